@@ -1,0 +1,3 @@
+"""Emotion recognition from EEG, with scores that can be believed."""
+
+__version__ = "0.1.0"

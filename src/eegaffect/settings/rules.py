@@ -1,0 +1,80 @@
+"""Small rules for config values, and the one wording of a broken rule."""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+from eegaffect.errors import EEGAffectError
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A test of one value. `expected` completes the sentence "Give …"."""
+
+    accepts: Callable[[Any], bool]
+    expected: str
+
+    def __or__(self, other: "Rule") -> "Rule":
+        return Rule(
+            lambda value: self.accepts(value) or other.accepts(value), f"{self.expected} or {other.expected}"
+        )
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
+
+
+def whole(low: int, high: float = math.inf) -> Rule:
+    return Rule(
+        lambda value: is_number(value) and isinstance(value, Integral) and low <= int(value) <= high,
+        f"a whole number of at least {low}" if high == math.inf else f"a whole number from {low} to {high}",
+    )
+
+
+def one_of(*choices: Any) -> Rule:
+    return Rule(
+        lambda value: isinstance(value, str | Real) and value in choices,
+        str(choices[0]) if len(choices) == 1 else f"one of {', '.join(map(str, choices))}",
+    )
+
+
+def list_of(rule: Rule) -> Rule:
+    return Rule(
+        lambda value: is_list(value) and len(value) > 0 and all(rule.accepts(item) for item in value),
+        f"a list in [brackets], each item {rule.expected}",
+    )
+
+
+NULL = Rule(lambda value: value is None, "null")
+FLAG = Rule(lambda value: isinstance(value, bool), "true or false")
+TEXT = Rule(lambda value: isinstance(value, str) and value != "", "text")
+NUMBER = Rule(is_number, "a number")
+POSITIVE = Rule(lambda value: is_number(value) and value > 0, "a number above 0")
+NOT_NEGATIVE = Rule(lambda value: is_number(value) and value >= 0, "a number of at least 0")
+SHARE = Rule(lambda value: is_number(value) and 0 < value < 1, "a share between 0 and 1")
+RANGE = Rule(
+    lambda value: is_list(value) and len(value) == 2 and all(map(is_number, value)) and value[0] < value[1],
+    "[low,high] with low below high",
+)
+
+
+def suggestion(wrong: str, valid: Iterable[str]) -> str:
+    """ " Did you mean …?" where a valid name is close, else nothing."""
+    close = get_close_matches(wrong, list(valid), n=1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def check(prefix: str, values: Mapping[str, Any], rules: Mapping[str, Rule]) -> None:
+    """Raise for the first value that breaks its rule. `prefix` is the config path, such as `"preprocess"`."""
+    for key, value in values.items():
+        if key in rules and not rules[key].accepts(value):
+            shown = "null" if value is None else list(value) if is_list(value) else value
+            path = f"{prefix}.{key}" if prefix else key
+            raise EEGAffectError(f"{path}={shown} is not valid. Give {rules[key].expected}.")

@@ -1,0 +1,115 @@
+"""Signals and what is known about them: the types that readers give and preprocessing takes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from eegaffect.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """A marked stretch of a recording, in seconds from its first sample."""
+
+    onset: float
+    duration: float
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Continuous EEG in µV, `channel × sample`, with canonical channel names.
+
+    Samples that were never recorded (a dropout, a gap between timestamps) are NaN, so that a sample's
+    index always gives its time. `eog` holds the eye channels, where there are any, on the same samples.
+    """
+
+    data: FloatArray
+    sfreq: float
+    channels: tuple[str, ...]
+    eog: FloatArray | None = None
+    ignored_channels: tuple[str, ...] = ()
+    annotations: tuple[Annotation, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def duration(self) -> float:
+        return self.data.shape[1] / self.sfreq
+
+    def crop(self, onset: float, duration: float | None = None) -> Self:
+        """A view of `duration` seconds from `onset`, or of all that follows it."""
+        start = round(onset * self.sfreq)
+        samples = slice(start, None if duration is None else start + round(duration * self.sfreq))
+        eog = None if self.eog is None else self.eog[:, samples]
+        return replace(self, data=self.data[:, samples], eog=eog, annotations=())
+
+
+@dataclass(frozen=True)
+class TrialInfo:
+    """Whose trial it is and how it was labelled. `trial` is unique within a subject's session."""
+
+    subject: str
+    trial: str
+    session: str = "1"
+    label: str | None = None
+    ratings: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One labelled stretch of EEG.
+
+    `start` is its place, in seconds, in a file that holds one continuous recording. It is None where a
+    file stores its trials apart, so that they cannot overlap.
+    """
+
+    info: TrialInfo
+    recording: Recording
+    baseline: Recording | None = None
+    start: float | None = None
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Data that was not used, and why. `count` is in `unit`: trials, epochs, seconds or subjects."""
+
+    where: str
+    reason: str
+    count: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """The trials of one file: the unit that is read, cached and handed to a worker.
+
+    `load` gives the trials, with a `LeftOut` in place of each unusable one. `content` gives a digest of the
+    bytes that it reads, and `options` is whatever else changes the signals (onsets, a stated rate). Both
+    callables can be pickled.
+
+    Where labels live outside the file, `infos` has one entry for each item that `load` gives, and overrides
+    what a cache remembers: relabelling needs no new extraction. `positions` then gives each item's place
+    in the dataset, where that is not simply file after file.
+    """
+
+    name: str
+    load: Callable[[], Sequence[Trial | LeftOut]]
+    content: Callable[[], str]
+    options: str = ""
+    infos: tuple[TrialInfo, ...] | None = None
+    positions: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Where a study's trials are. Making one reads no signal.
+
+    `labels` names the labelling that suits it, and `scale` gives the ends of its rating scale.
+    """
+
+    name: str
+    sources: tuple[Source, ...]
+    labels: str = "given"
+    scale: tuple[float, float] = (1.0, 9.0)
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
