@@ -1,0 +1,206 @@
+"""Simulated EEG with a planted effect of known place and size: the default dataset and the test bench."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from eegaffect.arrays import FloatArray
+from eegaffect.channels import DEAP_CHANNELS, EPOC_CHANNELS, SEED_CHANNELS, canonical, positions
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.experiment import SIMULATOR_RULES
+from eegaffect.settings.rules import check
+from eegaffect.specs import digest
+from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
+
+_DEFAULTS = defaults("dataset/simulated")
+_MONTAGES = {
+    "deap": DEAP_CHANNELS,
+    "seed": SEED_CHANNELS,
+    "epoc": EPOC_CHANNELS,
+    "muse": ("TP9", "AF7", "AF8", "TP10"),
+}
+
+# One generator lies under each of these electrodes, whatever the montage that records them.
+_SITES = DEAP_CHANNELS
+_LEFT_FRONTAL, _RIGHT_FRONTAL = _SITES.index("F3"), _SITES.index("F4")
+_MIDLINE = [_SITES.index("Fz"), _SITES.index("Cz")]
+_SPREAD_METRES = 0.028
+
+# Standard deviations of the log amplitude of each generator's background, alpha and beta.
+_SUBJECT_SPREAD, _SESSION_SPREAD, _TRIAL_SPREAD = 0.2, 0.1, 0.18
+# Change in log amplitude from the middle of the rating scale to its end, at effect = 1.
+_EFFECT = 0.45
+
+
+@dataclass(frozen=True)
+class _Design:
+    n_trials: int
+    duration: float
+    baseline: float
+    sfreq: float
+    channels: tuple[str, ...]
+    effect: float
+    blinks: float
+    mains: float
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Head:
+    """What stays the same through one session of one subject."""
+
+    mixing: FloatArray  # channel × generator
+    log_gain: FloatArray  # rhythm × generator
+    slope: float
+    alpha_peak: float
+    blink_pattern: FloatArray
+    hum_pattern: FloatArray
+    rating_bias: FloatArray
+
+
+def simulated(
+    n_subjects: int = _DEFAULTS["n_subjects"],
+    n_sessions: int = _DEFAULTS["n_sessions"],
+    n_trials: int = _DEFAULTS["n_trials"],
+    duration: float = _DEFAULTS["duration"],
+    baseline: float = _DEFAULTS["baseline"],
+    sfreq: float = _DEFAULTS["sfreq"],
+    channels: str | Sequence[str] = _DEFAULTS["channels"],
+    effect: float = _DEFAULTS["effect"],
+    blinks: float = _DEFAULTS["blinks"],
+    mains: float = _DEFAULTS["mains"],
+    seed: int = defaults("config")["seed"],
+) -> Dataset:
+    """Rated trials in which valence shifts alpha from F3 to F4, and arousal raises beta at Fz and Cz.
+
+    Neither `effect` nor `blinks` changes any other random draw, so datasets that differ in them can be
+    compared sample by sample.
+    """
+    check("dataset", locals(), SIMULATOR_RULES)
+    design = _Design(n_trials, duration, baseline, sfreq, _montage(channels), effect, blinks, mains, seed)
+    sources = tuple(
+        Source(
+            name=f"simulated subject {subject}, session {session}",
+            load=partial(_session, design, subject, session),
+            content=partial(digest, design, subject, session),
+        )
+        for subject in range(1, n_subjects + 1)
+        for session in range(1, n_sessions + 1)
+    )
+    return Dataset("simulated", sources, labels="valence", simulated=True)
+
+
+def _montage(channels: str | Sequence[str]) -> tuple[str, ...]:
+    if isinstance(channels, str):
+        return _MONTAGES[channels]
+    names = [canonical(channel) for channel in channels]
+    if None in names:
+        wrong = channels[names.index(None)]
+        raise EEGAffectError(
+            f"dataset.channels: {wrong} is not a scalp electrode. Give names such as Fp1 or Cz."
+        )
+    return tuple(dict.fromkeys(name for name in names if name))
+
+
+def _session(design: _Design, subject: int, session: int) -> list[Trial]:
+    head = _head(design, subject, session)
+    trials = []
+    for number in range(1, design.n_trials + 1):
+        rng = np.random.default_rng([design.seed, 2, subject, session, number])
+        valence, arousal = np.clip(rng.uniform(1, 9, 2) + head.rating_bias, 1, 9).round(2)
+        # The trial's own signature: shared by all its windows, and unrelated to its ratings.
+        resting = head.log_gain + rng.normal(0, _TRIAL_SPREAD, head.log_gain.shape)
+        felt = resting + design.effect * _planted(valence, arousal)
+        trials.append(
+            Trial(
+                TrialInfo(
+                    subject=f"sim{subject:02d}",
+                    session=str(session),
+                    trial=str(number),
+                    ratings={"valence": float(valence), "arousal": float(arousal)},
+                ),
+                recording=_record(design, head, felt, design.duration, rng),
+                baseline=_baseline(design, head, resting, rng),
+            )
+        )
+    return trials
+
+
+def _baseline(
+    design: _Design, head: _Head, resting: FloatArray, rng: np.random.Generator
+) -> Recording | None:
+    if not design.baseline:
+        return None
+    # Half of the trial's signature is there before it starts, so a baseline cannot cancel it.
+    before = (head.log_gain + resting) / 2 + rng.normal(0, _TRIAL_SPREAD * np.sqrt(0.75), resting.shape)
+    return _record(design, head, before, design.baseline, rng)
+
+
+def _planted(valence: float, arousal: float) -> FloatArray:
+    shift = np.zeros((3, len(_SITES)))
+    shift[1, [_LEFT_FRONTAL, _RIGHT_FRONTAL]] = np.array([-1, 1]) * (valence - 5) / 4
+    shift[2, _MIDLINE] = (arousal - 5) / 4
+    return _EFFECT * shift
+
+
+def _head(design: _Design, subject: int, session: int) -> _Head:
+    person = np.random.default_rng([design.seed, 0, subject])
+    day = np.random.default_rng([design.seed, 1, subject, session])
+    shape = (3, len(_SITES))
+    sites = positions(_SITES)
+    towards_back = np.interp(sites[:, 1], [sites[:, 1].min(), sites[:, 1].max()], [1, 0])
+    microvolts = np.array([np.full(len(sites), 7.0), 5 + 7 * towards_back**2, np.full(len(sites), 3.0)])
+    log_gain = (
+        np.log(microvolts)
+        + person.normal(0, _SUBJECT_SPREAD, (3, 1))
+        + person.normal(0, _SUBJECT_SPREAD, shape)
+        + day.normal(0, _SESSION_SPREAD, shape)
+    )
+    generators = sites + person.normal(0, 0.004, sites.shape)
+    electrodes = positions(design.channels) + day.normal(0, 0.002, 3)
+    distance = np.linalg.norm(electrodes[:, None] - generators, axis=-1)
+    eyes = positions(["Fpz"])[0] + [0, 0.01, -0.02]
+    return _Head(
+        # A near field, and the wide skirt of volume conduction.
+        mixing=np.exp(-0.5 * (distance / _SPREAD_METRES) ** 2) + 0.1 * np.exp(-distance / 0.1),
+        log_gain=log_gain,
+        slope=person.uniform(1.0, 1.6),
+        alpha_peak=person.uniform(9.0, 11.5),
+        blink_pattern=2 * np.exp(-np.linalg.norm(electrodes - eyes, axis=-1) / 0.04),
+        hum_pattern=day.uniform(0.5, 4.0, len(electrodes)),
+        rating_bias=person.normal(0, 0.5, 2),
+    )
+
+
+def _record(
+    design: _Design, head: _Head, log_gain: FloatArray, seconds: float, rng: np.random.Generator
+) -> Recording:
+    n_samples = round(seconds * design.sfreq)
+    time = np.arange(n_samples) / design.sfreq
+    frequency = fft.rfftfreq(n_samples, 1 / design.sfreq)
+    rhythms = np.array(
+        [
+            np.maximum(frequency, 0.5) ** -head.slope * (frequency > 0),
+            np.exp(-0.5 * ((frequency - head.alpha_peak) / 1.0) ** 2),
+            np.exp(-0.5 * ((frequency - 21) / 4.0) ** 2),
+        ]
+    )
+    power = np.exp(2 * log_gain).T @ (rhythms / rhythms.sum(axis=1, keepdims=True))
+    noise = rng.standard_normal((*power.shape, 2)).view(np.complex128)[..., 0]
+    generators = fft.irfft(noise * np.sqrt(power), n_samples) * n_samples / 2
+    eog = _blinks(time, design.blinks, rng.spawn(1)[0])
+    data = head.mixing @ generators + np.outer(head.blink_pattern, eog)
+    data += rng.standard_normal(data.shape)
+    if design.mains < design.sfreq / 2:
+        data += np.outer(head.hum_pattern, np.sin(2 * np.pi * (design.mains * time + rng.random())))
+    return Recording(data, design.sfreq, design.channels, eog=(eog + rng.normal(0, 2, n_samples))[None])
+
+
+def _blinks(time: FloatArray, per_minute: float, rng: np.random.Generator) -> FloatArray:
+    count = rng.poisson(per_minute * time[-1] / 60)
+    peaks, heights = rng.uniform(0, time[-1], (count, 1)), rng.uniform(120, 200, (count, 1))
+    return np.sum(heights * np.exp(-0.5 * ((time - peaks) / 0.07) ** 2), axis=0)
