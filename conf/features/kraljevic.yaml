@@ -1,0 +1,2 @@
+# Kraljević, Russo and Sikora.
+defaults: [lpc]

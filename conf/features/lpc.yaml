@@ -1,0 +1,6 @@
+# Linear prediction coefficients of each wavelet band (Kraljević, Russo and Sikora).
+lpc:
+  _target_: eegaffect.features.LPC
+  bands: [delta, theta, alpha, beta, gamma]
+  wavelet: db3
+  order: 5

@@ -1,0 +1,61 @@
+"""Epochs to a cube of features, and the cube to a table with named columns."""
+
+from typing import Any
+
+from eegaffect.features.covariance import Covariance
+from eegaffect.features.cube import build_cube, extract_trials
+from eegaffect.features.epochs import Epochs, Feature, Labelled
+from eegaffect.features.fourier import (
+    Aperiodic,
+    Asymmetry,
+    BandPower,
+    DifferentialEntropy,
+    RelativeBandPower,
+)
+from eegaffect.features.inputs import extract
+from eegaffect.features.lpc import LPC
+from eegaffect.features.table import Column, to_table
+from eegaffect.features.time_domain import Hjorth, Statistics, TimeEntropy
+from eegaffect.features.wavelet import (
+    RelativeWaveletEntropy,
+    WaveletEnergy,
+    WaveletEntropy,
+    WaveletLambda,
+    WaveletStatistics,
+)
+
+__all__ = [
+    "LPC",
+    "Aperiodic",
+    "Asymmetry",
+    "BandPower",
+    "Column",
+    "Covariance",
+    "DifferentialEntropy",
+    "Epochs",
+    "Feature",
+    "FeatureExtractor",
+    "Hjorth",
+    "Labelled",
+    "RelativeBandPower",
+    "RelativeWaveletEntropy",
+    "Statistics",
+    "TimeEntropy",
+    "WaveletEnergy",
+    "WaveletEntropy",
+    "WaveletLambda",
+    "WaveletStatistics",
+    "build_cube",
+    "extract",
+    "extract_trials",
+    "to_table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Workers that only extract should not wait for scikit-learn to load.
+    if name == "FeatureExtractor":
+        from eegaffect.features.transformer import FeatureExtractor
+
+        return FeatureExtractor
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

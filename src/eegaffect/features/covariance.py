@@ -1,0 +1,66 @@
+"""Channel covariance in each band, for tangent-space and minimum-distance models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import fft
+
+from eegaffect.arrays import FloatArray
+from eegaffect.features.builtin import BuiltinFeature
+from eegaffect.features.epochs import POWER_FLOOR, Epochs, Labelled, Variables, ratio
+from eegaffect.features.spectrum import Edges, band_bins, nominal_rate
+from eegaffect.settings.defaults import defaults
+
+_DEFAULTS = defaults("features/covariance")
+_LEAST_SHRINKAGE = 1e-6
+
+
+@dataclass(frozen=True)
+class Covariance(BuiltinFeature):
+    """`epoch × band × channel × channel2` in µV², shrunk towards a multiple of the identity.
+
+    By Parseval's theorem, the products of a band's cosine coefficients sum to those of the signal behind
+    an ideal band-pass, so one transform serves all bands.
+    """
+
+    name = "covariance"
+    bands: Sequence[str] = _DEFAULTS["bands"]
+    edges: Edges = field(default_factory=_DEFAULTS["edges"].copy, hash=False)
+    shrinkage: str | float = _DEFAULTS["shrinkage"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        n_epochs, n_channels, n_samples = epochs.data.shape
+        cosines = fft.dct(epochs.data - epochs.data[..., :1], norm="ortho", overwrite_x=True)
+        cosines[..., 0] = 0
+        bins = band_bins(np.arange(n_samples) * nominal_rate(epochs) / (2 * n_samples), self.edges)
+        matrices = np.empty((n_epochs, len(bins), n_channels, n_channels))
+        for band, inside in enumerate(bins.values()):
+            np.matmul(cosines[..., inside], cosines[..., inside].mT, out=matrices[:, band])
+        diagonals = np.einsum("ebcc->ebc", matrices)
+        mean_power = diagonals.mean(axis=-1)
+        if self.shrinkage == "oas":
+            share = _oas(matrices, mean_power, np.array([part.stop - part.start for part in bins.values()]))
+        else:
+            share = np.full_like(mean_power, self.shrinkage)
+        share = np.maximum(share, _LEAST_SHRINKAGE)
+        matrices *= ((1 - share) / n_samples)[..., None, None]
+        diagonals += (share * mean_power / n_samples + POWER_FLOOR)[..., None]
+        axes = {"band": tuple(bins), "channel": epochs.channels, "channel2": epochs.channels}
+        return {"covariance": Labelled(matrices, axes)}
+
+
+def _oas(matrices: FloatArray, mean_power: FloatArray, n_observations: FloatArray) -> FloatArray:
+    """Oracle approximating shrinkage (Chen et al. 2010), in scikit-learn's form, for many matrices."""
+    n_channels = matrices.shape[-1]
+    mean_square = np.einsum("ebij,ebij->eb", matrices, matrices) / n_channels**2
+    spread = (n_observations + 1) * (mean_square - mean_power**2 / n_channels)
+    return np.minimum(ratio(mean_square + mean_power**2, spread, 1.0), 1)
+
+
+def relative_to(matrices: FloatArray, reference: FloatArray) -> FloatArray:
+    """R^(−½) C R^(−½): the counterpart of subtracting a baseline that keeps C positive definite."""
+    sizes, directions = np.linalg.eigh(reference)
+    whitening = (directions / np.sqrt(sizes)[..., None, :]) @ directions.mT
+    whitened = whitening @ matrices @ whitening
+    return (whitened + whitened.mT) / 2

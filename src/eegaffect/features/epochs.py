@@ -1,0 +1,92 @@
+"""What a feature takes and what it gives."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from eegaffect.arrays import FloatArray
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings.preprocess import FEWEST_SAMPLES
+
+Result = TypeVar("Result")
+
+POWER_FLOOR = 1e-12
+"""The power, in µV², that stands in for none at all under a logarithm."""
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """Some epochs of one trial: `data` is `epoch × channel × sample` in µV, and is read-only.
+
+    `baseline` holds the epochs of the trial's baseline, for features that set `uses_baseline = True`.
+    A baseline can be shorter than the epochs that it is compared with. `stands_for` then gives their
+    length in samples, and a feature that is a sum over samples scales itself to that length.
+    """
+
+    data: FloatArray
+    sfreq: float
+    channels: tuple[str, ...]
+    baseline: "Epochs | None" = None
+    stands_for: int | None = None
+    memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        data = np.ascontiguousarray(self.data, dtype=np.float64).view()
+        if data.ndim != 3 or data.shape[1] != len(self.channels) or data.shape[2] < FEWEST_SAMPLES:
+            raise EEGAffectError(
+                f"Epochs got data of shape {data.shape} and {len(self.channels)} channel names. "
+                f"Give epoch × channel × sample, with at least {FEWEST_SAMPLES} samples."
+            )
+        data.flags.writeable = False
+        object.__setattr__(self, "data", data)
+        object.__setattr__(self, "channels", tuple(self.channels))
+
+    @property
+    def rows(self) -> FloatArray:
+        """`data` with one row for each channel of each epoch."""
+        return self.data.reshape(-1, self.data.shape[-1])
+
+    def shared(self, transform: Callable[..., Result], *settings: Hashable) -> Result:
+        """`transform(self, *settings)`, computed once however many fused features ask for it."""
+        key = (transform, *settings)
+        if key not in self.memo:
+            self.memo[key] = transform(self, *settings)
+        return self.memo[key]
+
+    def labelled(self, values: FloatArray, **axes: Sequence[Any]) -> "Labelled":
+        """Values for each epoch and channel (or for each of `rows`), with any further axes by name."""
+        shape = (*self.data.shape[:2], *map(len, axes.values()))
+        return Labelled(values.reshape(shape), {"channel": self.channels, **axes})
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """One variable: `values` has `epoch` first, then `axes`, which maps each dimension to its labels.
+
+    It is what a DataArray would be here, at a hundredth of the cost for each trial.
+    """
+
+    values: FloatArray
+    axes: Mapping[str, Sequence[Any]]
+
+    def choose(self, dimension: str, labels: Sequence[Any]) -> "Labelled":
+        present = list(self.axes[dimension])
+        if present == list(labels):
+            return self
+        axis = 1 + list(self.axes).index(dimension)
+        values = self.values.take([present.index(label) for label in labels], axis=axis)
+        return Labelled(values, {**self.axes, dimension: tuple(labels)})
+
+
+Variables = dict[str, Labelled]
+
+Feature = Callable[[Epochs], Any]
+"""Gives an array `epoch × channel`, a DataArray or a `Labelled`, or a dict of those by variable name."""
+
+
+def ratio(numerator: FloatArray, denominator: FloatArray, otherwise: float = 0.0) -> FloatArray:
+    """The quotient, or `otherwise` where a flat channel leaves nothing to divide by."""
+    result = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
+    return np.divide(numerator, denominator, out=result, where=denominator > 0)

@@ -1,0 +1,148 @@
+"""Features of the power spectrum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eegaffect.arrays import BoolArray, FloatArray
+from eegaffect.channels import mirrored_pairs
+from eegaffect.errors import EEGAffectError
+from eegaffect.features.builtin import BuiltinFeature
+from eegaffect.features.epochs import POWER_FLOOR, Epochs, Labelled, Variables, ratio
+from eegaffect.features.filter_bank import wavelet_bands
+from eegaffect.features.spectrum import Edges, Spectrum, spectrum
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.features import WAVELET_BANDS
+
+_BAND_POWER = defaults("features/band_power")
+_RELATIVE = defaults("features/relative_band_power")
+_ENTROPY = defaults("features/differential_entropy")
+_ASYMMETRY = defaults("features/asymmetry")
+_APERIODIC = defaults("features/aperiodic")
+
+
+def _log(power: FloatArray) -> FloatArray:
+    return np.log(np.maximum(power, POWER_FLOOR))
+
+
+@dataclass(frozen=True)
+class BandPower(BuiltinFeature):
+    """Welch power in each band, in µV² or its natural logarithm."""
+
+    name = "band_power"
+    bands: Sequence[str] = _BAND_POWER["bands"]
+    edges: Edges = field(default_factory=_BAND_POWER["edges"].copy, hash=False)
+    segment: float = _BAND_POWER["segment"]
+    taper: str = _BAND_POWER["taper"]
+    taper_epoch: bool = _BAND_POWER["taper_epoch"]
+    pad: bool = _BAND_POWER["pad"]
+    log: bool = _BAND_POWER["log"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        welch = spectrum(epochs, self.segment, self.taper, self.taper_epoch, self.pad)
+        power, bands = welch.in_bands(self.edges)
+        return {"band_power": epochs.labelled(_log(power) if self.log else power, band=bands)}
+
+
+@dataclass(frozen=True)
+class RelativeBandPower(BuiltinFeature):
+    """Log band power minus its mean over channels, over all bands in `edges`, or over both in turn."""
+
+    name = "relative_band_power"
+    bands: Sequence[str] = _RELATIVE["bands"]
+    edges: Edges = field(default_factory=_RELATIVE["edges"].copy, hash=False)
+    segment: float = _RELATIVE["segment"]
+    over: str = _RELATIVE["over"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        power, bands = spectrum(epochs, self.segment).in_bands(self.edges)
+        power = epochs.labelled(power, band=bands).values
+        values, live = _log(power), power > POWER_FLOOR
+        for axis in {"channels": (1,), "bands": (2,), "both": (1, 2)}[self.over]:
+            values = _minus_mean(values, live, axis)
+        return {"relative_band_power": epochs.labelled(values, band=bands)}
+
+
+def _minus_mean(values: FloatArray, live: BoolArray, axis: int) -> FloatArray:
+    """A flat channel gets 0 and stays out of the mean, where it would shift every other channel."""
+    mean = ratio((values * live).sum(axis, keepdims=True), live.sum(axis, keepdims=True))
+    return (values - mean) * live
+
+
+@dataclass(frozen=True)
+class DifferentialEntropy(BuiltinFeature):
+    """½ ln(2πe·σ²), with each band's variance from the spectrum or from its wavelet coefficients."""
+
+    name = "differential_entropy"
+    bands: Sequence[str] = _ENTROPY["bands"]
+    source: str = _ENTROPY["source"]
+    edges: Edges = field(default_factory=_ENTROPY["edges"].copy, hash=False)
+    segment: float = _ENTROPY["segment"]
+    wavelet: str = _ENTROPY["wavelet"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        if self.source == "spectrum":
+            variance, bands = spectrum(epochs, self.segment).in_bands(self.edges)
+        else:
+            variance, bands = wavelet_bands(epochs, self.wavelet).variance, WAVELET_BANDS
+        entropy = (np.log(2 * np.pi * np.e) + _log(variance)) / 2
+        return {"differential_entropy": epochs.labelled(entropy, band=bands)}
+
+
+@dataclass(frozen=True)
+class Asymmetry(BuiltinFeature):
+    """Left minus right and left over right, of linear band power (Khateeb et al. 2021, eqs. 6 and 7)."""
+
+    name = "asymmetry"
+    variables: Sequence[str] = _ASYMMETRY["variables"]
+    bands: Sequence[str] = _ASYMMETRY["bands"]
+    edges: Edges = field(default_factory=_ASYMMETRY["edges"].copy, hash=False)
+    segment: float = _ASYMMETRY["segment"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        pairs = mirrored_pairs(epochs.channels)
+        if not pairs:
+            raise EEGAffectError(
+                "features.asymmetry needs a mirrored pair of electrodes, such as F3 and F4, and there is "
+                f"none among {', '.join(epochs.channels)}. Keep such a pair, or choose another feature."
+            )
+        power, bands = spectrum(epochs, self.segment).in_bands(self.edges)
+        by_channel = epochs.labelled(power, band=bands)
+        left, right = (by_channel.choose("channel", side).values for side in zip(*pairs, strict=True))
+        axes = {"pair": tuple("-".join(pair) for pair in pairs), "band": bands}
+        live = np.minimum(left, right) > POWER_FLOOR
+        return {"dasm": Labelled(left - right, axes), "rasm": Labelled(ratio(left, right * live, 1.0), axes)}
+
+
+@dataclass(frozen=True)
+class Aperiodic(BuiltinFeature):
+    """The least-squares line log₁₀ density = offset + slope · log₁₀ frequency, in µV²/Hz and Hz."""
+
+    name = "aperiodic"
+    variables: Sequence[str] = _APERIODIC["variables"]
+    fit: Sequence[float] = _APERIODIC["fit"]
+    skip: Sequence[float] | None = _APERIODIC["skip"]
+    segment: float = _APERIODIC["segment"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        welch = spectrum(epochs, self.segment)
+        used = self._fitted_bins(welch)
+        density = _log(welch.power[:, used] / welch.frequencies[1]) / np.log(10)
+        position = np.log10(welch.frequencies[used])
+        centred = position - position.mean()
+        slope = (density - density[:, :1]) @ centred / (centred @ centred)
+        offset = density.mean(axis=1) - slope * position.mean()
+        return {"aperiodic_slope": epochs.labelled(slope), "aperiodic_offset": epochs.labelled(offset)}
+
+    def _fitted_bins(self, welch: Spectrum) -> BoolArray:
+        hertz = welch.frequencies
+        used = (hertz > 0) & (hertz >= self.fit[0]) & (hertz <= self.fit[1]) & (hertz < hertz[-1])
+        if self.skip:
+            used &= (hertz < self.skip[0]) | (hertz > self.skip[1])
+        if used.sum() < 2:
+            raise EEGAffectError(
+                f"features.aperiodic.fit={list(self.fit)} holds fewer than two frequencies of the spectrum, "
+                f"which has one every {hertz[1]:g} Hz up to {hertz[-1]:g} Hz. Widen it."
+            )
+        return used

@@ -1,0 +1,127 @@
+"""Features of the samples themselves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import entr
+
+from eegaffect.arrays import FloatArray
+from eegaffect.features.builtin import BuiltinFeature
+from eegaffect.features.compiled import kernel
+from eegaffect.features.epochs import Epochs, Variables, ratio
+from eegaffect.settings.defaults import defaults
+
+
+@dataclass(frozen=True)
+class Hjorth(BuiltinFeature):
+    """Activity, mobility and complexity (Hjorth 1970), from plain first differences."""
+
+    name = "hjorth"
+    variables: Sequence[str] = defaults("features/hjorth")["variables"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        activity, mobility, complexity = epochs.shared(_hjorth)
+        return {
+            "hjorth_activity": epochs.labelled(activity),
+            "hjorth_mobility": epochs.labelled(mobility),
+            "hjorth_complexity": epochs.labelled(complexity),
+        }
+
+
+@dataclass(frozen=True)
+class Statistics(BuiltinFeature):
+    """The six statistics of Wang, Nie and Lu 2011, eqs. 1 to 6."""
+
+    name = "statistics"
+    variables: Sequence[str] = defaults("features/statistics")["variables"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        n_samples = epochs.data.shape[-1]
+        std = np.sqrt(variance(epochs).ravel() * n_samples / (n_samples - 1))
+        mean, diff1, diff2 = _mean_and_steps(epochs.rows)
+        values = {"mean": mean, "std": std, "diff1": diff1, "diff2": diff2}
+        values |= {"diff1_norm": ratio(diff1, std), "diff2_norm": ratio(diff2, std)}
+        return {name: epochs.labelled(value) for name, value in values.items()}
+
+
+@dataclass(frozen=True)
+class TimeEntropy(BuiltinFeature):
+    """Shannon entropy, in nats, of the amplitudes in each part of the epoch (Khateeb et al. 2021, eq. 4)."""
+
+    name = "time_entropy"
+    parts: int = defaults("features/time_entropy")["parts"]
+    bins: int = defaults("features/time_entropy")["bins"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        rows = epochs.rows
+        counts = _histograms(rows, rows.min(axis=1), rows.max(axis=1), self.parts, self.bins)
+        entropy = entr(ratio(counts, counts.sum(axis=-1, keepdims=True))).sum(axis=-1)
+        return {"time_entropy": epochs.labelled(entropy, part=range(1, self.parts + 1))}
+
+
+def variance(epochs: Epochs) -> FloatArray:
+    """`epoch × channel`."""
+    return epochs.shared(_hjorth)[0].reshape(epochs.data.shape[:2])
+
+
+def _hjorth(epochs: Epochs) -> FloatArray:
+    return _hjorth_parameters(epochs.rows)
+
+
+@kernel
+def _hjorth_parameters(rows: FloatArray) -> FloatArray:
+    """One pass. Differences sum to their end points, so only their squares need adding up."""
+    n = rows.shape[1]
+    result = np.zeros((3, len(rows)))
+    for row in range(len(rows)):
+        x = rows[row]
+        # Measured from the first sample, so that a large offset costs no precision.
+        origin, first_step = x[0], x[1] - x[0]
+        total, squares, steps, bends = first_step, first_step**2, first_step**2, 0.0
+        for i in range(n - 2):
+            level, step = x[i + 2] - origin, x[i + 2] - x[i + 1]
+            bend = step - (x[i + 1] - x[i])
+            total += level
+            squares += level * level
+            steps += step * step
+            bends += bend * bend
+        activity = max(squares / n - (total / n) ** 2, 0.0)
+        step_variance = steps / (n - 1) - ((x[n - 1] - origin) / (n - 1)) ** 2
+        bend_variance = max(bends / (n - 2) - ((x[n - 1] - x[n - 2] - first_step) / (n - 2)) ** 2, 0.0)
+        result[0, row] = activity
+        if activity > 0 and step_variance > 0:
+            result[1, row] = np.sqrt(step_variance / activity)
+            result[2, row] = np.sqrt(bend_variance / step_variance) / result[1, row]
+    return result
+
+
+@kernel
+def _mean_and_steps(rows: FloatArray) -> FloatArray:
+    n = rows.shape[1]
+    result = np.empty((3, len(rows)))
+    for row in range(len(rows)):
+        x = rows[row]
+        total, one_apart, two_apart = x[0] + x[1], abs(x[1] - x[0]), 0.0
+        for i in range(n - 2):
+            total += x[i + 2]
+            one_apart += abs(x[i + 2] - x[i + 1])
+            two_apart += abs(x[i + 2] - x[i])
+        result[0, row], result[1, row], result[2, row] = total / n, one_apart / (n - 1), two_apart / (n - 2)
+    return result
+
+
+@kernel
+def _histograms(
+    rows: FloatArray, lowest: FloatArray, highest: FloatArray, parts: int, bins: int
+) -> FloatArray:
+    """`row × part × bin`. Where the parts cannot be equal, the first ones have a sample more."""
+    size, spare = divmod(rows.shape[1], parts)
+    counts = np.zeros((len(rows), parts, bins))
+    for row in range(len(rows)):
+        extent = highest[row] - lowest[row] if highest[row] > lowest[row] else 1.0
+        for part in range(parts):
+            start = part * size + min(part, spare)
+            for value in rows[row, start : start + size + (part < spare)]:
+                counts[row, part, max(0, min(int((value - lowest[row]) * bins / extent), bins - 1))] += 1
+    return counts

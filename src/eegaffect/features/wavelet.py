@@ -1,0 +1,129 @@
+"""Summaries of each wavelet band's coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import entr, rel_entr
+
+from eegaffect.arrays import FloatArray
+from eegaffect.features.builtin import BuiltinFeature
+from eegaffect.features.epochs import POWER_FLOOR, Epochs, Variables, ratio
+from eegaffect.features.filter_bank import WaveletBands, wavelet_bands
+from eegaffect.features.time_domain import variance
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.features import WAVELET_BANDS
+
+_STATISTICS = defaults("features/wavelet_statistics")
+_ENERGY = defaults("features/wavelet_energy")
+_ENTROPY = defaults("features/wavelet_entropy")
+_RELATIVE_ENTROPY = defaults("features/relative_wavelet_entropy")
+_LAMBDA = defaults("features/wavelet_lambda")
+_SMALLEST_SHARE = 1e-12
+
+
+def _by_band(epochs: Epochs, **variables: FloatArray) -> Variables:
+    return {name: epochs.labelled(values, band=WAVELET_BANDS) for name, values in variables.items()}
+
+
+@dataclass(frozen=True)
+class WaveletStatistics(BuiltinFeature):
+    """Mean square, standard deviation and variance (Murugappan, Nagarajan and Yaacob 2011, Table 2)."""
+
+    name = "wavelet_statistics"
+    variables: Sequence[str] = _STATISTICS["variables"]
+    bands: Sequence[str] = _STATISTICS["bands"]
+    wavelet: str = _STATISTICS["wavelet"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        bands = wavelet_bands(epochs, self.wavelet)
+        spread = bands.variance
+        return _by_band(epochs, wavelet_power=bands.power, wavelet_std=spread**0.5, wavelet_variance=spread)
+
+
+@dataclass(frozen=True)
+class WaveletEnergy(BuiltinFeature):
+    """Each band's sum of squares, and its share of all five (Guo et al. 2017, eq. 2)."""
+
+    name = "wavelet_energy"
+    variables: Sequence[str] = _ENERGY["variables"]
+    bands: Sequence[str] = _ENERGY["bands"]
+    wavelet: str = _ENERGY["wavelet"]
+
+    @property
+    def grows_with_length(self) -> bool:
+        return "wavelet_energy" in self.variables
+
+    def compute(self, epochs: Epochs) -> Variables:
+        bands = wavelet_bands(epochs, self.wavelet)
+        energy = bands.energy * bands.length_ratio
+        return _by_band(epochs, wavelet_energy=energy, relative_wavelet_energy=bands.share)
+
+
+@dataclass(frozen=True)
+class WaveletEntropy(BuiltinFeature):
+    """−p ln p of each band's share (Murugappan), or the entropy of the energy within it (Khateeb)."""
+
+    name = "wavelet_entropy"
+    bands: Sequence[str] = _ENTROPY["bands"]
+    wavelet: str = _ENTROPY["wavelet"]
+    over: str = _ENTROPY["over"]
+
+    @property
+    def grows_with_length(self) -> bool:
+        return self.over == "coefficients"
+
+    def compute(self, epochs: Epochs) -> Variables:
+        bands = wavelet_bands(epochs, self.wavelet)
+        entropy = entr(bands.share) if self.over == "bands" else _entropy_within(bands)
+        return _by_band(epochs, wavelet_entropy=entropy)
+
+
+def _entropy_within(bands: WaveletBands) -> FloatArray:
+    """−Σ r ln r with r = C² / E, which is ln E − Σ C² ln C² / E."""
+    squares = np.square(bands.coefficients)
+    terms = np.maximum(squares, np.finfo(float).tiny)
+    np.log(terms, out=terms)
+    terms *= squares
+    entropy = np.log(np.maximum(bands.energy, POWER_FLOOR)) - ratio(bands.sums(terms), bands.energy)
+    # Spreading the same signal over k times as many coefficients adds ln k.
+    return np.where(bands.energy > POWER_FLOOR, entropy + np.log(bands.length_ratio), 0.0)
+
+
+@dataclass(frozen=True)
+class RelativeWaveletEntropy(BuiltinFeature):
+    """p ln(p/q) of each band (Guo et al. 2017, eq. 3), with q from the trial's baseline or uniform."""
+
+    name = "relative_wavelet_entropy"
+    bands: Sequence[str] = _RELATIVE_ENTROPY["bands"]
+    wavelet: str = _RELATIVE_ENTROPY["wavelet"]
+    reference: str = _RELATIVE_ENTROPY["reference"]
+
+    @property
+    def uses_baseline(self) -> bool:
+        return self.reference == "baseline"
+
+    def compute(self, epochs: Epochs) -> Variables:
+        shape = (-1, len(epochs.channels), len(WAVELET_BANDS))
+        uniform = 1 / len(WAVELET_BANDS)
+        reference = np.array(uniform)
+        if self.uses_baseline and epochs.baseline is not None:
+            energy = wavelet_bands(epochs.baseline, self.wavelet).energy.reshape(shape).sum(axis=0)
+            reference = np.maximum(ratio(energy, energy.sum(axis=1, keepdims=True), uniform), _SMALLEST_SHARE)
+        share = wavelet_bands(epochs, self.wavelet).share.reshape(shape)
+        return _by_band(epochs, relative_wavelet_entropy=rel_entr(share, reference))
+
+
+@dataclass(frozen=True)
+class WaveletLambda(BuiltinFeature):
+    """Mean |C| times the signal's standard deviation to the `exponent` (Guo et al. 2017, eq. 4)."""
+
+    name = "wavelet_lambda"
+    bands: Sequence[str] = _LAMBDA["bands"]
+    wavelet: str = _LAMBDA["wavelet"]
+    exponent: float = _LAMBDA["exponent"]
+
+    def compute(self, epochs: Epochs) -> Variables:
+        bands = wavelet_bands(epochs, self.wavelet)
+        size = bands.sums(np.abs(bands.coefficients)) / np.diff(bands.bounds)
+        return _by_band(epochs, wavelet_lambda=size * variance(epochs).reshape(-1, 1) ** (self.exponent / 2))

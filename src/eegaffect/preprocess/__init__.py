@@ -1,0 +1,5 @@
+"""Trials to clean epochs."""
+
+from eegaffect.preprocess.pipeline import Preprocess
+
+__all__ = ["Preprocess"]

@@ -1,0 +1,216 @@
+"""The preprocessing settings, and the order in which they act on a trial."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from eegaffect.arrays import BoolArray, FloatArray
+from eegaffect.channels import canonical
+from eegaffect.errors import EEGAffectError
+from eegaffect.preprocess.eyes import ica_matrix, regression_matrix
+from eegaffect.preprocess.filters import PassBand, filtered
+from eegaffect.preprocess.reference import reference_matrix
+from eegaffect.preprocess.stretches import survey
+from eegaffect.preprocess.windows import Windows
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.preprocess import FEWEST_SAMPLES, check_against_rate, check_preprocess
+from eegaffect.settings.rules import suggestion
+from eegaffect.trial import Recording
+
+_DEFAULTS = defaults("preprocess/default")
+# Where faults break up a trial that is taken whole, a scrap shorter than this is no epoch.
+_SHORTEST_PIECE_SECONDS = 2.0
+TOO_SHORT = "too short for an epoch"
+
+
+@dataclass(eq=False)
+class Cleaned:
+    """One recording's epochs, and what it lost on the way as `(reason, count, unit)`.
+
+    A recording without epochs has one loss, of a trial. `eye_matrix` is the eye correction that was used.
+    """
+
+    channels: tuple[str, ...]
+    sfreq: float
+    windows: list[Windows] = field(default_factory=list)
+    losses: list[tuple[str, float, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    eye_matrix: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class Preprocess:
+    """How a trial becomes epochs. `conf/preprocess/default.yaml` explains each key."""
+
+    channels: Sequence[str] | None = _DEFAULTS["channels"]
+    flat_seconds: float | None = _DEFAULTS["flat_seconds"]
+    railed_seconds: float | None = _DEFAULTS["railed_seconds"]
+    sfreq: float | None = _DEFAULTS["sfreq"]
+    bandpass: PassBand | None = _DEFAULTS["bandpass"]
+    notch: float | None = _DEFAULTS["notch"]
+    eye_artefacts: str | None = _DEFAULTS["eye_artefacts"]
+    reference: str | None = _DEFAULTS["reference"]
+    neighbours: int = _DEFAULTS["neighbours"]
+    window: float | None = _DEFAULTS["window"]
+    overlap: float = _DEFAULTS["overlap"]
+    max_peak_to_peak: float | None = _DEFAULTS["max_peak_to_peak"]
+    min_peak_to_peak: float | None = _DEFAULTS["min_peak_to_peak"]
+    baseline: bool = _DEFAULTS["baseline"]
+
+    def __post_init__(self) -> None:
+        check_preprocess(vars(self))
+        if self.bandpass is not None:
+            object.__setattr__(self, "bandpass", tuple(self.bandpass))
+        if self.channels is not None:
+            names = dict.fromkeys(canonical(name) or name for name in self.channels)
+            object.__setattr__(self, "channels", tuple(names))
+
+    def clean(self, recording: Recording) -> Cleaned:
+        """The epochs of a trial's recording."""
+        return self._clean(recording, None)
+
+    def clean_baseline(self, baseline: Recording, trial: Cleaned) -> Cleaned:
+        """The epochs of a baseline, all of one length: windows, or else its longest stretch.
+
+        A baseline is too short to fit an eye correction on, so it takes its trial's.
+        """
+        settings = replace(self, channels=trial.channels, sfreq=trial.sfreq)
+        cleaned = settings._clean(baseline, trial)
+        if not cleaned.windows and self.window is not None and TOO_SHORT in cleaned.losses[0][0]:
+            settings = replace(settings, window=None)
+            cleaned = settings._clean(baseline, trial)
+        if settings.window is None:
+            cleaned.windows = sorted(cleaned.windows, key=lambda windows: windows.length)[-1:]
+        return cleaned
+
+    def _clean(self, recording: Recording, trial: Cleaned | None) -> Cleaned:
+        recording = self._chosen_channels(recording)
+        cleaned = Cleaned(recording.channels, float(self.sfreq or recording.sfreq))
+        self._check_rate(recording.sfreq, cleaned)
+        stretches, dead = self._usable_stretches(recording, cleaned)
+        if stretches:
+            signals = self._signals(recording, stretches, dead, cleaned, trial)
+            every = [
+                Windows.cut(signal, stretch.start / recording.sfreq, cleaned.sfreq, self.window, self.overlap)
+                for signal, stretch in zip(signals, stretches, strict=True)
+            ]
+            cleaned.windows = self._accepted(every, dead, cleaned)
+        if not cleaned.windows:
+            reasons = [reason for reason, _, _ in cleaned.losses]
+            cleaned.losses = [("; ".join(reasons) or TOO_SHORT, 1, "trials")]
+        return cleaned
+
+    def _chosen_channels(self, recording: Recording) -> Recording:
+        if self.channels is None or self.channels == recording.channels:
+            return recording
+        if absent := [name for name in self.channels if name not in recording.channels]:
+            raise EEGAffectError(
+                f"there is no channel {', '.join(absent)}.{suggestion(absent[0], recording.channels)} "
+                f"Choose preprocess.channels from those it has: {', '.join(recording.channels)}."
+            )
+        rows = [recording.channels.index(name) for name in self.channels]
+        return replace(recording, data=recording.data[rows], channels=tuple(self.channels))
+
+    def _check_rate(self, recorded: float, cleaned: Cleaned) -> None:
+        if self.sfreq is None:
+            check_against_rate(vars(self), recorded)
+        elif self.bandpass and (self.bandpass[1] or 0) > recorded / 2:
+            cleaned.warnings.append(
+                f"recorded at {recorded:g} Hz, so the band-pass holds nothing above {recorded / 2:g} Hz."
+            )
+
+    def _usable_stretches(self, recording: Recording, cleaned: Cleaned) -> tuple[list[slice], BoolArray]:
+        if not recording.data.size:
+            return [], np.zeros(len(recording.channels), dtype=bool)
+        found = survey(recording, self.flat_seconds, self.railed_seconds)
+        if found.dead.all() and (self.flat_seconds or not np.isfinite(recording.data).all()):
+            cleaned.losses.append(("every channel is flat or missing", recording.duration, "seconds"))
+            return [], found.dead
+        if found.dead.any():
+            names = ", ".join(np.compress(found.dead, recording.channels))
+            cleaned.warnings.append(
+                f"no signal (flat or missing) at {names}, so the features there are placeholders. "
+                "Leave such channels out with preprocess.channels=[...]."
+            )
+        cleaned.losses += [(reason, seconds, "seconds") for reason, seconds in found.lost.items()]
+        shortest = self.window or (_SHORTEST_PIECE_SECONDS if found.lost else 0)
+        fewest = max(FEWEST_SAMPLES, round(shortest * cleaned.sfreq))
+        stretches, scraps = [], 0
+        for stretch in found.stretches:
+            if round((stretch.stop - stretch.start) * cleaned.sfreq / recording.sfreq) >= fewest:
+                stretches.append(stretch)
+            else:
+                scraps += stretch.stop - stretch.start
+        if scraps:
+            cleaned.losses.append((TOO_SHORT, scraps / recording.sfreq, "seconds"))
+        return stretches, found.dead
+
+    def _signals(
+        self,
+        recording: Recording,
+        stretches: list[slice],
+        dead: BoolArray,
+        cleaned: Cleaned,
+        trial: Cleaned | None,
+    ) -> list[FloatArray]:
+        """Each stretch, filtered by itself, freed of eye artefacts and re-referenced."""
+        rows = recording.data
+        if dead.any():
+            constant = np.isfinite(rows[:, 0]) & (rows == rows[:, :1]).all(axis=1)
+            rows = np.where((dead & ~constant)[:, None], 0, rows)
+        if self.eye_artefacts and recording.eog is not None:
+            rows = np.vstack([rows, *_bridged(recording.eog)])
+        signals = [
+            filtered(rows[:, stretch], recording.sfreq, cleaned.sfreq, self.bandpass, self.notch)
+            for stretch in stretches
+        ]
+        if self.eye_artefacts:
+            known = None if trial is None else trial.eye_matrix
+            if known is None or known.shape[1] != len(rows):
+                known = self._eye_matrix(np.hstack(signals), cleaned)
+            cleaned.eye_matrix = known
+            signals = [np.where(dead[:, None], 0, known @ signal) for signal in signals]
+        if self.reference:
+            names = tuple(np.compress(dead, cleaned.channels).tolist())
+            matrix = reference_matrix(self.reference, self.neighbours, cleaned.channels, names)
+            signals = [matrix @ signal for signal in signals]
+        return signals
+
+    def _eye_matrix(self, rows: FloatArray, cleaned: Cleaned) -> FloatArray:
+        eeg, eog = np.split(rows, [len(cleaned.channels)])
+        if self.eye_artefacts == "ica":
+            return ica_matrix(eeg, eog, cleaned.channels, cleaned.sfreq)
+        if not len(eog):
+            raise EEGAffectError(
+                "preprocess.eye_artefacts=regression needs an EOG channel with a signal, and there is none. "
+                "Set preprocess.eye_artefacts=ica, which can work from the frontal electrodes."
+            )
+        return regression_matrix(eeg, eog)
+
+    def _accepted(self, every: list[Windows], dead: BoolArray, cleaned: Cleaned) -> list[Windows]:
+        most, least = self.max_peak_to_peak, self.min_peak_to_peak
+        if most is None and least is None:
+            return every
+        accepted = []
+        counts: Counter[str] = Counter()
+        for windows in every:
+            swings = windows.peak_to_peak()[:, ~dead]
+            large = (swings > (most or np.inf)).any(axis=1)
+            small = (swings < (least or 0)).any(axis=1) & ~large
+            counts[f"above preprocess.max_peak_to_peak={most} µV"] += int(large.sum())
+            counts[f"below preprocess.min_peak_to_peak={least} µV"] += int(small.sum())
+            accepted.append(windows.without(large | small))
+        cleaned.losses += [(reason, count, "epochs") for reason, count in counts.items() if count]
+        return [windows for windows in accepted if len(windows.starts)]
+
+
+def _bridged(eog: FloatArray) -> list[FloatArray]:
+    """The eye channels that have a signal, with lines across their gaps, which should cost no EEG."""
+    rows = []
+    for row in eog:
+        known = np.flatnonzero(np.isfinite(row))
+        if len(known) and np.ptp(row[known]) > 0:
+            rows.append(np.interp(np.arange(len(row)), known, row[known]))
+    return rows
