@@ -1,6 +1,6 @@
 """Signals and what is known about them: the types that readers give and preprocessing takes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -113,3 +113,14 @@ class Dataset:
     scale: tuple[float, float] = (1.0, 9.0)
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+
+    def trials(self) -> Iterator[Trial]:
+        """The usable trials, read one source at a time."""
+        for source in self.sources:
+            for place, item in enumerate(source.load()):
+                if isinstance(item, Trial):
+                    yield replace(item, info=source.infos[place]) if source.infos else item
+
+    def read_channels(self) -> tuple[str, ...]:
+        """Those of the first trial."""
+        return next((trial.recording.channels for trial in self.trials()), ())

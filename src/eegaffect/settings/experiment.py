@@ -35,6 +35,7 @@ TOP_LEVEL_RULES = {
     "n_jobs": whole(1) | one_of(-1),
     "cache_dir": TEXT | NULL,
     "class_weight": _CLASS_WEIGHT,
+    "electrodes": list_of(TEXT) | NULL,
     "scheduler": TEXT | NULL,
 }
 SIMULATOR_RULES = {
@@ -92,7 +93,6 @@ VALIDATION_RULES = {
     "test_size": SHARE | NULL,
     "permutations": whole(0, 100_000),
     "per_subject": FLAG,
-    "allow_copies": FLAG,
 }
 SEARCH_RULES = {
     "n_trials": whole(1),

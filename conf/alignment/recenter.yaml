@@ -1,0 +1,2 @@
+defaults: [zscore, _self_]
+method: recenter

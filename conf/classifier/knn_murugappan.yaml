@@ -1,0 +1,2 @@
+defaults: [knn, _self_]
+n_neighbors: 6

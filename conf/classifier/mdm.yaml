@@ -1,0 +1,2 @@
+_target_: eegaffect.models.MinimumDistance
+metric: riemann

@@ -1,0 +1,2 @@
+_target_: eegaffect.models.FScore
+k: 60

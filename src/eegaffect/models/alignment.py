@@ -1,0 +1,44 @@
+"""Adapting features to each person or session, without labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegaffect.arrays import FloatArray
+from eegaffect.features import Column
+from eegaffect.models.riemann import covariance_blocks, recentred, reference_point
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.experiment import ALIGNMENT_RULES
+from eegaffect.settings.rules import check
+
+_DEFAULTS = defaults("alignment/zscore")
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """`recenter` subtracts a reference's mean, and `zscore` also divides by its standard deviation.
+
+    Covariance matrices are whitened by the reference's Riemannian mean under either method.
+    """
+
+    method: str = _DEFAULTS["method"]
+    by: str = _DEFAULTS["by"]
+    reference: str = _DEFAULTS["reference"]
+
+    def __post_init__(self) -> None:
+        check("alignment", vars(self), ALIGNMENT_RULES)
+
+    @property
+    def transductive(self) -> bool:
+        """Whether the very epochs that are labelled shape their own reference."""
+        return self.reference == "all"
+
+    def apply(self, X: FloatArray, reference: FloatArray, columns: Sequence[Column]) -> FloatArray:
+        """One person's epochs, relative to that person's reference epochs."""
+        aligned = X - reference.mean(axis=0)
+        if self.method == "zscore":
+            aligned /= np.where(np.ptp(reference, axis=0) > 0, reference.std(axis=0), 1.0)
+        for block in covariance_blocks(columns):
+            aligned[:, block] = recentred(X[:, block], reference_point(reference[:, block]))
+        return aligned

@@ -1,0 +1,109 @@
+"""The covariance columns of a table as matrices, and pyRiemann's geometry on them."""
+
+from collections.abc import Sequence
+from math import isqrt
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+
+from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.errors import EEGAffectError
+from eegaffect.features import Column
+from eegaffect.settings.defaults import defaults
+
+# The Riemannian mean is iterative, and a reference point needs no more matrices than this.
+_MOST_FOR_A_REFERENCE = 200
+
+
+def covariance_blocks(columns: Sequence[Column]) -> list[IntArray]:
+    """For each band, the positions of the columns that hold the upper triangle of its covariance."""
+    bands: dict[str | None, list[int]] = {}
+    for position, column in enumerate(columns):
+        if column.variable == "covariance":
+            bands.setdefault(column.band, []).append(position)
+    return [np.array(positions) for positions in bands.values()]
+
+
+def to_matrices(triangles: FloatArray) -> FloatArray:
+    size = isqrt(2 * triangles.shape[1])
+    rows, columns = np.triu_indices(size)
+    matrices = np.empty((len(triangles), size, size))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
+    return matrices
+
+
+def reference_point(triangles: FloatArray) -> FloatArray:
+    """The Riemannian mean of evenly spaced rows."""
+    from pyriemann.geometry.mean import mean_riemann
+
+    step = -(-len(triangles) // _MOST_FOR_A_REFERENCE)
+    return mean_riemann(to_matrices(triangles[::step]), tol=1e-3, maxiter=20)
+
+
+def recentred(triangles: FloatArray, reference: FloatArray) -> FloatArray:
+    """Covariances whitened so that `reference` becomes the identity (Zanini et al. 2018)."""
+    from pyriemann.geometry.base import invsqrtm
+
+    whitening = invsqrtm(reference)
+    return (whitening @ to_matrices(triangles) @ whitening)[:, *np.triu_indices(len(reference))]
+
+
+class TangentSpace(TransformerMixin, BaseEstimator):
+    """Replaces each block of covariance columns with its tangent vector at the training mean."""
+
+    def __init__(self, blocks: Sequence[IntArray]) -> None:
+        self.blocks = blocks
+
+    def fit(self, X: FloatArray, y: None = None) -> Self:
+        self.references_ = [reference_point(X[:, block]) for block in self.blocks]
+        return self
+
+    def transform(self, X: FloatArray) -> FloatArray:
+        from pyriemann.geometry.tangentspace import tangent_space
+
+        mapped = X.copy()
+        for block, reference in zip(self.blocks, self.references_, strict=True):
+            mapped[:, block] = tangent_space(to_matrices(X[:, block]), reference)
+        return mapped
+
+
+class MinimumDistance(ClassifierMixin, BaseEstimator):
+    """The class whose mean covariance is nearest, with squared distances summed over the bands.
+
+    Rows hold upper triangles. `columns` says which belong to each band; without it a row is one matrix.
+    """
+
+    takes_covariances = True
+
+    def __init__(self, metric: str = defaults("classifier/mdm")["metric"]) -> None:
+        self.metric = metric
+
+    def fit(self, X: ArrayLike, y: ArrayLike, columns: Sequence[Column] | None = None) -> Self:
+        from pyriemann.classification import MDM
+
+        rows = np.asarray(X, dtype=float)
+        self.blocks_ = [np.arange(rows.shape[1])] if columns is None else covariance_blocks(columns)
+        if sum(map(len, self.blocks_)) != rows.shape[1]:
+            raise EEGAffectError("classifier=mdm takes covariance matrices only. Give features=covariance.")
+        self.classes_ = np.unique(np.asarray(y))
+        self.means_ = [
+            MDM(self.metric).fit(to_matrices(rows[:, block]), y).covmeans_ for block in self.blocks_
+        ]
+        return self
+
+    def decision_function(self, X: ArrayLike) -> FloatArray:
+        from pyriemann.geometry.distance import distance
+
+        rows = np.asarray(X, dtype=float)
+        nearness = np.zeros((len(rows), len(self.classes_)))
+        for block, means in zip(self.blocks_, self.means_, strict=True):
+            matrices = to_matrices(rows[:, block])
+            nearness -= np.column_stack(
+                [distance(matrices, mean, self.metric, squared=True) for mean in means]
+            )
+        return nearness / len(self.blocks_)
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        return self.classes_[self.decision_function(X).argmax(axis=1)]

@@ -1,0 +1,153 @@
+"""An SVM whose decisions are smoothed over each trial by a hidden Markov model (Guo et al. 2017)."""
+
+import logging
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.models.calibration import fit_platt
+from eegaffect.models.grouping import grouped_folds
+from eegaffect.models.svm import KernelSVM
+from eegaffect.settings.defaults import defaults
+
+_DEFAULTS = defaults("classifier/svm_hmm")
+_INNER_FOLDS = 3
+_CONFIDENCE_LEVELS = 3
+
+
+class SvmHmm(ClassifierMixin, BaseEstimator):
+    """RBF SVM, then Platt's sigmoid, then an HMM with one state for each class, decoded by posterior.
+
+    `trials` names each row's trial, and a trial's rows are in time order. Without it every row is a trial
+    of its own and nothing is smoothed. `groups` names what the folds behind the sigmoid keep together; it
+    is `trials` unless given. The HMM observes the SVM's favourite class and one of three confidence levels.
+    """
+
+    def __init__(
+        self,
+        C: float = _DEFAULTS["C"],
+        gamma: float | str = _DEFAULTS["gamma"],
+        class_weight: str | None = defaults("config")["class_weight"],
+        stay: float = _DEFAULTS["stay"],
+        n_iter: int = _DEFAULTS["n_iter"],
+        decoding: str = _DEFAULTS["decoding"],
+    ) -> None:
+        self.C = C
+        self.gamma = gamma
+        self.class_weight = class_weight
+        self.stay = stay
+        self.n_iter = n_iter
+        self.decoding = decoding
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, trials: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
+        rows, labels = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(labels)
+        self.classes_, codes = np.unique(labels, return_inverse=True)
+        trial = _trial_codes(trials, len(rows))
+        weights = compute_sample_weight(self.class_weight, codes)
+        self.svm_ = self._svm().fit(rows, codes)
+        margins = self._out_of_fold_margins(rows, codes, trial if groups is None else groups)
+        self.sigmoids_ = np.array(
+            [fit_platt(margin, codes == code, weights) for code, margin in enumerate(margins.T)]
+        )
+        if self.decoding == "hmm":
+            self._fit_hmm(self._probabilities(margins), codes, trial, weights)
+        return self
+
+    def predict_proba(self, X: ArrayLike, trials: ArrayLike | None = None) -> FloatArray:
+        check_is_fitted(self)
+        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        trial = _trial_codes(trials, len(rows))
+        probabilities = self._probabilities(_by_class(self.svm_.decision_function(rows)))
+        if self.decoding == "hmm":
+            return self._posterior(self._symbols(probabilities), trial) @ self.class_given_state_
+        totals = np.zeros((trial.max() + 1, len(self.classes_)))
+        np.add.at(totals, trial, probabilities)
+        return _normalised(totals)[trial]
+
+    def predict(self, X: ArrayLike, trials: ArrayLike | None = None) -> NDArray[Any]:
+        best = self.predict_proba(X, trials).argmax(axis=1)
+        return self.classes_[best]
+
+    def _svm(self) -> KernelSVM:
+        return KernelSVM(C=self.C, gamma=self.gamma, class_weight=self.class_weight)
+
+    def _out_of_fold_margins(self, X: FloatArray, y: IntArray, groups: ArrayLike) -> FloatArray:
+        margins = np.empty((len(X), len(self.classes_)))
+        for train, test in grouped_folds(groups, y, _INNER_FOLDS, np.random.default_rng(0)):
+            # A class that lies wholly in this fold cannot be held out, and its margins would be on another scale.
+            if lost := list(set(y[test]) - set(y[train])):
+                train = np.union1d(train, np.flatnonzero(np.isin(y, lost)))
+            margins[test] = _by_class(self._svm().fit(X[train], y[train]).decision_function(X[test]))
+        return margins
+
+    def _probabilities(self, margins: FloatArray) -> FloatArray:
+        slopes, intercepts = self.sigmoids_.T
+        return _normalised(expit(slopes * margins + intercepts))
+
+    def _symbols(self, probabilities: FloatArray) -> IntArray:
+        level = np.searchsorted(self.confidence_edges_, probabilities.max(axis=1))
+        return probabilities.argmax(axis=1) * _CONFIDENCE_LEVELS + level
+
+    def _fit_hmm(self, probabilities: FloatArray, y: IntArray, trial: IntArray, weights: FloatArray) -> None:
+        n_classes = len(self.classes_)
+        levels = np.arange(1, _CONFIDENCE_LEVELS) / _CONFIDENCE_LEVELS
+        self.confidence_edges_ = np.quantile(probabilities.max(axis=1), levels)
+        symbols = self._symbols(probabilities)
+        counts = np.ones((n_classes, n_classes * _CONFIDENCE_LEVELS))
+        np.add.at(counts, (y, symbols), 1)
+        self.emissions_ = _normalised(counts)
+        self.start_ = _normalised(np.bincount(y, weights))
+        self.transitions_ = np.where(
+            np.eye(n_classes, dtype=bool), self.stay, (1 - self.stay) / (n_classes - 1)
+        )
+        if self.n_iter and np.bincount(trial).max() > 1:
+            hmm = self._hmm().fit(symbols[np.argsort(trial, kind="stable"), None], np.bincount(trial))
+            self.transitions_, self.emissions_ = hmm.transmat_, hmm.emissionprob_
+            self.start_ = hmm.startprob_
+        occupancy = self._posterior(symbols, trial).T @ (np.eye(n_classes)[y] * weights[:, None])
+        self.class_given_state_ = _normalised(occupancy + 1e-9)
+
+    def _hmm(self) -> Any:
+        """Rebuilt on each use, so that a saved model holds arrays only."""
+        from hmmlearn.hmm import CategoricalHMM
+
+        logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+        hmm = CategoricalHMM(
+            n_components=len(self.classes_),
+            n_features=self.emissions_.shape[1],
+            # Pseudo-counts, so that nothing unseen in training is impossible.
+            startprob_prior=2.0,
+            transmat_prior=1 + self.transitions_,
+            emissionprob_prior=1.5,
+            n_iter=self.n_iter,
+            init_params="",
+            implementation="scaling",
+        )
+        hmm.startprob_, hmm.transmat_, hmm.emissionprob_ = self.start_, self.transitions_, self.emissions_
+        return hmm
+
+    def _posterior(self, symbols: IntArray, trial: IntArray) -> FloatArray:
+        order = np.argsort(trial, kind="stable")
+        return self._hmm().predict_proba(symbols[order, None], np.bincount(trial))[np.argsort(order)]
+
+
+def _trial_codes(trials: ArrayLike | None, n_rows: int) -> IntArray:
+    return np.arange(n_rows) if trials is None else np.unique(np.asarray(trials), return_inverse=True)[1]
+
+
+def _by_class(margins: FloatArray) -> FloatArray:
+    return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
+
+
+def _normalised(values: NDArray[Any]) -> FloatArray:
+    return values / values.sum(axis=-1, keepdims=True)

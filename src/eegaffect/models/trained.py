@@ -1,0 +1,174 @@
+"""A trained model: raw EEG in, calibrated class probabilities out, through the code that trained it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegaffect.arrays import FloatArray
+from eegaffect.errors import EEGAffectError
+from eegaffect.features import Column, extract_trials, to_table
+from eegaffect.models.alignment import Alignment
+from eegaffect.models.calibration import calibrated
+from eegaffect.models.decoder import Decoder
+from eegaffect.preprocess import Preprocess
+from eegaffect.trial import Recording, Trial, TrialInfo
+
+PROBABILITY_PREFIX = "probability_"
+# How far outside the training trials' amplitudes a channel may lie before it is remarked on.
+_AMPLITUDE_MARGIN = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """One recording's epochs, before alignment."""
+
+    X: FloatArray
+    columns: tuple[Column, ...]
+    onsets: FloatArray
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """The model of everyone, or of one subject. `std_range_uv` is `(low, high) × channel`."""
+
+    preprocess: Preprocess
+    features: Mapping[str, Any]
+    alignment: Alignment | None
+    columns: tuple[str, ...]
+    trained_with_baselines: bool
+    std_range_uv: FloatArray
+    sharpness: float
+    decoder: Decoder
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(self.preprocess.channels or ())
+
+    @property
+    def reads_baseline(self) -> bool:
+        """Whether its features are relative to a resting recording."""
+        used = any(getattr(feature, "uses_baseline", False) for feature in self.features.values())
+        return self.preprocess.baseline or (used and self.trained_with_baselines)
+
+    @property
+    def needs_calibration(self) -> bool:
+        return self.reads_baseline or (self.alignment is not None and not self.alignment.transductive)
+
+    def extract(self, recording: Recording, calibration: Sequence[Recording] = ()) -> Features:
+        if self.needs_calibration and not calibration:
+            raise EEGAffectError(
+                "this model works relative to the person's resting EEG. Give such a recording as --calibration."
+            )
+        baseline = calibration[0] if self.reads_baseline else None
+        for checked in (recording, baseline):
+            self.require_channels(checked)
+        window = self.preprocess.window
+        if window is not None and round(recording.duration * recording.sfreq) < round(
+            window * recording.sfreq
+        ):
+            raise EEGAffectError(
+                f"the recording lasts {recording.duration:.3g} s, and the model's window is {window:g} s. "
+                "Give a longer one."
+            )
+        found = extract_trials(
+            [Trial(TrialInfo("", "1"), recording, baseline)], self.preprocess, self.features
+        )
+        X, columns = to_table(found.cube)
+        if tuple(column.name for column in columns) != self.columns:
+            raise EEGAffectError(
+                "the features are not those that the model was trained on. Use the same plug-in code."
+            )
+        notes = [f"{item.count:g} {item.unit} left out: {item.reason}" for item in found.left_out]
+        notes += [*found.warnings, *self._amplitude_warnings(found.records[0].std_uv)]
+        return Features(X, columns, found.cube["onset"].to_numpy(), tuple(notes))
+
+    def reference(self, calibration: Sequence[Recording], labelled: Sequence[Features]) -> FloatArray | None:
+        """The epochs that alignment is relative to: those of the calibration, or else those being labelled."""
+        if self.alignment is None:
+            return None
+        try:
+            parts = [each.X for each in [self.extract(each, calibration) for each in calibration] or labelled]
+        except EEGAffectError as error:
+            raise EEGAffectError(f"The calibration cannot be used: {error}") from error
+        if sum(map(len, parts)) < 2:
+            raise EEGAffectError(
+                "alignment needs at least 2 reference epochs. Give more EEG as --calibration."
+            )
+        return np.concatenate(parts)
+
+    def probabilities(self, features: Features, reference: FloatArray | None) -> FloatArray:
+        X = features.X
+        if self.alignment is not None and reference is not None:
+            X = self.alignment.apply(X, reference, features.columns)
+        return calibrated(self.decoder.scores(X, np.zeros(len(X), dtype=np.intp)), self.sharpness)
+
+    def require_channels(self, recording: Recording | None) -> None:
+        if recording is not None and (
+            missing := [name for name in self.channels if name not in recording.channels]
+        ):
+            raise EEGAffectError(
+                f"the recording has no channel {', '.join(missing)}, which the model needs. Train a model on "
+                f"channels that it has, with preprocess.channels=[...]."
+            )
+
+    def _amplitude_warnings(self, std_uv: FloatArray) -> list[str]:
+        low, high = self.std_range_uv
+        odd = (std_uv < low / _AMPLITUDE_MARGIN) | (std_uv > high * _AMPLITUDE_MARGIN)
+        if odd.mean() > 0.5:
+            return [
+                f"the signal's standard deviation is {np.median(std_uv):.3g} µV, far outside the training range "
+                f"({np.median(low):.3g} to {np.median(high):.3g} µV), so its labels cannot be trusted. Check the units."
+            ]
+        return [
+            f"{self.channels[index]} has a standard deviation of {std_uv[index]:.3g} µV, far outside the training "
+            f"range ({low[index]:.3g} to {high[index]:.3g} µV). Check for a loose electrode."
+            for index in np.flatnonzero(odd)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`members` holds one model under `""`, or one for each subject. `verdict` is that of its run."""
+
+    classes: tuple[str, ...]
+    members: Mapping[str, Member]
+    marks: tuple[str, ...]
+    verdict: str
+
+    def member(self, subject: str | None = None) -> Member:
+        if "" in self.members and subject:
+            raise EEGAffectError(
+                f"This is one model for everyone, so subject {subject} chooses nothing. Leave it out."
+            )
+        if not subject and len(self.members) == 1:
+            return next(iter(self.members.values()))
+        if subject is None or subject not in self.members:
+            cause = (
+                f"There is no model of subject {subject}"
+                if subject
+                else "This run has one model for each subject"
+            )
+            raise EEGAffectError(f"{cause}. Give --subject, one of {', '.join(self.members)}.")
+        return self.members[subject]
+
+    def predict(
+        self, recording: Recording, *, calibration: Sequence[Recording] = (), subject: str | None = None
+    ) -> pd.DataFrame:
+        """One row for each epoch: `onset`, `predicted` and each class's probability.
+
+        Doubts about the input are in the table's `attrs["warnings"]`.
+        """
+        member = self.member(subject)
+        features = member.extract(recording, calibration)
+        return self.table(features, member.probabilities(features, member.reference(calibration, [features])))
+
+    def table(self, features: Features, probabilities: FloatArray) -> pd.DataFrame:
+        table = pd.DataFrame(probabilities, columns=[PROBABILITY_PREFIX + name for name in self.classes])
+        table.insert(0, "predicted", np.asarray(self.classes)[probabilities.argmax(axis=1)])
+        table.insert(0, "onset", features.onsets)
+        table.attrs["warnings"] = list(features.warnings)
+        return table

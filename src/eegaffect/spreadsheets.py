@@ -1,0 +1,23 @@
+"""CSV files in which users' text stays text when a spreadsheet opens them."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def _as_text(value: object) -> object:
+    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+        return f"'{value}"
+    return value
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """UTF-8, with an apostrophe before any text that would be run as a formula."""
+    safe = table.copy()
+    for name in table.select_dtypes(exclude="number").columns:
+        safe[name] = table[name].map(_as_text)
+    safe.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
