@@ -1,0 +1,4 @@
+# Whatever suits the dataset: its own classes, else valence (arousal for DASPS).
+_target_: eegaffect.evaluation.AutoLabels
+threshold: null
+inclusive: false

@@ -1,0 +1,2 @@
+defaults: [valence, _self_]
+rating: dominance

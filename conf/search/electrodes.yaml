@@ -1,0 +1,1 @@
+electrodes: backward

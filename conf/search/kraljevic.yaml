@@ -1,0 +1,2 @@
+defaults: [svm, _self_]
+inner_splits: 10

@@ -1,0 +1,2 @@
+defaults: [shuffled_windows, _self_]
+test_size: 0.7

@@ -1,0 +1,2 @@
+defaults: [trial_kfold, _self_]
+n_splits: 10

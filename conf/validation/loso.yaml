@@ -1,0 +1,2 @@
+_target_: eegaffect.evaluation.LeaveSubjectOut
+permutations: 0

@@ -1,0 +1,2 @@
+defaults: [trial_kfold, _self_]
+repeats: 5

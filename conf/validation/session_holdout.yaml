@@ -1,0 +1,3 @@
+_target_: eegaffect.evaluation.SessionHoldout
+per_subject: true  # false fits one model on everyone's earlier sessions
+permutations: 0

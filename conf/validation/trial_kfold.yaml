@@ -1,0 +1,4 @@
+_target_: eegaffect.evaluation.TrialKFold
+n_splits: 5
+repeats: 1
+permutations: 0

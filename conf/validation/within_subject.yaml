@@ -1,0 +1,3 @@
+_target_: eegaffect.evaluation.WithinSubject
+n_splits: 5
+permutations: 0

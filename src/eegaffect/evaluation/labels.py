@@ -1,0 +1,128 @@
+"""From a trial's ratings or given class to the class that a model learns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.experiment import LABEL_RULES
+from eegaffect.settings.rules import check
+from eegaffect.trial import Dataset, TrialInfo
+
+Scale = tuple[float, float]
+
+_HIGH_LOW = defaults("labels/valence")
+_QUADRANTS = {"HVHA": (1, 1), "HVLA": (1, 0), "LVHA": (0, 1), "LVLA": (0, 0)}
+# Rows go from low to high arousal, and columns from low to high valence.
+_GRID = (
+    ("depressed", "calm", "relaxed"),
+    ("miserable", "neutral", "pleased"),
+    ("distressed", "excited", "happy"),
+)
+_GRID_CUTS_ON_1_TO_9 = (3.5, 6.5)
+
+
+class Labels:
+    """A labelling. Calling it gives a trial's class, or None where the trial lacks what it needs."""
+
+    def __post_init__(self) -> None:
+        check("labels", vars(self), LABEL_RULES)
+
+    def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
+        raise NotImplementedError
+
+    @property
+    def name(self) -> str:
+        raise NotImplementedError
+
+    def suited_to(self, dataset: Dataset) -> "Labels":
+        return self
+
+    def axes(self, classes: Sequence[str]) -> list[tuple[int, ...]] | None:
+        """Each class's level on every axis, where the axes are to be learnt apart."""
+        return None
+
+
+@dataclass(frozen=True)
+class GivenLabels(Labels):
+    """The dataset's own classes."""
+
+    name = "given"
+
+    def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
+        return info.label
+
+
+@dataclass(frozen=True)
+class HighLow(Labels):
+    """`high` above the threshold, which is the middle of the scale unless given, and else `low`."""
+
+    rating: str = _HIGH_LOW["rating"]
+    threshold: float | None = _HIGH_LOW["threshold"]
+    inclusive: bool = _HIGH_LOW["inclusive"]
+
+    @property
+    def name(self) -> str:
+        return self.rating.lower()
+
+    def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
+        value = info.ratings.get(self.name, np.nan)
+        if np.isnan(value):
+            return None
+        threshold = sum(scale) / 2 if self.threshold is None else self.threshold
+        return "high" if value > threshold or (self.inclusive and value == threshold) else "low"
+
+
+@dataclass(frozen=True)
+class Quadrants(Labels):
+    """High or low valence with high or low arousal: HVHA, HVLA, LVHA and LVLA."""
+
+    threshold: float | None = _HIGH_LOW["threshold"]
+    inclusive: bool = _HIGH_LOW["inclusive"]
+    per_axis: bool = defaults("labels/quadrant")["per_axis"]
+    name = "quadrant"
+
+    def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
+        valence, arousal = (
+            HighLow(axis, self.threshold, self.inclusive)(info, scale) for axis in ("valence", "arousal")
+        )
+        return f"{valence[0]}V{arousal[0]}A".upper() if valence and arousal else None
+
+    def axes(self, classes: Sequence[str]) -> list[tuple[int, ...]] | None:
+        return [_QUADRANTS[name] for name in classes] if self.per_axis else None
+
+
+@dataclass(frozen=True)
+class Grid9(Labels):
+    """Three levels of valence by three of arousal (Khateeb et al. 2021). A rating on a cut is in the middle."""
+
+    cuts: Sequence[float] | None = defaults("labels/grid9")["cuts"]
+    name = "grid9"
+
+    def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
+        low, high = self.cuts or np.interp(_GRID_CUTS_ON_1_TO_9, (1, 9), scale)
+        ratings = np.array([info.ratings.get(axis, np.nan) for axis in ("arousal", "valence")])
+        if np.isnan(ratings).any():
+            return None
+        arousal, valence = (ratings >= low).astype(int) + (ratings > high)
+        return _GRID[arousal][valence]
+
+
+@dataclass(frozen=True)
+class AutoLabels(Labels):
+    """Whichever labelling the dataset names as its own."""
+
+    threshold: float | None = _HIGH_LOW["threshold"]
+    inclusive: bool = _HIGH_LOW["inclusive"]
+
+    def suited_to(self, dataset: Dataset) -> Labels:
+        if dataset.labels != "given":
+            return HighLow(dataset.labels, self.threshold, self.inclusive)
+        if self.threshold is not None:
+            raise EEGAffectError(
+                f"labels.threshold has no effect on the classes that {dataset.name} gives. "
+                "Remove it, or choose a rating, such as labels=valence."
+            )
+        return GivenLabels()

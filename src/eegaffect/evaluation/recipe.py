@@ -1,0 +1,86 @@
+"""A method, from raw EEG to class scores, before anything is fitted."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from inspect import signature
+from typing import Any
+
+from sklearn.base import clone
+
+from eegaffect.errors import EEGAffectError
+from eegaffect.features import BandPower
+from eegaffect.models import Alignment, KernelSVM
+from eegaffect.models.decoder import Decoder, Head, Inputs
+from eegaffect.models.ensemble import PerAxis
+from eegaffect.preprocess import Preprocess
+from eegaffect.settings.defaults import defaults
+from eegaffect.specs import digest
+
+ELECTRODES = "electrodes"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`features` maps a name to a feature, and `selection` and `classifier` are scikit-learn estimators.
+
+    `class_weight` applies to classifiers with no such setting of their own. `electrodes` keeps the columns
+    of some electrodes only.
+    """
+
+    preprocess: Preprocess = field(default_factory=Preprocess)
+    features: Mapping[str, Any] = field(default_factory=lambda: {"band_power": BandPower()})
+    alignment: Alignment | None = None
+    selection: Any = None
+    classifier: Any = field(default_factory=KernelSVM)
+    class_weight: str | None = defaults("config")["class_weight"]
+    electrodes: Sequence[str] | None = None
+
+    @property
+    def table_key(self) -> str:
+        """Equal for recipes that learn from the same feature table."""
+        return digest(self.preprocess, list(self.features.items()), self.alignment)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Recipe":
+        """A copy changed by config keys, such as `{"classifier.C": 10, "features.lpc.order": 3}`."""
+        changes: dict[str, Any] = {}
+        grouped: dict[str, dict[str, Any]] = {}
+        for key, value in settings.items():
+            if key == ELECTRODES:
+                changes[key] = tuple(value)
+            else:
+                owner, _, name = key.rpartition(".")
+                grouped.setdefault(owner, {})[name] = value
+        parts = {f"features.{name}": feature for name, feature in self.features.items()}
+        parts |= {"preprocess": self.preprocess, "selection": self.selection, "classifier": self.classifier}
+        for owner, values in grouped.items():
+            if parts.get(owner) is None:
+                present = ", ".join(name for name, part in parts.items() if part is not None)
+                raise EEGAffectError(f"search.space names {owner}, which this run lacks. It has {present}.")
+            parts[owner] = _changed(owner, parts[owner], values)
+        features = {name: parts.pop(f"features.{name}") for name in self.features}
+        return replace(self, features=features, **parts, **changes)
+
+    def decoder(self, n_classes: int, axes: Sequence[Sequence[int]] | None = None) -> Decoder:
+        as_covariances = getattr(self.classifier, "takes_covariances", False)
+        classifier = self.classifier if axes is None else PerAxis(self.classifier, axes)
+        return Decoder(
+            Inputs(self.selection, self.electrodes, as_covariances),
+            Head(classifier, n_classes, balance=self.class_weight == "balanced"),
+        )
+
+
+def _changed(owner: str, part: Any, values: Mapping[str, Any]) -> Any:
+    is_estimator = hasattr(part, "get_params")
+    valid = list(
+        part.get_params()
+        if is_estimator
+        else signature(type(part) if dataclasses.is_dataclass(part) else part).parameters
+    )
+    for name in values:
+        if name not in valid:
+            raise EEGAffectError(f"search.space: {owner} has no key {name}. Its keys are {', '.join(valid)}.")
+    if is_estimator:
+        return clone(part).set_params(**values)
+    return partial(part, **values) if isinstance(part, partial) else replace(part, **values)

@@ -1,0 +1,113 @@
+"""What a run found, and the summaries of it that are stored."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eegaffect.evaluation.folds import FinalFit, FoldResult
+from eegaffect.evaluation.labels import Labels
+from eegaffect.evaluation.recipe import ELECTRODES
+from eegaffect.evaluation.verdict import verdict
+from eegaffect.extraction import Extraction
+from eegaffect.models.trained import Model
+from eegaffect.trial import Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`metrics`, `predictions`, `cube` and `details` are the run folder's `metrics.json`, `predictions.csv`,
+    `features.nc` and `run.json`. `model` is refitted on all the data."""
+
+    metrics: dict[str, float]
+    predictions: pd.DataFrame
+    cube: xr.Dataset
+    details: dict[str, Any]
+    model: Model | None
+
+    @property
+    def verdict(self) -> str:
+        return self.details["verdict"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.details["warnings"]
+
+    def marked_leaky(self, reason: str) -> "Result":
+        marks = list(dict.fromkeys([*self.details["marks"], "leaky"]))
+        changed = {
+            "marks": marks,
+            "verdict": verdict(self.metrics, marks),
+            "warnings": [reason, *self.warnings],
+        }
+        return replace(self, details=self.details | changed)
+
+
+def trial_cube(extractions: Sequence[Extraction], datasets: Sequence[Dataset], labels: Labels) -> xr.Dataset:
+    """Each trial's mean over its epochs, before alignment, with its label and ratings."""
+    cubes = []
+    for extraction, dataset in zip(extractions, datasets, strict=True):
+        cube, infos = extraction.cube, [record.info for record in extraction.records]
+        starts, counts = np.unique(cube["record"].to_numpy(), return_index=True, return_counts=True)[1:]
+        means = {}
+        for name, variable in cube.data_vars.items():
+            sums = np.add.reduceat(variable.transpose("epoch", ...).to_numpy(), starts)
+            dims = ("trial", *(dim for dim in variable.dims if dim != "epoch"))
+            means[name] = (dims, (sums.T / counts).T, variable.attrs)
+        about: dict[str, Any] = {
+            name: [getattr(info, name) for info in infos] for name in ("subject", "session", "trial")
+        }
+        about |= {"label": [labels(info, dataset.scale) or "" for info in infos], "n_epochs": counts}
+        for rating in ("valence", "arousal", "dominance", "liking"):
+            if any(rating in info.ratings for info in infos):
+                about[rating] = [info.ratings.get(rating, np.nan) for info in infos]
+        coords = {name: coord for name, coord in cube.coords.items() if "epoch" not in coord.dims}
+        coords |= {name: ("trial", values) for name, values in about.items()}
+        cubes.append(xr.Dataset(means, coords, cube.attrs))
+    if len(cubes) == 1:
+        return cubes[0]
+    unshared = set(cubes[0].coords) ^ set(cubes[1].coords)
+    return xr.concat([cube.drop_vars(unshared, errors="ignore") for cube in cubes], "trial")
+
+
+def selection_summary(folds: Sequence[FoldResult], finals: Sequence[FinalFit]) -> dict[str, Any] | None:
+    """The saved models' features, best first, and the share of folds that chose each feature."""
+    counts = Counter(name for fold in folds for name in fold.selected)
+    if not counts:
+        return None
+    return {
+        "models": {final.name: list(final.selected) for final in finals},
+        "folds": {fold.name: list(fold.selected) for fold in folds},
+        "share_of_folds": {name: count / len(folds) for name, count in counts.most_common()},
+    }
+
+
+def search_summary(folds: Sequence[FoldResult], finals: Sequence[FinalFit]) -> dict[str, Any]:
+    choices = [fold.choice for fold in folds]
+    return {
+        "folds": {fold.name: asdict(fold.choice) for fold in folds},
+        "models": {final.name: asdict(final.choice) for final in finals},
+        "stability": {
+            key: _stability(key, [choice.settings[key] for choice in choices]) for key in choices[0].settings
+        },
+    }
+
+
+def _stability(key: str, chosen: Sequence[Any]) -> str:
+    """In words, how much the folds agreed on one setting."""
+    if key == ELECTRODES:
+        counts = Counter(name for subset in chosen for name in subset)
+        sizes = [len(subset) for subset in chosen]
+        favourites = ", ".join(f"{name} ({count})" for name, count in counts.most_common(6))
+        size = f"{min(sizes)} to {max(sizes)}" if np.ptp(sizes) else sizes[0]
+        return f"{size} kept; most often, in {len(chosen)} folds: {favourites}"
+    value, count = Counter(
+        f"{value:.3g}" if isinstance(value, float) else str(value) for value in chosen
+    ).most_common(1)[0]
+    if all(isinstance(value, float) for value in chosen) and count <= len(chosen) / 2:
+        return f"median {np.median(chosen):.3g}, from {min(chosen):.3g} to {max(chosen):.3g} over {len(chosen)} folds"
+    return f"{value} in {count} of {len(chosen)} folds"
