@@ -1,0 +1,150 @@
+"""A model's own files: JSON and skops, so that opening one runs none of its author's code."""
+
+import dataclasses
+import json
+import zipfile
+from collections.abc import Collection, Mapping
+from functools import partial
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+import skops.io
+from skops.io.exceptions import UnsupportedTypeException, UntrustedTypesFoundException
+
+from eegaffect import features
+from eegaffect.errors import EEGAffectError
+from eegaffect.formats import FORMAT_VERSION, require_known_format
+from eegaffect.models import Alignment
+from eegaffect.models.trained import Member, Model
+from eegaffect.preprocess import Preprocess
+from eegaffect.run_folder import read_json
+from eegaffect.specs import describe, import_path
+from eegaffect.tracking.packaging import DATA, DESCRIPTION
+from eegaffect.trust import require_trusted
+
+_DECODERS = "decoders.skops"
+# Saved models name these paths, so a class that moves must stay importable at its old one.
+_OWN_TYPES = frozenset(
+    f"eegaffect.models.{name}"
+    for name in (
+        *("decoder.Decoder", "decoder.Head", "decoder.Inputs", "ensemble.FamilyEnsemble", "ensemble.PerAxis"),
+        *(
+            "riemann.MinimumDistance",
+            "riemann.TangentSpace",
+            "svm.KernelSVM",
+            "svm.NystroemSVM",
+            "svm_hmm.SvmHmm",
+        ),
+        *("selection.FScore", "selection.MRMR", "selection.PrincipalComponents"),
+    )
+)
+_LIBRARY_TYPES = frozenset(
+    {
+        "numpy.dtype",
+        "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
+        "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
+    }
+)
+
+
+def write_model_files(model: Model, folder: Path) -> None:
+    data = folder / DATA
+    data.mkdir(parents=True, exist_ok=True)
+    members = {
+        name: {
+            "preprocess": describe(member.preprocess),
+            "features": {name: _public(describe(feature)) for name, feature in member.features.items()},
+            "alignment": describe(member.alignment),
+            "columns": member.columns,
+            "trained_with_baselines": member.trained_with_baselines,
+            "needs_calibration": member.needs_calibration,
+            "std_range_uv": member.std_range_uv.tolist(),
+            "sharpness": member.sharpness,
+        }
+        for name, member in model.members.items()
+    }
+    try:
+        decoders = skops.io.dumps([member.decoder for member in model.members.values()])
+    except (UnsupportedTypeException, TypeError) as error:
+        raise EEGAffectError(
+            f"The model cannot be saved without pickle: {error}. The scores are in {folder.parent}. "
+            "Keep only arrays, numbers and estimators in a classifier's attributes."
+        ) from error
+    (data / _DECODERS).write_bytes(decoders)
+    description = {
+        "classes": model.classes,
+        "marks": model.marks,
+        "verdict": model.verdict,
+        "members": members,
+    }
+    (data / DESCRIPTION).write_text(
+        json.dumps({"format_version": FORMAT_VERSION, **description}), encoding="utf-8"
+    )
+
+
+def _public(spec: dict[str, Any]) -> dict[str, Any]:
+    """Our features by their public name, which outlives any move between modules."""
+    name = spec["_target_"].rpartition(".")[2]
+    if name in features.__all__ and import_path(getattr(features, name)) == spec["_target_"]:
+        return spec | {"_target_": f"eegaffect.features.{name}"}
+    return spec
+
+
+def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
+    """`trust` names the modules, other than ours, whose code the model may run."""
+    description = read_json(data / DESCRIPTION)
+    require_known_format(description.get("format_version"), data / DESCRIPTION)
+    try:
+        types = skops.io.get_untrusted_types(file=data / _DECODERS)
+        require_trusted(set(types) - _OWN_TYPES - _LIBRARY_TYPES, trust, data.parent)
+        decoders = skops.io.load(data / _DECODERS, trusted=types)
+        members = {
+            name: _member(saved, decoder, trust, data.parent)
+            for (name, saved), decoder in zip(description["members"].items(), decoders, strict=True)
+        }
+        return Model(
+            tuple(description["classes"]), members, tuple(description["marks"]), description["verdict"]
+        )
+    except EEGAffectError:
+        raise
+    except ImportError as error:
+        raise EEGAffectError(
+            f"{data.parent} needs code that cannot be imported: {error}. Install it, or give its .py file to --trust."
+        ) from error
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        zipfile.BadZipFile,
+        UntrustedTypesFoundException,
+    ) as error:
+        raise EEGAffectError(f"{data.parent} is incomplete or damaged ({error}). Copy it again.") from error
+
+
+def _member(saved: Mapping[str, Any], decoder: Any, trust: Collection[str], origin: Path) -> Member:
+    return Member(
+        preprocess=Preprocess(**_arguments(saved["preprocess"])),
+        features={name: _feature(spec, trust, origin) for name, spec in saved["features"].items()},
+        alignment=saved["alignment"] and Alignment(**_arguments(saved["alignment"])),
+        columns=tuple(saved["columns"]),
+        trained_with_baselines=saved["trained_with_baselines"],
+        std_range_uv=np.array(saved["std_range_uv"]),
+        sharpness=saved["sharpness"],
+        decoder=decoder,
+    )
+
+
+def _feature(spec: Mapping[str, Any], trust: Collection[str], origin: Path) -> Any:
+    module, _, name = spec["_target_"].rpartition(".")
+    if module != "eegaffect.features" or not dataclasses.is_dataclass(getattr(features, name, None)):
+        require_trusted([spec["_target_"]], trust, origin)
+    target = resolve_name(spec["_target_"])
+    return partial(target, **_arguments(spec)) if spec.get("_partial_") else target(**_arguments(spec))
+
+
+def _arguments(spec: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in spec.items() if key not in ("_target_", "_partial_")}

@@ -1,0 +1,56 @@
+"""Saving a model, and finding one by folder or MLflow URI."""
+
+import tempfile
+from collections.abc import Collection
+from pathlib import Path
+
+from eegaffect.errors import EEGAffectError
+from eegaffect.models.trained import Model
+from eegaffect.run_folder import MODEL
+from eegaffect.tracking.location import LOCAL_DATABASE, first_line, quiet_mlflow, tracking_uri
+from eegaffect.tracking.model_files import read_model_files, write_model_files
+from eegaffect.tracking.packaging import DATA, DESCRIPTION, package_model
+from eegaffect.urls import without_password
+
+
+def save_model(model: Model, folder: Path | str) -> None:
+    """Write an MLflow model that `load_model`, `eegaffect predict` and `mlflow models serve` all take."""
+    write_model_files(model, Path(folder))
+    package_model(Path(folder))
+
+
+def load_model(location: Path | str, trust: Collection[str] = ()) -> Model:
+    """From a run folder, a model folder, `runs:/ID/model` or `models:/NAME/VERSION`.
+
+    Nothing that the model's `MLmodel` file names is imported. `trust` names the plug-in modules it may use.
+    """
+    if not str(location).startswith(("runs:/", "models:/")):
+        return read_model_files(_data_folder(Path(location), str(location)), trust)
+    with tempfile.TemporaryDirectory() as download:
+        return read_model_files(_data_folder(_download(str(location), download), str(location)), trust)
+
+
+def _data_folder(folder: Path, shown: str) -> Path:
+    for data in (folder / MODEL / DATA, folder / DATA):
+        if (data / DESCRIPTION).is_file():
+            return data
+    cause = "it holds no eegaffect model" if folder.exists() else "there is no such folder"
+    raise EEGAffectError(f"{shown}: {cause}. Give the folder of one run, or a URI such as runs:/ID/model.")
+
+
+def _download(uri: str, destination: str) -> Path:
+    where = tracking_uri()
+    remedy = "Check the URI, and run this where you trained or set MLFLOW_TRACKING_URI."
+    if where.endswith(LOCAL_DATABASE.as_posix()) and not Path(where.removeprefix("sqlite:///")).exists():
+        raise EEGAffectError(f"{uri} cannot be found: there is no {LOCAL_DATABASE} here. {remedy}")
+    quiet_mlflow()
+    import mlflow
+    from mlflow.exceptions import MlflowException
+
+    mlflow.set_tracking_uri(where)
+    try:
+        return Path(mlflow.artifacts.download_artifacts(uri, dst_path=destination))
+    except (MlflowException, OSError) as error:
+        raise EEGAffectError(
+            f"{uri} cannot be found in {without_password(where)}: {first_line(error)}. {remedy}"
+        ) from error

@@ -1,0 +1,72 @@
+"""Wrapping a model's files as an MLflow pyfunc, with its signature and an input example."""
+
+import tempfile
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from eegaffect.run_folder import read_json
+
+DATA = "data"
+DESCRIPTION = "model.json"
+EOG_COLUMNS = ("EOG1", "EOG2", "EOG3", "EOG4")
+
+_LOADER = "eegaffect.tracking.pyfunc"
+# eegaffect itself is left out: an index could serve someone else's package of that name.
+_REQUIREMENTS = ("mlflow", "numpy", "scipy", "scikit-learn", "skops")
+_EXAMPLE_SECONDS, _EXAMPLE_SFREQ = 4.0, 128.0
+
+
+def package_model(folder: Path) -> None:
+    """Add MLflow's files to a folder that `write_model_files` filled."""
+    import mlflow.pyfunc
+    from mlflow.models import ModelSignature
+    from mlflow.types import ColSpec, Schema
+
+    description = read_json(folder / DATA / DESCRIPTION)
+    subject, member = next(iter(description["members"].items()))
+    inputs = [ColSpec("double", name) for name in (*member["preprocess"]["channels"], "sfreq")]
+    inputs += [ColSpec("string", "subject")] if subject else []
+    inputs += [ColSpec("boolean", "calibration", required=False)]
+    if member["preprocess"]["eye_artefacts"]:
+        inputs += [ColSpec("double", name, required=False) for name in EOG_COLUMNS]
+    outputs = [ColSpec("double", "onset"), ColSpec("string", "predicted")]
+    outputs += [ColSpec("double", f"probability_{name}") for name in description["classes"]]
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".packaging-") as name:
+        staged = Path(name) / "model"
+        mlflow.pyfunc.save_model(
+            staged,
+            loader_module=_LOADER,
+            data_path=str(folder / DATA),
+            signature=ModelSignature(Schema(inputs), Schema([*outputs, ColSpec("string", "warnings")])),
+            input_example=_example(subject, member),
+            pip_requirements=[f"{package}=={metadata.version(package)}" for package in _REQUIREMENTS],
+            metadata={key: description[key] for key in ("format_version", "classes", "marks", "verdict")},
+        )
+        for path in staged.iterdir():
+            if path.is_file():
+                path.replace(folder / path.name)
+
+
+def _example(subject: str, member: dict[str, Any]) -> Any:
+    """Noise of the training amplitude: a model that is passed around should carry nobody's recording."""
+    import numpy as np
+    import pandas as pd
+
+    preprocess = member["preprocess"]
+    sfreq = float(preprocess["sfreq"] or _EXAMPLE_SFREQ)
+    n_samples = round((preprocess["window"] or _EXAMPLE_SECONDS) * sfreq)
+    aligned = member["alignment"] is not None
+    n_reference = 2 * n_samples if aligned else n_samples * member["needs_calibration"]
+    noise = np.random.default_rng(0).normal(size=(n_samples + n_reference, len(preprocess["channels"])))
+    example = pd.DataFrame(
+        (noise * np.mean(member["std_range_uv"], axis=0)).round(1), columns=preprocess["channels"]
+    )
+    example["sfreq"] = sfreq
+    if subject:
+        example["subject"] = pd.Series([subject] * len(example), dtype=object)
+    if n_reference:
+        example["calibration"] = np.arange(len(example)) < n_reference
+    if preprocess["eye_artefacts"] == "regression":
+        example[EOG_COLUMNS[0]] = np.random.default_rng(1).normal(size=len(example)).round(2)
+    return example

@@ -1,0 +1,71 @@
+"""What MLflow loads and serves. Saved models name this module, so it must keep its path."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from mlflow.exceptions import MlflowException
+
+from eegaffect.errors import EEGAffectError
+from eegaffect.models.trained import Model
+from eegaffect.tracking.model_files import read_model_files
+from eegaffect.tracking.packaging import EOG_COLUMNS
+from eegaffect.trial import Recording
+
+_SFREQ_LIMITS = (16, 100_000)
+
+
+class _Served:
+    """Takes a row for each sample: a column for each channel in µV, and `sfreq`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def predict(self, samples: pd.DataFrame, params: None = None) -> pd.DataFrame:
+        try:
+            return self._predict(samples)
+        except EEGAffectError as error:
+            cause = str(error).replace("as --calibration", "in rows marked by a calibration column")
+            raise MlflowException.invalid_parameter_value(
+                cause.replace("--subject", "a subject column")
+            ) from None
+
+    def _predict(self, samples: pd.DataFrame) -> pd.DataFrame:
+        sfreq = float(_constant(samples, "sfreq"))
+        if not _SFREQ_LIMITS[0] <= sfreq <= _SFREQ_LIMITS[1]:
+            raise EEGAffectError(
+                f"sfreq is {sfreq:g}. Give the rate in Hz, from {_SFREQ_LIMITS[0]} to {_SFREQ_LIMITS[1]}."
+            )
+        subject = _constant(samples, "subject") if "subject" in samples else None
+        channels = self.model.member(subject).channels
+        resting = (
+            samples["calibration"].eq(True)
+            if "calibration" in samples
+            else np.zeros(len(samples), dtype=bool)
+        )
+        calibration = [_recording(samples[resting], sfreq, channels)] if resting.any() else []
+        table = self.model.predict(
+            _recording(samples[~resting], sfreq, channels), calibration=calibration, subject=subject
+        )
+        return table.assign(warnings=" ".join(table.attrs["warnings"]))
+
+
+def _constant(samples: pd.DataFrame, column: str) -> str:
+    if len(values := samples[column].unique()) != 1:
+        raise EEGAffectError(
+            f"The column {column} holds {len(values)} different values. Give the same one in every row."
+        )
+    return values[0]
+
+
+def _recording(samples: pd.DataFrame, sfreq: float, channels: tuple[str, ...]) -> Recording:
+    eyes = [name for name in EOG_COLUMNS if name in samples]
+    data = np.array(samples[[*channels, *eyes]].to_numpy(dtype=float).T, order="C")
+    data[~np.isfinite(data)] = np.nan
+    return Recording(data[: len(channels)], sfreq, channels, eog=data[len(channels) :] if eyes else None)
+
+
+def _load_pyfunc(data_path: str) -> _Served:
+    trust = [entry for entry in os.environ.get("EEGAFFECT_TRUST", "").split(",") if entry]
+    return _Served(read_model_files(Path(data_path), trust))
