@@ -1,0 +1,25 @@
+"""HTML from templates. Every value is escaped, and a page may load nothing from outside itself."""
+
+import base64
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+def embedded(svg: Path) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.read_bytes()).decode()}"
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader("eegaffect.report")
+    return Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+
+
+def write_page(template: str, path: Path, **values: Any) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(_templates().get_template(template).render(**values), encoding="utf-8")

@@ -1,0 +1,41 @@
+"""A run's `report.html`, and its figures as files."""
+
+from eegaffect.evaluation.verdict import beats_chance, format_p
+from eegaffect.report import choices, scores
+from eegaffect.report.pages import embedded, write_page
+from eegaffect.report.scalp import scalp_maps
+from eegaffect.report.style import save, styled
+from eegaffect.run_folder import FIGURES, REPORT, Run
+
+
+def write_report(run: Run, also_as: str | None = None) -> None:
+    """Figures are saved as SVG, and in the format `also_as` if one is given."""
+    details, metrics, cube = run.details, run.metrics, run.cube()
+    outer = metrics["epoch_balanced_accuracy"]
+    images = {}
+    with styled():
+        figures = {
+            "scores": scores.against_baselines(metrics),
+            "confusion": scores.confusion_matrix(details["confusion"], details["classes"]),
+            "subjects": scores.per_subject(details["per_subject"], metrics["chance"]),
+            "scalp": scalp_maps(cube, details["classes"]),
+            "ratings": scores.rating_plane(cube, details["classes"], details["scale"]),
+            "selection": choices.selected_features(details["selection"]),
+            "search": choices.search_history(details["search"], outer),
+            "electrodes": choices.electrode_curve(details["search"], outer),
+        }
+        for name, figure in figures.items():
+            if figure is not None:
+                for suffix in filter(None, ("svg", also_as)):
+                    save(figure, run.folder / FIGURES / f"{name}.{suffix}", details["marks"])
+                images[name] = embedded(run.folder / FIGURES / f"{name}.svg")
+    leaky = "leaky" in details["marks"]
+    write_page(
+        "run.html",
+        run.folder / REPORT,
+        run=details,
+        metrics=metrics,
+        images=images,
+        tone="bad" if leaky else "good" if beats_chance(metrics) else "plain",
+        p_value="not valid here" if leaky else format_p(metrics["p_value"]),
+    )

@@ -1,0 +1,144 @@
+"""Scalp maps of what separates the classes."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from scipy.interpolate import RBFInterpolator
+
+from eegaffect.arrays import FloatArray
+from eegaffect.channels import positions
+from eegaffect.errors import EEGAffectError
+from eegaffect.report.style import new_figure, short
+
+_MOST_MAPS, _MAPS_IN_A_ROW = 15, 5
+_FEWEST_TO_INTERPOLATE = 10
+_PIXELS = 64
+# The colour scale starts no lower than a small effect, so that noise looks pale.
+_SMALL_D, _SMALL_SHARE = 0.5, 0.1
+
+
+def separation(
+    values: FloatArray, labels: np.ndarray, subjects: np.ndarray, classes: list[str]
+) -> FloatArray:
+    """For each column: Cohen's d of the first class over the second, or with more classes their share of variance.
+
+    Each subject's own mean is taken out first, unless that would take the classes with it.
+    """
+    table = pd.DataFrame(values)
+    if pd.Series(labels).groupby(subjects).nunique().max() > 1:
+        table -= table.groupby(subjects).transform("mean")
+    means = table.groupby(labels).mean()
+    within = ((table - means.loc[labels].to_numpy()) ** 2).mean().to_numpy()
+    if len(classes) == 2:
+        above, below = (means.loc[classes[0]] - means.loc[classes[1]]).to_numpy(), np.sqrt(within)
+    else:
+        below = table.var(ddof=0).to_numpy()
+        above = below - within
+    return np.divide(above, below, out=np.zeros_like(below), where=below > 0)
+
+
+def _maps(cube: xr.Dataset, classes: list[str]) -> list[tuple[str, list[str], FloatArray]]:
+    cube = cube.isel(trial=np.flatnonzero(np.isin(cube["label"], classes)))
+    labels, subjects = cube["label"].to_numpy(), cube["subject"].to_numpy()
+    maps = []
+    for name, variable in cube.data_vars.items():
+        if "channel2" in variable.dims:
+            along = xr.DataArray(np.arange(cube.sizes["channel"]), dims="place")
+            variable = np.log(np.abs(variable.isel(channel=along, channel2=along)) + 1e-12)  # type: ignore[assignment]
+            dim, channels = "place", cube["channel"].to_numpy().tolist()
+        elif "pair" in variable.dims:
+            dim, channels = "pair", [pair.split("-")[0] for pair in cube["pair"].to_numpy()]
+        elif "channel" in variable.dims:
+            dim, channels = "channel", cube["channel"].to_numpy().tolist()
+        else:
+            continue
+        bands = variable["band"].to_numpy().tolist() if "band" in variable.dims else [None]
+        for band in bands:
+            values = (
+                (variable if band is None else variable.sel(band=band))
+                .transpose("trial", dim, ...)
+                .to_numpy()
+            )
+            if np.isnan(values).all():
+                continue
+            effect = separation(np.nan_to_num(values.reshape(len(values), -1)), labels, subjects, classes)
+            effect = effect.reshape(len(channels), -1)
+            strongest = effect[np.arange(len(channels)), np.abs(effect).argmax(axis=1)]
+            maps.append(
+                ("\n".join([short(str(name), 24), *[band] * (band is not None)]), channels, strongest)
+            )
+    return maps[:_MOST_MAPS]
+
+
+def scalp_maps(cube: xr.Dataset, classes: list[str]) -> Figure | None:
+    maps = _maps(cube, classes)
+    try:
+        places = [_flattened(positions(channels)) for _, channels, _ in maps]
+    except EEGAffectError:
+        return None  # Channels with no standard position.
+    if not maps:
+        return None
+    peak = max(np.abs(values).max() for *_, values in maps)
+    if len(classes) == 2:
+        peak = max(peak, _SMALL_D)
+        colours = ScalarMappable(Normalize(-peak, peak), "RdBu_r")
+        unit = f"Cohen's d: {short(classes[0], 16)} minus {short(classes[1], 16)}"
+    else:
+        colours = ScalarMappable(Normalize(0, max(peak, _SMALL_SHARE)), "Blues")
+        unit = "Share of variance between classes"
+    n_rows = -(-len(maps) // _MAPS_IN_A_ROW)
+    width, height = 7.6, 1.85 * n_rows + 0.75
+    figure = new_figure(width, height)
+    figure.set_layout_engine("none")
+    spare = (_MAPS_IN_A_ROW - min(len(maps), _MAPS_IN_A_ROW)) / 2
+    for number, ((title, channels, values), xy) in enumerate(zip(maps, places, strict=True)):
+        row, column = divmod(number, _MAPS_IN_A_ROW)
+        box = (
+            (column + spare) / _MAPS_IN_A_ROW,
+            1 - (1.85 * (row + 1) + 0.1) / height,
+            1 / _MAPS_IN_A_ROW,
+            1.45 / height,
+        )
+        _draw(figure.add_axes(box), title, channels, xy, values, colours)
+    figure.colorbar(
+        colours,
+        figure.add_axes((0.3, 0.45 / height, 0.4, 0.1 / height)),
+        orientation="horizontal",
+        label=unit,
+    )
+    return figure
+
+
+def _flattened(points: FloatArray) -> FloatArray:
+    """Seen from above, with the nose up: the distance from the centre is the angle from the vertex."""
+    x, y, z = (points - positions(["T7", "T8", "Fpz", "Oz"]).mean(axis=0)).T
+    radius = 0.85 * np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+    return np.column_stack([x, y]) * (np.minimum(radius, 0.98) / np.maximum(np.hypot(x, y), 1e-9))[:, None]
+
+
+def _draw(
+    axes: Axes, title: str, channels: list[str], xy: FloatArray, values: FloatArray, colours: ScalarMappable
+) -> None:
+    head = Circle((0, 0), 1, fill=False, linewidth=1)
+    axes.add_patch(head)
+    axes.plot([-0.12, 0, 0.12], [0.99, 1.12, 0.99], color="black", linewidth=1)
+    # A few electrodes, or those of one side, say nothing about the scalp between them.
+    if len(channels) >= _FEWEST_TO_INTERPOLATE and xy[:, 0].min() < 0 < xy[:, 0].max():
+        grid = np.dstack(np.meshgrid(*[np.linspace(-1, 1, _PIXELS)] * 2)).reshape(-1, 2)
+        field = RBFInterpolator(xy, values, kernel="linear", smoothing=1e-6)(grid).reshape(_PIXELS, _PIXELS)
+        image = axes.imshow(
+            field, colours.cmap, colours.norm, extent=(-1, 1, -1, 1), origin="lower", interpolation="none"
+        )
+        image.set_clip_path(head)
+        axes.plot(*xy.T, ".", color="black", markersize=1.5)
+    else:
+        axes.scatter(*xy.T, s=90, c=colours.to_rgba(values), edgecolors="black", linewidths=0.5, zorder=3)
+    top = int(np.abs(values).argmax())
+    axes.set_title(f"{title}: {channels[top]} {values[top]:.2f}", fontsize=8, pad=2)
+    axes.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.15), aspect="equal")
+    axes.set_axis_off()

@@ -1,0 +1,128 @@
+"""Figures of a run's scores."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from eegaffect.report.style import BLUE, COLOURS, GREY, MARKERS, new_figure, short
+
+_MOST_NAMED_SUBJECTS = 64
+_MOST_COUNTED_CLASSES = 12
+
+
+def against_baselines(metrics: Mapping[str, float]) -> Figure:
+    figure = new_figure(7.6, 2.0)
+    left, right = figure.subplots(1, 2, sharey=True)
+    names = ["Model, per trial", "Model, per epoch", "Majority class", "Subject prior"]
+    panels = {
+        left: (
+            "Balanced accuracy, with its 95% interval",
+            "balanced_accuracy",
+            "chance",
+            "baseline_subject_prior_balanced",
+        ),
+        right: ("Accuracy", "accuracy", "baseline_majority", "baseline_subject_prior"),
+    }
+    for axes, (title, score, *baselines) in panels.items():
+        values = [metrics[key] for key in (score, f"epoch_{score}", *baselines)]
+        axes.barh(names, values, 0.62, color=[BLUE, "#56B4E9", GREY, GREY])
+        for place, value in enumerate(values):
+            axes.text(1.02, place, f"{value:.2f}", va="center")
+        axes.set(xlim=(0, 1.12), xticks=np.linspace(0, 1, 6), xlabel=title)
+    score = metrics["balanced_accuracy"]
+    left.errorbar(
+        score, 0, xerr=[[score - metrics["ci_low"]], [metrics["ci_high"] - score]], color="black", capsize=3
+    )
+    left.axvline(metrics["chance"], color="black", linestyle=":", linewidth=1)
+    left.invert_yaxis()
+    return figure
+
+
+def confusion_matrix(counts: Sequence[Sequence[int]], classes: Sequence[str]) -> Figure:
+    matrix, names = np.array(counts), [short(name, 16) for name in classes]
+    shares = matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
+    side = min(2.2 + 0.26 * len(names), 7)
+    figure = new_figure(side + 0.9, side)
+    axes = figure.subplots()
+    image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    if len(names) <= _MOST_COUNTED_CLASSES:
+        for (row, column), count in np.ndenumerate(matrix):
+            axes.text(
+                column,
+                row,
+                count,
+                ha="center",
+                va="center",
+                color="white" if shares[row, column] > 0.55 else "black",
+            )
+    tilted = sum(map(len, names)) > 20
+    axes.set_xticks(range(len(names)), names, rotation=45 * tilted, ha="right" if tilted else "center")
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel="Predicted class", ylabel="True class")
+    figure.colorbar(image, label="Share of the true class", shrink=0.8)
+    return figure
+
+
+def per_subject(rows: Sequence[Mapping[str, Any]], chance: float) -> Figure:
+    figure = new_figure(7.6, 2.6)
+    axes = figure.subplots()
+    places = np.arange(len(rows))
+    axes.bar(places, [row["balanced_accuracy"] for row in rows], 0.7, color=BLUE, label="Per trial")
+    by_epoch = [row["epoch_balanced_accuracy"] for row in rows]
+    axes.plot(
+        places,
+        by_epoch,
+        "o",
+        color="#E69F00",
+        markeredgecolor="black",
+        markersize=5,
+        label="Per epoch",
+        clip_on=False,
+    )
+    axes.axhline(chance, color="black", linestyle=":", linewidth=1, label="Chance")
+    if len(rows) <= _MOST_NAMED_SUBJECTS:
+        names = [short(row["subject"], 14) for row in rows]
+        axes.set_xticks(
+            places, names, rotation=90 * (sum(map(len, names)) > 70), fontsize=8 if len(rows) < 40 else 6
+        )
+    spare = max(0.6, (8 - len(rows)) / 2)
+    axes.set(ylim=(0, 1), xlim=(-spare, len(rows) - 1 + spare), xlabel="Subject", ylabel="Balanced accuracy")
+    axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    return figure
+
+
+def rating_plane(cube: xr.Dataset, classes: Sequence[str], scale: Sequence[float]) -> Figure | None:
+    if "valence" not in cube.coords or "arousal" not in cube.coords:
+        return None
+    ratings = np.column_stack([cube["valence"], cube["arousal"]])
+    # Whole-number ratings would hide each other.
+    jittered = bool(np.all(np.nan_to_num(ratings) % 1 == 0))
+    span = scale[1] - scale[0]
+    ratings = ratings + jittered * np.random.default_rng(0).uniform(-0.025, 0.025, ratings.shape) * span
+    figure = new_figure(5.0, 3.6)
+    axes = figure.subplots()
+    marks = [
+        axes.scatter(
+            *ratings[cube["label"].to_numpy() == name].T,
+            14,
+            COLOURS[place % 9],
+            MARKERS[place % 10],
+            alpha=0.8,
+            linewidths=0,
+        )
+        for place, name in enumerate(classes)
+    ]
+    limits = (scale[0] - 0.05 * span, scale[1] + 0.05 * span)
+    unit = f"rating, {scale[0]:g} to {scale[1]:g}{', jittered' * jittered}"
+    axes.set(xlim=limits, ylim=limits, xlabel=f"Valence ({unit})", ylabel=f"Arousal ({unit})")
+    axes.legend(
+        marks,
+        [short(name, 16) for name in classes],
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        markerscale=1.5,
+    )
+    return figure
