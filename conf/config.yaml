@@ -16,9 +16,22 @@ defaults:
 
 seed: 0                      # seeds the simulator, the folds, the search and the classifier
 class_weight: balanced       # null lets common classes count for more, as the papers do
+electrodes: null             # such as [F3,F4]: the model sees their features only, with no new extraction
 n_jobs: 1                    # processes for recordings and folds; -1 is one for each core
 scheduler: null              # address of a Dask scheduler that takes their place
 cache_dir: .eegaffect-cache  # null turns the feature cache off
+
+search:
+  space: {}
+  n_trials: 20       # a space with no more settings than this is searched in full
+  sampler: tpe       # tpe, grid or random
+  pruning: true
+  inner_splits: 3    # or trials, to leave one trial out at a time
+  electrodes: null   # backward or grid
+  size: null         # electrodes to keep; backward takes its best count if null
+  drop: 1            # electrodes that backward drops in a round, or a share of those left
+  max_subsets: 2000  # the largest grid of electrodes that is tried
+  storage: sqlite:///mlruns/optuna.db  # any Optuna URL; null stores nothing
 
 tracking:
   enabled: true
@@ -36,6 +49,9 @@ hydra:
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}_sweep
     subdir: ${hydra.job.num}
+  callbacks:
+    sweep_folder:
+      _target_: eegaffect.commands.train.SweepFolder
   help:
     template: |
       usage: eegaffect train [-m] [GROUP=OPTION ...] [KEY=VALUE ...]

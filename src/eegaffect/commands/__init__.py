@@ -1,0 +1,1 @@
+"""One module for each command. The only place that knows Hydra."""

@@ -1,0 +1,25 @@
+"""`eegaffect cache`: the size of the feature cache, and a way to empty it."""
+
+import argparse
+from pathlib import Path
+
+from eegaffect.settings.defaults import defaults
+
+
+def run(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="eegaffect cache", description="Show or clear the feature cache.")
+    parser.add_argument("action", nargs="?", choices=["size", "clear"], default="size")
+    parser.add_argument(
+        "--cache-dir", type=Path, default=Path(defaults("config")["cache_dir"]), help="(%(default)s)"
+    )
+    arguments = parser.parse_args(argv)
+
+    from eegaffect.features.cache import cache_size, clear_cache
+
+    entries, size = cache_size(arguments.cache_dir)
+    if arguments.action == "clear":
+        clear_cache(arguments.cache_dir)
+    print(
+        f"{arguments.cache_dir}: {'removed ' * (arguments.action == 'clear')}{entries} entries, {size / 1e6:.1f} MB"
+    )
+    return 0

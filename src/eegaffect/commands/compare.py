@@ -1,0 +1,51 @@
+"""`eegaffect compare`: rank runs, with paired statistics."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eegaffect.commands.terminal import print_table, shown
+from eegaffect.errors import EEGAffectError
+from eegaffect.run_folder import find_runs, load_run
+
+if TYPE_CHECKING:
+    from eegaffect.evaluation.comparison import Ranking
+
+_OUTPUTS = Path("outputs")
+
+
+def run(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="eegaffect compare", description="Rank runs, with paired tests over subjects."
+    )
+    parser.add_argument(
+        "folders", nargs="*", type=Path, metavar="RUN_FOLDER", help="runs or sweeps; all of outputs/ if none"
+    )
+    parser.add_argument(
+        "--output", type=Path, default=_OUTPUTS / "compare.html", help="the page to write (%(default)s)"
+    )
+    arguments = parser.parse_args(argv)
+    found: dict[Path, Path] = {}
+    for folder in arguments.folders or [_OUTPUTS]:
+        if not (inside := find_runs(folder)):
+            raise EEGAffectError(f"{folder} holds no finished run. Give folders that eegaffect train wrote.")
+        found |= {each.resolve(): each for each in inside}
+    runs = [load_run(folder) for folder in found.values()]
+
+    from eegaffect.evaluation.comparison import rank
+
+    present(rank(runs), arguments.output)
+    return 0
+
+
+def present(rankings: Sequence["Ranking"], page: Path) -> None:
+    from eegaffect.report.comparison import caveats, ranking_table, write_comparison
+
+    for ranking in rankings:
+        table = ranking_table(ranking)
+        print(f"\n{ranking.title}")
+        print_table(list(table.columns), table.to_numpy().tolist())
+    print("\n" + "\n".join(caveats(rankings)))
+    write_comparison(rankings, page)
+    print(f"\nPage: {shown(page)}")

@@ -1,0 +1,65 @@
+"""The `eegaffect` command: dispatch, and one way to report an error."""
+
+import errno
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from eegaffect import __version__
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings.rules import suggestion
+
+_COMMANDS = {
+    "train": "cross-validate a recipe and save its model; -m sweeps",
+    "predict": "label new recordings with a trained model",
+    "inspect": "show what eegaffect sees in a recording or a manifest",
+    "compare": "rank runs, with paired tests",
+    "reproduce": "run a paper's whole study, as published and leak-free",
+    "leaderboard": "rank the papers' recipes and the two best ones on new subjects",
+    "spectrum": "draw one trial's spectrum, wavelet bands and LPC envelope",
+    "repeat": "run a past run again from its stored config",
+    "report": "draw a run's report again",
+    "log": "record a finished run in MLflow",
+    "ui": "start the MLflow UI on this machine",
+    "cache": "show or clear the feature cache",
+}
+
+
+def _usage() -> str:
+    lines = "\n".join(f"  {name:<13}{summary}" for name, summary in _COMMANDS.items())
+    return f"usage: eegaffect COMMAND [--help] ...\n\nEmotion recognition from EEG.\n\n{lines}"
+
+
+def explain(error: EEGAffectError | OSError) -> str:
+    if isinstance(error, EEGAffectError):
+        return str(error)
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = (
+        "Free some space and run it again; finished work is reused."
+        if full
+        else "Check the path and its permissions."
+    )
+    return f"{error.filename or 'A file cannot be written or read'}: {error.strerror or error}. {remedy}"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    command, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    if command in ("-h", "--help", "--version"):
+        print(__version__ if command == "--version" else _usage())
+        return 0
+    try:
+        if command not in _COMMANDS:
+            raise EEGAffectError(
+                f"{command} is not a command.{suggestion(command, _COMMANDS)} The commands are {', '.join(_COMMANDS)}."
+            )
+        return import_module(f"eegaffect.commands.{command}").run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (EEGAffectError, OSError) as error:
+        print(f"error: {explain(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. The same command reuses the work that is finished.", file=sys.stderr)
+        return 130

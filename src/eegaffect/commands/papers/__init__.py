@@ -1,0 +1,1 @@
+"""Each paper's study as tables of runs, with its published figures."""

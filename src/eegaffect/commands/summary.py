@@ -1,0 +1,96 @@
+"""What the terminal says when a run or a sweep ends."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from eegaffect import run_folder
+from eegaffect.commands.terminal import print_table, shown
+from eegaffect.run_folder import Run
+
+_MOST_REASONS = 4
+
+
+def print_run(run: Run) -> None:
+    metrics, details = run.metrics, run.details
+    counts = ", ".join(
+        f"{metrics[f'n_{what}']} {what}" for what in ("subjects", "trials", "epochs", "channels", "features")
+    )
+    tested = ", ".join(f"{row['label']} {row['n_trials']}" for row in details["per_class"])
+    print(f"\n{run.marked_name}\n{counts}\nTested on {details['labels']} labels: {tested}")
+    _print_left_out(details["left_out"])
+    chance = f"{metrics['chance']:.3f}"
+    print()
+    print_table(
+        ["", "per trial", "95% interval", "per epoch", "majority", "subject prior"],
+        [
+            [
+                "balanced accuracy",
+                f"{metrics['balanced_accuracy']:.3f}",
+                run.interval,
+                f"{metrics['epoch_balanced_accuracy']:.3f}",
+                chance,
+                f"{metrics['baseline_subject_prior_balanced']:.3f}",
+            ],
+            [
+                "accuracy",
+                f"{metrics['accuracy']:.3f}",
+                "",
+                *(
+                    f"{metrics[key]:.3f}"
+                    for key in ("epoch_accuracy", "baseline_majority", "baseline_subject_prior")
+                ),
+            ],
+            ["F1 (macro)", f"{metrics['f1_macro']:.3f}", "", "", "", ""],
+            ["AUC", f"{metrics['auc']:.3f}", "", "", "", ""],
+        ],
+    )
+    if search := details["search"]:
+        print(
+            f"\nSearch: inner best {metrics['inner_best']:.3f} per epoch, which is optimistic; "
+            f"the outer folds give {metrics['epoch_balanced_accuracy']:.3f}."
+        )
+        for key, stability in search["stability"].items():
+            print(f"  {key}: {stability}")
+    if selection := details["selection"]:
+        print(
+            f"\nSelected most often: {', '.join(list(selection['share_of_folds'])[:3])}; see {run_folder.SELECTED}"
+        )
+    print(f"\n{details['verdict']}\n\nReport: {shown(run.folder / run_folder.REPORT)}")
+    print(f"Model:  eegaffect predict --model {shown(run.folder)} FILE --output labels.csv")
+
+
+def _print_left_out(left_out: Sequence[Mapping[str, str]]) -> None:
+    totals: Counter[tuple[str, str]] = Counter()
+    for item in left_out:
+        totals[item["unit"], item["reason"]] += float(item["count"])  # type: ignore[assignment]
+    for (unit, reason), count in totals.most_common(_MOST_REASONS):
+        print(f"Left out: {round(count, 1):g} {unit.removesuffix('s') if count == 1 else unit} ({reason})")
+    if len(totals) > _MOST_REASONS:
+        print(f"Left out for {len(totals) - _MOST_REASONS} more reasons: see the report")
+
+
+def print_sweep(runs: Sequence[Run], folder: Path) -> None:
+    print()
+    print_table(
+        ["#", "run", "balanced", "95% interval", "p", "per epoch", "accuracy", "majority"],
+        [
+            [
+                str(run.folder.relative_to(folder)),
+                run.marked_name,
+                f"{run.metrics['balanced_accuracy']:.3f}",
+                run.interval,
+                run.p_value,
+                *(
+                    f"{run.metrics[key]:.3f}"
+                    for key in ("epoch_balanced_accuracy", "accuracy", "baseline_majority")
+                ),
+            ]
+            for run in runs
+        ],
+        text_columns=2,
+    )
+    print(
+        f"\nThe best of several runs is an optimistic figure. Paired tests: eegaffect compare {shown(folder)}"
+    )
+    print(f"Reports: {shown(folder)}/#/{run_folder.REPORT}, or in MLflow with: eegaffect ui")

@@ -1,0 +1,66 @@
+"""Progress, warnings and tables. Results go to stdout, and everything else to stderr."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+_SECONDS_BETWEEN_LINES = 15
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr, flush=True)
+
+
+@cache
+def warn_once(message: str) -> None:
+    """The runs of a sweep would all say the same."""
+    warn(message)
+
+
+def shown(path: Path) -> str:
+    """Relative to the working directory where it lies below it."""
+    return os.path.relpath(path) if path.absolute().is_relative_to(Path.cwd()) else str(path)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    """The first `text_columns` are aligned left and the rest right. Nothing is cut to fit the terminal."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        cells = [
+            cell.ljust(width) if place < text_columns else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        print(("  " + "  ".join(cells)).rstrip())
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar that clears itself on a terminal, and an occasional line in a log."""
+    if not sys.stderr.isatty():
+        yield _LogLines()
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        task = bars.add_task("Reading the dataset", total=None)
+
+        def update(name: str, done: int, total: int) -> None:
+            (bars.update if done else bars.reset)(task, description=name, completed=done, total=total)
+
+        yield update
+
+
+class _LogLines:
+    def __init__(self) -> None:
+        self._last = time.monotonic()
+
+    def __call__(self, name: str, done: int, total: int) -> None:
+        if time.monotonic() - self._last > _SECONDS_BETWEEN_LINES:
+            self._last = time.monotonic()
+            print(f"{name}: {done} of {total}", file=sys.stderr, flush=True)

@@ -1,0 +1,140 @@
+"""`eegaffect train`: one run, or a sweep, through Hydra."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+from unittest.mock import patch
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from eegaffect import run_folder
+from eegaffect.commands import summary, terminal
+from eegaffect.commands.composing import HYDRA_VERSION, Job, composer, job_from, parse, tidy
+from eegaffect.commands.main import explain
+from eegaffect.commands.running import execute, run_name
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings.config import check_config
+from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.tracking.tracker import tracker
+from eegaffect.trust import make_importable
+
+
+class SweepFolder(Callback):
+    """Hydra tells only its callbacks where a sweep goes."""
+
+    seen: ClassVar[list[Path]] = []
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        self.seen.append(Path(config.hydra.sweep.dir).absolute())
+
+
+def run(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="eegaffect train", add_help=False, allow_abbrev=False)
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("--config-dir", "-cd")
+    known, rest = parser.parse_known_args(argv)
+    typed = [argument for argument in rest if "=" in argument and not argument.startswith("-")]
+    flags = [argument for argument in rest if argument not in typed]
+    if flags and not flags[0].startswith("-"):
+        tidy(flags[0])
+    overrides = [tidy(override, known.multirun) for override in typed]
+    if overrides or known.config_dir:
+        _check_every_value(overrides, known.multirun, known.config_dir)
+    flags += ["--multirun"] * known.multirun + (
+        ["--config-dir", known.config_dir] if known.config_dir else []
+    )
+    SweepFolder.seen.clear()
+    # Hydra reads its arguments from sys.argv, and would print errors with a traceback.
+    with (
+        patch.object(sys, "argv", ["eegaffect train", *overrides, *flags]),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+    ):
+        try:
+            hydra.main(str(CONF_DIR), "config", HYDRA_VERSION)(run_job)()
+        except HydraException as error:
+            raise EEGAffectError(
+                f"{str(error).strip().splitlines()[0]} See eegaffect train --help."
+            ) from error
+    return _end_sweep(SweepFolder.seen[-1]) if SweepFolder.seen else 0
+
+
+def _check_every_value(overrides: Sequence[str], sweep: bool, config_dir: str | None) -> None:
+    """A sweep's last value fails before its first run starts."""
+    variants = []
+    for override in overrides:
+        parsed = parse(override)
+        listed = sweep and (parsed.is_choice_sweep() or parsed.is_range_sweep())
+        key = override.partition("=")[0]
+        variants.append(
+            [f"{key}={value}" for value in parsed.sweep_string_iterator()] if listed else [override]
+        )
+    first = [values[0] for values in variants]
+    with composer(config_dir) as compose:
+        compose.job(first)
+        for place, values in enumerate(variants):
+            for value in values[1:]:
+                compose.job([*first[:place], value, *first[place + 1 :]])
+
+
+def run_job(config: DictConfig) -> None:
+    """What Hydra calls for each run, here or in a launcher's worker."""
+    about = HydraConfig.get()
+    config_dir = next(
+        (each.path for each in about.runtime.config_sources if each.provider == "command-line"), None
+    )
+    if config_dir:
+        make_importable(Path(config_dir))
+    job, folder = job_from(config, about, config_dir), Path(about.runtime.output_dir)
+    if about.mode != RunMode.MULTIRUN:
+        train_one(job, folder)
+        return
+    name = run_name(job)
+    print(f"Run {about.job.num}: {name}", file=sys.stderr, flush=True)
+    try:
+        check_config(job.config)
+        execute(job, folder, group=Path(about.sweep.dir).name, warn=terminal.warn_once)
+        tracker().wait()
+    except (EEGAffectError, OSError) as error:
+        # The other runs go on, and the sweep reports this at its end.
+        (folder / run_folder.ERROR).write_text(f"{name}\n{explain(error)}\n", encoding="utf-8")
+
+
+def train_one(job: Job, folder: Path) -> run_folder.Run:
+    finished = execute(job, folder)
+    summary.print_run(finished)
+    logged = tracker().wait()
+    if "run_id" in logged:
+        print(
+            f"MLflow: {logged.get('model_uri') or 'runs:/' + logged['run_id'] + '/model'}; browse with: eegaffect ui"
+        )
+    return finished
+
+
+def _end_sweep(folder: Path) -> int:
+    began = (folder / "multirun.yaml").stat().st_mtime
+
+    def is_new(path: Path) -> bool:
+        return path.stat().st_mtime >= began
+
+    runs = [
+        run_folder.load_run(each)
+        for each in run_folder.find_runs(folder)
+        if is_new(each / run_folder.DETAILS)
+    ]
+    if runs:
+        summary.print_sweep(runs, folder)
+    failures: dict[str, list[str]] = {}
+    for path in sorted(filter(is_new, folder.rglob(run_folder.ERROR))):
+        name, _, reason = path.read_text(encoding="utf-8").strip().partition("\n")
+        failures.setdefault(reason, []).append(name)
+    for reason, names in failures.items():
+        print(f"error: {'; '.join(names)}: {reason}", file=sys.stderr)
+    return 1 if failures else 0

@@ -1,0 +1,103 @@
+"""The check of a whole composed config."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings import dataset, experiment
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.features import check_feature
+from eegaffect.settings.preprocess import check_preprocess
+from eegaffect.settings.rules import FLAG, NULL, TEXT, Rule, check, is_list, suggestion
+
+_GROUPS = (
+    "dataset",
+    "test_dataset",
+    "labels",
+    "preprocess",
+    "features",
+    "alignment",
+    "selection",
+    "classifier",
+    "validation",
+)
+_TRACKING_RULES = {
+    "enabled": FLAG,
+    "experiment": TEXT,
+    "name": TEXT | NULL,
+    "group": TEXT | NULL,
+    "register": TEXT | NULL,
+}
+
+
+def check_config(config: Mapping[str, Any]) -> None:
+    """Raise for the first invalid value, a searched one included. Plug-ins check their own."""
+    root = {key: value for key, value in defaults("config").items() if key not in ("defaults", "hydra")}
+    _require_known("", config, [*_GROUPS, *root])
+    for group in (*_GROUPS, "search", "tracking"):
+        if group != "test_dataset" and not isinstance(config.get(group), Mapping):
+            raise EEGAffectError(f"The config has no valid {group}. Choose one with {group}=OPTION.")
+    if not config["features"]:
+        raise EEGAffectError("features is empty. Choose at least one, such as features=band_power.")
+    for section, rules in (("search", experiment.SEARCH_RULES), ("tracking", _TRACKING_RULES)):
+        _require_known(f"{section}.", config[section], list(root[section]))
+        check(section, config[section], rules)
+    check("", config, experiment.TOP_LEVEL_RULES)
+    check_preprocess(config["preprocess"])
+    for name, values in config["features"].items():
+        if not isinstance(values, Mapping) or "_target_" not in values:
+            raise EEGAffectError(
+                f"features.{name} is not among the chosen features. Add it: features=[{name},...]."
+            )
+        check_feature(name, values)
+    for group in _GROUPS:
+        check(group, config.get(group) or {}, _rules(group, config.get(group) or {}))
+    for key, values in experiment.flatten_space(config["search"]["space"]).items():
+        for value in values if is_list(values) else (values["low"], values["high"]):
+            _check_searched(config, key, value)
+
+
+def _rules(group: str, values: Mapping[str, Any]) -> Mapping[str, Rule]:
+    target = str(values.get("_target_", ""))
+    if not target.startswith("eegaffect.") and target not in _library_classifiers():
+        return {}
+    if group in ("dataset", "test_dataset"):
+        return experiment.SIMULATOR_RULES if target.endswith(".simulated") else dataset.RULES
+    if group == "selection":
+        return experiment.PCA_RULES if target.endswith(".PrincipalComponents") else experiment.SELECTION_RULES
+    return {
+        "labels": experiment.LABEL_RULES,
+        "alignment": experiment.ALIGNMENT_RULES,
+        "classifier": experiment.CLASSIFIER_RULES,
+        "validation": experiment.VALIDATION_RULES,
+    }.get(group, {})
+
+
+def _library_classifiers() -> list[str]:
+    return [
+        defaults(f"classifier/{name}")["_target_"]
+        for name in ("knn", "lda", "mlp", "naive_bayes", "logistic")
+    ]
+
+
+def _check_searched(config: Mapping[str, Any], key: str, value: Any) -> None:
+    group, _, name = key.partition(".")
+    if group == "preprocess":
+        check_preprocess({**config[group], name: value})
+    elif group == "features":
+        feature, _, name = name.partition(".")
+        if feature not in config[group]:
+            raise EEGAffectError(
+                f"The search changes {key}, and features has no {feature}. Give features={feature}."
+            )
+        check_feature(feature, {**config[group][feature], name: value})
+    else:
+        check(f"search.space.{group}", {name: value}, _rules(group, config[group]))
+
+
+def _require_known(prefix: str, values: Mapping[str, Any], valid: list[str]) -> None:
+    for key in values:
+        if key not in valid:
+            raise EEGAffectError(
+                f"{prefix}{key} is not a key.{suggestion(key, valid)} The keys are {', '.join(valid)}."
+            )
