@@ -1,0 +1,3 @@
+_target_: eegaffect.datasets.amigos
+root: null      # the folder with Data_Preprocessed_P01.mat …
+subjects: null  # all, or a list such as [1,2,5]

@@ -1,0 +1,3 @@
+_target_: eegaffect.datasets.deap
+root: null      # the folder with s01.dat … or s01.mat …
+subjects: null  # all, or a list such as [1,2,5]

@@ -1,0 +1,3 @@
+_target_: eegaffect.datasets.dreamer
+root: null      # the folder with DREAMER.mat
+subjects: null  # all, or a list such as [1,2,5]

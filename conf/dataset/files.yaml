@@ -1,0 +1,10 @@
+_target_: eegaffect.datasets.files
+manifest: null        # a CSV, TSV or xlsx table: file, subject, and label or ratings
+subjects: null        # all, or a list such as [S01,S02]
+scale: [1, 9]         # the ends of the rating scale
+sfreq: null           # Hz, for tables that state no rate
+units: null           # V, mV, uV or nV, for files that state none; null judges by size
+channel_names: null   # [Fp1,Fp2,...] for unnamed channels, or {old:new,...}
+events: null          # annotations to take as trials: [calm,fear] or {T1:calm,T2:fear}
+event_duration: null  # s; null takes each annotation's own
+encoding: null        # the code page of a manifest that is not Unicode, such as cp1251

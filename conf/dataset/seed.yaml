@@ -1,0 +1,3 @@
+_target_: eegaffect.datasets.seed
+root: null      # the folder with Preprocessed_EEG
+subjects: null  # all, or a list such as [1,2,5]

@@ -1,0 +1,3 @@
+_target_: eegaffect.datasets.seed_iv
+root: null      # the folder with eeg_raw_data
+subjects: null  # all, or a list such as [1,2,5]

@@ -1,0 +1,114 @@
+"""`eegaffect inspect`: what the product sees in a recording or a manifest."""
+
+import argparse
+import json
+from typing import Any
+
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings.dataset import RULES
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """The options for recordings that do not describe themselves."""
+    parser.add_argument("--sfreq", type=float, metavar="HZ", help="sampling rate of a table that states none")
+    parser.add_argument(
+        "--channel-names",
+        metavar="NAMES",
+        help="electrodes of unnamed channels, in order (Fp1,Fp2,...) or by name (ch1:Fp1,ch2:Fp2,...)",
+    )
+    parser.add_argument("--units", metavar="UNIT", help="V, mV, uV or nV, for a file that states no unit")
+
+
+def _channel_names(text: str | None) -> list[str] | dict[str, str] | None:
+    if text is None:
+        return None
+    items = [item.replace("=", ":").rpartition(":") for item in text.strip("[]{} ").split(",")]
+    if any(colon for _, colon, _ in items):
+        return {old.strip(): new.strip() for old, _, new in items}
+    return [name.strip() for _, _, name in items]
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `read_recording` that `add_reading_options` collected."""
+    options = {"sfreq": args.sfreq, "channel_names": _channel_names(args.channel_names), "units": args.units}
+    expected = {
+        "sfreq": "a rate in Hz above 0",
+        "channel_names": "names such as Fp1,Fp2 or pairs such as ch1:Fp1,ch2:Fp2",
+        "units": "V, mV, uV or nV",
+    }
+    for key, value in options.items():
+        if not RULES[key].accepts(value):
+            raise EEGAffectError(
+                f"--{key.replace('_', '-')} {getattr(args, key)} is not valid. Give {expected[key]}."
+            )
+    return options
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="eegaffect inspect", description="Show what eegaffect sees in a recording or a manifest."
+    )
+    parser.add_argument("file", metavar="FILE", help="a recording, or a manifest of recordings")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of text")
+    add_reading_options(parser)
+    parser.add_argument(
+        "--scale", type=float, nargs=2, metavar=("LOW", "HIGH"), help="a manifest's rating scale"
+    )
+    parser.add_argument("--encoding", metavar="PAGE", help="code page of a manifest that is not Unicode")
+    return parser
+
+
+def _printable(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{_printable(key)} {_printable(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(map(_printable, value)) or "none"
+    if isinstance(value, float):
+        return f"{value:g}"
+    # A name in a file must not be able to steer the terminal.
+    return "".join(character if character.isprintable() else "?" for character in str(value))
+
+
+_HEADINGS = {
+    "sfreq": "rate (Hz)",
+    "duration": "duration (s)",
+    "missing": "missing (s)",
+    "channels": "EEG channels",
+    "ignored_channels": "set aside",
+    "std_uv": "SD (µV)",
+    "n_files": "files",
+    "n_subjects": "subjects",
+    "n_sessions": "sessions",
+    "n_trials": "trials",
+    "labels": "trials per label",
+    "default_labels": "labelled by",
+}
+
+
+def _print_text(summary: dict[str, Any]) -> None:
+    for key, value in summary.items():
+        if key == "ratings":
+            value = {name: f"{low:g} to {high:g}" for name, (low, high) in value.items()}
+        if key != "warnings":
+            print(f"{_HEADINGS.get(key, key):<17} {_printable(value)}")
+    for warning in summary["warnings"]:
+        print(f"warning: {_printable(warning)}")
+
+
+def run(argv: list[str]) -> int:
+    args = _parser().parse_args(argv)
+    options = reading_options(args)
+
+    from eegaffect.datasets import files, read_recording
+    from eegaffect.datasets.summary import is_manifest, summarise_dataset, summarise_recording
+
+    if is_manifest(args.file):
+        given = {key: value for key in ("scale", "encoding") if (value := getattr(args, key)) is not None}
+        summary = {"kind": "manifest", **summarise_dataset(files(args.file, **options, **given))}
+    else:
+        summary = {"kind": "recording", **summarise_recording(read_recording(args.file, **options))}
+    if args.json:
+        print(json.dumps(summary, indent=2, allow_nan=False))
+    else:
+        _print_text(summary)
+    return 0

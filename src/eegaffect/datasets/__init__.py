@@ -1,0 +1,26 @@
+"""Files and benchmarks as datasets of trials."""
+
+from eegaffect.datasets.benchmarks.amigos import amigos
+from eegaffect.datasets.benchmarks.dasps import dasps
+from eegaffect.datasets.benchmarks.deap import deap
+from eegaffect.datasets.benchmarks.dreamer import dreamer
+from eegaffect.datasets.benchmarks.eegmat import eegmat
+from eegaffect.datasets.benchmarks.seed import seed, seed_iv
+from eegaffect.datasets.bids_folder import bids
+from eegaffect.datasets.formats.through_mne import from_mne
+from eegaffect.datasets.own_files import files
+from eegaffect.datasets.recordings import read_recording
+
+__all__ = [
+    "amigos",
+    "bids",
+    "dasps",
+    "deap",
+    "dreamer",
+    "eegmat",
+    "files",
+    "from_mne",
+    "read_recording",
+    "seed",
+    "seed_iv",
+]

@@ -1,0 +1,71 @@
+"""AMIGOS (Miranda-Correa et al. 2018): the preprocessed MATLAB files."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegaffect.channels import EPOC_CHANNELS
+from eegaffect.datasets.benchmarks.download import Download, wrong_shape
+from eegaffect.datasets.digest import digest
+from eegaffect.datasets.formats.matlab import cells, numeric, read_mat
+from eegaffect.datasets.guards import PathName
+from eegaffect.datasets.ratings import published_ratings
+from eegaffect.datasets.subjects import Subjects, choose_subjects
+from eegaffect.errors import EEGAffectError
+from eegaffect.trial import Dataset, LeftOut, Recording, Source, Trial, TrialInfo
+
+_DOWNLOAD = Download(
+    "AMIGOS",
+    "https://www.eecs.qmul.ac.uk/mmv/datasets/amigos/ (after signing its licence)",
+    "Data_Preprocessed_P01.mat … Data_Preprocessed_P40.mat",
+)
+_SFREQ = 128.0
+_BASELINE = 5.0
+_EEG = len(EPOC_CHANNELS)
+_PERIPHERAL = ("ECG right", "ECG left", "GSR")
+# Unlike DEAP, arousal comes first.
+_RATINGS = ("arousal", "valence", "dominance", "liking")
+
+
+def _trial(path: Path, subject: str, number: int, signal: Any, assessment: Any) -> Trial | LeftOut:
+    where = f"{path}, trial {number}"
+    data = numeric(where, "joined_data", signal)
+    values = numeric(where, "labels_selfassessment", assessment).ravel()[: len(_RATINGS)]
+    left_out = partial(LeftOut, f"{path.name}, trial {number}", count=1, unit="trials")
+    if data.size and (data.ndim != 2 or data.shape[1] not in (_EEG, _EEG + len(_PERIPHERAL))):
+        raise wrong_shape(where, "joined_data", data.shape, "samples × 17 channels")
+    if not data.size or len(data) <= _BASELINE * _SFREQ or np.isnan(data[:, :_EEG]).all():
+        return left_out("no EEG was recorded")
+    if len(values) < len(_RATINGS) or np.isnan(values).any() or not values.any():
+        return left_out("not rated")
+    eeg = np.ascontiguousarray(data[:, :_EEG].T)
+    whole = Recording(eeg, _SFREQ, EPOC_CHANNELS, ignored_channels=_PERIPHERAL[: data.shape[1] - _EEG])
+    info = TrialInfo(subject, str(number), ratings=published_ratings(where, _RATINGS, values))
+    return Trial(info, whole.crop(_BASELINE), baseline=whole.crop(0, _BASELINE))
+
+
+def _load(path: Path, subject: str) -> list[Trial | LeftOut]:
+    names = ("joined_data", "labels_selfassessment")
+    variables = read_mat(path, names)
+    signals, assessments = (cells(variables[name]) for name in names)
+    if len(signals) != len(assessments):
+        raise EEGAffectError(
+            f"{path} has {len(signals)} trials but {len(assessments)} sets of ratings. Download it again."
+        )
+    pairs = enumerate(zip(signals, assessments, strict=True), start=1)
+    return [_trial(path, subject, number, *pair) for number, pair in pairs]
+
+
+def amigos(root: PathName | None = None, *, subjects: Subjects = None) -> Dataset:
+    """40 subjects × 16 short and 4 long videos, rated 1–9. Empty or unrated trials are left out."""
+    found = _DOWNLOAD.find(root, r"Data_Preprocessed_P(\d+)\.mat")
+    paths = {f"P{key.zfill(2)}": path for (key,), path in found.items()}
+    chosen = choose_subjects(paths, subjects)
+    sources = (
+        Source(path.name, partial(_load, path, subject), partial(digest, path), options=subject)
+        for subject, path in paths.items()
+        if subject in chosen
+    )
+    return Dataset("amigos", tuple(sources), labels="valence")

@@ -1,0 +1,83 @@
+"""Reading a pickle of NumPy arrays without running anything that it names."""
+
+import io
+import pickle
+import pickletools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegaffect.arrays import FloatArray
+from eegaffect.datasets.guards import MAX_TEXT_BYTES, checked_size, damaged, reading
+from eegaffect.errors import EEGAffectError
+
+_MOST_STEPS = 100_000
+
+
+class _Call:
+    """Stands in for NumPy's constructors and only notes their arguments, so that none is abused."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+        self.state: Any = None
+
+    def __setstate__(self, state: Any) -> None:
+        self.state = state
+
+
+def _as_bytes(text: str | bytes, encoding: str = "") -> bytes:
+    return text.encode("latin-1") if isinstance(text, str) else text
+
+
+_ADMITTED: dict[tuple[str, str], Any] = {
+    ("numpy", "ndarray"): _Call,
+    ("numpy", "dtype"): _Call,
+    **{(f"numpy.{core}.multiarray", "_reconstruct"): _Call for core in ("core", "_core")},
+    **{(f"numpy.{core}.numeric", "_frombuffer"): _Call for core in ("core", "_core")},
+    # This is how Python 3 writes bytes in protocol 2.
+    ("_codecs", "encode"): _as_bytes,
+}
+
+
+class _Unpickler(pickle.Unpickler):
+    path: Path
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) not in _ADMITTED:
+            raise EEGAffectError(
+                f"{self.path} refers to {f'{module}.{name}'[:80]!r}, but only NumPy arrays are admitted. "
+                "It was refused without being run. Download the file from the dataset's own site."
+            )
+        return _ADMITTED[module, name]
+
+
+def _array(call: _Call) -> FloatArray:
+    if call.state is None:
+        content, dtype, shape, order = call.arguments[:4]
+    else:
+        shape, dtype, fortran, content = call.state[-4:]
+        order = "F" if fortran else "C"
+    kind = np.dtype(str(dtype.arguments[0])).newbyteorder(dtype.state[1])
+    if kind.kind not in "fiu":
+        raise ValueError("an array holds something other than numbers")
+    return np.frombuffer(_as_bytes(content), kind).reshape(shape, order=order).astype(float)
+
+
+def read_arrays(path: Path, names: tuple[str, ...]) -> dict[str, FloatArray]:
+    """The named arrays of a pickled dict, written by Python 2 or 3."""
+    checked_size(path, MAX_TEXT_BYTES)
+    with reading(path, "a pickle of arrays"):
+        content = path.read_bytes()
+        # The unpickler allocates whatever a length or a memo index claims; this pass does not.
+        for step, (opcode, argument, _) in enumerate(pickletools.genops(content)):
+            if step > _MOST_STEPS or (opcode.name.endswith("PUT") and int(argument or 0) > _MOST_STEPS):
+                raise damaged(path, "it holds far more objects than a few arrays")
+            if opcode.name == "FRAME" and int(argument or 0) > len(content):
+                raise damaged(path, "it claims more bytes than it holds")
+        unpickler = _Unpickler(io.BytesIO(content), encoding="latin-1")
+        unpickler.path = path
+        loaded = unpickler.load()
+        if not isinstance(loaded, dict) or not all(isinstance(loaded.get(name), _Call) for name in names):
+            raise damaged(path, f"it does not hold the arrays {' and '.join(names)}")
+        return {name: _array(loaded[name]) for name in names}

@@ -1,0 +1,84 @@
+"""DASPS (Baghdadi et al. 2019): the preprocessed MATLAB files and the participants' ratings."""
+
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+from eegaffect.channels import EPOC_CHANNELS
+from eegaffect.datasets.benchmarks.download import Download, wrong_shape
+from eegaffect.datasets.digest import digest
+from eegaffect.datasets.formats.matlab import numeric, read_mat
+from eegaffect.datasets.guards import PathName
+from eegaffect.datasets.ratings import published_ratings
+from eegaffect.datasets.subjects import Subjects, choose_subjects, subject_number
+from eegaffect.datasets.tables.cells import number
+from eegaffect.datasets.tables.records import read_table
+from eegaffect.errors import EEGAffectError
+from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
+
+_SHEET = "participant_rating_public.xlsx"
+_DOWNLOAD = Download(
+    "DASPS",
+    "IEEE DataPort (https://ieee-dataport.org/open-access/dasps-database)",
+    f"{_SHEET} and 'Preprocessed data .mat/S01preprocessed.mat' …",
+)
+_SFREQ = 128.0
+_SITUATIONS = 6
+_RATINGS = ("valence", "arousal")
+
+
+def _load(path: Path, infos: tuple[TrialInfo, ...]) -> list[Trial]:
+    data = numeric(path, "data", read_mat(path, ["data"])["data"])
+    if data.ndim != 3 or data.shape[::2] != (len(EPOC_CHANNELS), 2 * _SITUATIONS):
+        raise wrong_shape(path, "data", data.shape, "14 channels × 1920 samples × 12 segments")
+    # Two segments in a row are the halves of one situation. As two trials they would leak into each other.
+    situations = data.transpose(0, 2, 1).reshape(len(EPOC_CHANNELS), _SITUATIONS, -1)
+    return [
+        Trial(info, Recording(situations[:, at].copy(), _SFREQ, EPOC_CHANNELS))
+        for at, info in enumerate(infos)
+    ]
+
+
+def _read_ratings(sheet: Path) -> dict[str | None, dict[float, dict[str, float]]]:
+    """By participant's number, then by situation."""
+    table = read_table(sheet, ("id participant", "id situation", *_RATINGS))
+    ratings: dict[str | None, dict[float, dict[str, float]]] = defaultdict(dict)
+    participant = ""
+    for at, row in table.rows.items():
+        participant = row["id participant"] or participant
+        if not row["id situation"]:
+            continue
+        try:
+            situation, *values = (number(row[name], ".") for name in ("id situation", *_RATINGS))
+        except ValueError as error:
+            raise EEGAffectError(f"{sheet}, row {at}: {error}. Download the sheet again.") from error
+        ratings[subject_number(participant)][situation] = published_ratings(
+            f"{sheet}, row {at}", _RATINGS, values
+        )
+    return ratings
+
+
+def dasps(root: PathName | None = None, *, subjects: Subjects = None) -> Dataset:
+    """23 subjects × 6 situations of 30 s, rated 1–9. Valence is nearly always low, so arousal labels them."""
+    paths = {key: path for (key,), path in _DOWNLOAD.find(root, r"S(\d+)preprocessed\.mat").items()}
+    folder = next(iter(paths.values())).parent
+    sheet = next(
+        (path for above in (folder, *folder.parents[:2]) if (path := above / _SHEET).is_file()), None
+    )
+    if sheet is None:
+        raise _DOWNLOAD.missing(f"{root} lacks the ratings, {_SHEET}.")
+    ratings = _read_ratings(sheet)
+    names = {key: f"S{key.zfill(2)}" for key in paths}
+    chosen = choose_subjects(names.values(), subjects)
+    situations = range(1, _SITUATIONS + 1)
+    sources = []
+    for key, path in paths.items():
+        if names[key] not in chosen:
+            continue
+        if set(ratings[key]) != set(situations):
+            raise EEGAffectError(
+                f"{sheet} does not rate situations 1 to 6 of {names[key]}. Download it again."
+            )
+        infos = tuple(TrialInfo(names[key], str(n), ratings=ratings[key][n]) for n in situations)
+        sources.append(Source(path.name, partial(_load, path, infos), partial(digest, path), infos=infos))
+    return Dataset("dasps", tuple(sources), labels="arousal")

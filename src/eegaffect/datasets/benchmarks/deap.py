@@ -1,0 +1,71 @@
+"""DEAP (Koelstra et al. 2012): the preprocessed release, for Python or MATLAB."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from eegaffect.channels import DEAP_CHANNELS
+from eegaffect.datasets.benchmarks.array_pickle import read_arrays
+from eegaffect.datasets.benchmarks.download import Download, wrong_shape
+from eegaffect.datasets.digest import digest
+from eegaffect.datasets.formats.matlab import numeric, read_mat
+from eegaffect.datasets.guards import PathName
+from eegaffect.datasets.ratings import AFFECT, published_ratings
+from eegaffect.datasets.subjects import Subjects, choose_subjects
+from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
+
+_DOWNLOAD = Download(
+    "DEAP",
+    "https://www.eecs.qmul.ac.uk/mmv/datasets/deap/ (after signing its licence)",
+    "s01.dat … s32.dat (data_preprocessed_python) or s01.mat … s32.mat (data_preprocessed_matlab)",
+)
+_SFREQ = 128.0
+_BASELINE = 3.0
+_SAMPLES = 8064
+_EEG = len(DEAP_CHANNELS)
+_PERIPHERAL = ("hEOG", "vEOG", "zEMG", "tEMG", "GSR", "Respiration", "Plethysmograph", "Temperature")
+
+
+def _load(path: Path, subject: str) -> list[Trial]:
+    names = ("data", "labels")
+    content = read_arrays(path, names) if path.suffix.lower() == ".dat" else read_mat(path, names)
+    data, labels = (numeric(path, name, content[name]) for name in names)
+    if data.ndim != 3 or data.shape[1] not in (_EEG, _EEG + 8) or data.shape[2] <= _BASELINE * _SFREQ:
+        raise wrong_shape(path, "data", data.shape, f"40 trials × 40 channels × {_SAMPLES} samples")
+    if labels.shape != (len(data), len(AFFECT)):
+        raise wrong_shape(path, "labels", labels.shape, f"{len(data)} trials × 4 ratings")
+    warnings = []
+    if data.shape[2] != _SAMPLES:
+        warnings.append(
+            f"Trials have {data.shape[2]} samples, not DEAP's {_SAMPLES}. "
+            "The first 3 s are still taken as baseline."
+        )
+    trials = []
+    for number, (signals, values) in enumerate(zip(data, labels, strict=True), start=1):
+        whole = Recording(
+            np.ascontiguousarray(signals[:_EEG]),
+            _SFREQ,
+            DEAP_CHANNELS,
+            eog=signals[_EEG : _EEG + 2].copy() if len(signals) > _EEG else None,
+            ignored_channels=_PERIPHERAL[: len(signals) - _EEG],
+            warnings=tuple(warnings),
+        )
+        ratings = published_ratings(f"{path}, trial {number}", AFFECT, values)
+        info = TrialInfo(subject, str(number), ratings=ratings)
+        trials.append(Trial(info, whole.crop(_BASELINE), baseline=whole.crop(0, _BASELINE)))
+    return trials
+
+
+def deap(root: PathName | None = None, *, subjects: Subjects = None) -> Dataset:
+    """32 subjects × 40 music videos, rated 1–9. Where both forms of a file are present, the .dat is read."""
+    paths: dict[str, Path] = {}
+    for (number, _), path in _DOWNLOAD.find(root, r"s(\d+)\.(dat|mat)").items():
+        paths.setdefault(f"s{number.zfill(2)}", path)
+    chosen = choose_subjects(paths, subjects)
+    sources = (
+        Source(path.name, partial(_load, path, subject), partial(digest, path), options=subject)
+        for subject, path in paths.items()
+        if subject in chosen
+    )
+    return Dataset("deap", tuple(sources), labels="valence")

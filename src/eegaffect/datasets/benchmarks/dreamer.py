@@ -1,0 +1,77 @@
+"""DREAMER (Katsigiannis and Ramzan 2018): every subject in one MATLAB file."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegaffect.channels import EPOC_CHANNELS
+from eegaffect.datasets.benchmarks.download import Download, wrong_shape
+from eegaffect.datasets.digest import digest
+from eegaffect.datasets.formats.matlab import cells, numeric, read_mat
+from eegaffect.datasets.guards import PathName
+from eegaffect.datasets.ratings import published_ratings
+from eegaffect.datasets.subjects import Subjects, choose_subjects, subject_names
+from eegaffect.errors import EEGAffectError
+from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
+
+_DOWNLOAD = Download("DREAMER", "https://zenodo.org/records/546113 (on request)", "DREAMER.mat")
+_SFREQ = 128.0
+_SCALE = (1.0, 5.0)
+_RATINGS = ("valence", "arousal", "dominance")
+
+
+def _field(where: Path | str, struct: Any, *names: str) -> Any:
+    for name in names:
+        if not isinstance(struct, dict) or name not in struct:
+            raise EEGAffectError(f"{where} has no field {'.'.join(names)}. Use the file as it is published.")
+        struct = struct[name]
+    return struct
+
+
+def _recording(where: str, name: str, value: Any) -> Recording:
+    data = numeric(where, name, value)
+    if data.ndim != 2 or data.shape[1] != len(EPOC_CHANNELS):
+        raise wrong_shape(where, name, data.shape, "samples × 14 channels")
+    return Recording(np.ascontiguousarray(data.T), _SFREQ, EPOC_CHANNELS)
+
+
+def _trials(path: Path, subject: str, person: Any) -> list[Trial]:
+    where = f"{path}, subject {subject}"
+    stimuli, baselines = (cells(_field(where, person, "EEG", name)) for name in ("stimuli", "baseline"))
+    scores = [
+        numeric(where, name, _field(where, person, f"Score{name.title()}")).ravel() for name in _RATINGS
+    ]
+    if len({len(stimuli), len(baselines), *map(len, scores)}) != 1:
+        raise EEGAffectError(
+            f"{where} has unequal numbers of clips, baselines and ratings. Download it again."
+        )
+    trials = []
+    for number, (stimulus, baseline, *values) in enumerate(zip(stimuli, baselines, *scores, strict=True), 1):
+        here = f"{where}, trial {number}"
+        info = TrialInfo(subject, str(number), ratings=published_ratings(here, _RATINGS, values, _SCALE))
+        trials.append(
+            Trial(info, _recording(here, "stimuli", stimulus), _recording(here, "baseline", baseline))
+        )
+    return trials
+
+
+def _load(path: Path, subjects: Subjects) -> list[Trial]:
+    people = {
+        str(n): p
+        for n, p in enumerate(cells(_field(path, read_mat(path, ["DREAMER"]), "DREAMER", "Data")), 1)
+    }
+    chosen = choose_subjects(people, subjects)
+    # Popping frees each subject's arrays once they are converted.
+    return [
+        trial for name in list(people) if name in chosen for trial in _trials(path, name, people.pop(name))
+    ]
+
+
+def dreamer(root: PathName | None = None, *, subjects: Subjects = None) -> Dataset:
+    """23 subjects × 18 film clips, rated 1–5. The file can only be parsed whole, so it is one source."""
+    (path,) = _DOWNLOAD.find(root, r"DREAMER\.mat").values()
+    names = subject_names(subjects)
+    source = Source(path.name, partial(_load, path, names), partial(digest, path), options=repr(names))
+    return Dataset("dreamer", (source,), labels="valence", scale=_SCALE)

@@ -1,0 +1,1 @@
+"""One reader for each recording format, one type out."""

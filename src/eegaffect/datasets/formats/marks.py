@@ -1,0 +1,47 @@
+"""Annotations that come from marker channels, and those that say where the signal is unusable."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegaffect.arrays import FloatArray
+from eegaffect.trial import Annotation
+
+_SEAM = re.compile(r"((bad|edge)[ _])?boundary$|new segment", re.IGNORECASE)
+# A bare "bad" may well be a class, as in good against bad.
+_BAD = re.compile(r"(Comment/)?(BAD|[Bb]ad_|Bad Interval)")
+
+
+def is_event(annotation: Annotation) -> bool:
+    return not (_SEAM.match(annotation.text) or _BAD.match(annotation.text))
+
+
+def marker_annotations(markers: NDArray[Any], times: FloatArray, sfreq: float) -> list[Annotation]:
+    """One annotation for each run of a marker other than 0 or nothing; a pulse has no duration."""
+    starts = np.flatnonzero(np.r_[True, markers[1:] != markers[:-1]])[: len(markers)]
+    annotations = []
+    for start, stop in zip(starts, np.r_[starts[1:], len(markers)], strict=False):
+        text = re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(markers[start]).strip())
+        if text not in ("", "0", "nan"):
+            duration = float(times[stop - 1] - times[start] + 1 / sfreq)
+            annotations.append(Annotation(float(times[start]), duration if duration > 0.25 else 0.0, text))
+    return annotations
+
+
+def blank_unusable(signals: FloatArray, sfreq: float, annotations: Sequence[Annotation]) -> list[str]:
+    """Put NaN over stretches marked bad, and on one sample at each seam so that no epoch spans it."""
+    seams = stretches = 0
+    for annotation in annotations:
+        start = round(annotation.onset * sfreq)
+        if _SEAM.match(annotation.text):
+            if 0 < start < signals.shape[1]:
+                signals[:, start] = np.nan
+                seams += 1
+        elif _BAD.match(annotation.text):
+            signals[:, max(start, 0) : max(start + max(1, round(annotation.duration * sfreq)), 0)] = np.nan
+            stretches += 1
+    counts = {"Seams where the recording was paused or cut": seams, "Stretches marked bad": stretches}
+    return [f"{what}: {count}. No epoch spans them." for what, count in counts.items() if count]

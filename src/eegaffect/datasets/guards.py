@@ -1,0 +1,80 @@
+"""The limits on input, and the checks that every file passes before it is parsed."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from eegaffect.errors import EEGAffectError
+
+MAX_FILE_BYTES = 8 * 2**30
+MAX_TEXT_BYTES = 2**30
+MAX_SHEET_BYTES = 64 * 2**20
+MAX_CHANNELS = 2048
+MAX_VALUES = 500_000_000
+MAX_ROWS = 100_000
+MAX_SFREQ = 100_000
+
+PathName = str | PathLike[str]
+
+
+def as_path(name: PathName) -> Path:
+    """Through `str`, since the command line turns a folder called 2024 into a number."""
+    path = Path(str(name))
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        return path
+
+
+def damaged(path: Path, cause: str) -> EEGAffectError:
+    return EEGAffectError(f"{path} is truncated or corrupt: {cause}. Copy or export it again.")
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Keep a parser quiet, and turn whatever it raises on a bad file into one error that names the file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except EEGAffectError:
+        raise
+    except PermissionError as error:
+        raise EEGAffectError(f"{path} cannot be opened: permission denied. Make it readable.") from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise damaged(path, f"it cannot be read as {kind} ({detail})") from error
+
+
+def checked_size(path: Path, limit: int = MAX_FILE_BYTES) -> int:
+    """The size in bytes of a file that exists, holds something and is within `limit`."""
+    try:
+        size = path.stat().st_size
+    except (OSError, ValueError) as error:
+        cause = "cannot be opened: permission denied" if type(error) is PermissionError else "does not exist"
+        raise EEGAffectError(f"{path} {cause}. Check the path.") from error
+    if not path.is_file():
+        raise EEGAffectError(f"{path} is not a file. Give the path of one file.")
+    if size == 0:
+        raise EEGAffectError(f"{path} is empty. Copy or export it again.")
+    if size > limit:
+        raise EEGAffectError(
+            f"{path} has {size / 2**20:,.0f} MiB, over the limit of {limit // 2**20:,} MiB for its kind. "
+            "Split it into smaller files."
+        )
+    return size
+
+
+def check_shape(path: Path | str, n_channels: int, n_samples: int = 0) -> None:
+    if n_channels > MAX_CHANNELS:
+        raise EEGAffectError(
+            f"{path} has {n_channels:,} channels or columns, over the limit of {MAX_CHANNELS:,}. "
+            "Export only the EEG channels; a table needs one column per channel and one row per sample."
+        )
+    if n_channels * n_samples > MAX_VALUES:
+        raise EEGAffectError(
+            f"{path} has {n_channels} channels of {n_samples:,} samples, over the limit of "
+            f"{MAX_VALUES:,} values. Split it into shorter files."
+        )

@@ -1,0 +1,197 @@
+"""The manifest: a table with one row per trial. All of its faults are reported at once."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from eegaffect.datasets.cuts import Cut
+from eegaffect.datasets.formats.options import ReadingOptions
+from eegaffect.datasets.locating import Locator
+from eegaffect.datasets.ratings import AFFECT, off_scale
+from eegaffect.datasets.tables.cells import MISSING, is_numeric, label_text, number
+from eegaffect.datasets.tables.records import Table, read_table
+from eegaffect.datasets.tables.text import CODE_PAGES, WESTERN
+from eegaffect.errors import EEGAffectError
+from eegaffect.trial import TrialInfo
+
+REQUIRED = ("file", "subject")
+_NUMBERS = ("onset", "duration", "sfreq")
+_KNOWN = (*REQUIRED, "label", "session", "trial", "baseline", *_NUMBERS)
+_MOST_FAULTS_SHOWN = 50
+
+
+class Faults:
+    """What is wrong with a table, by row."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._by_row: dict[int, list[str]] = defaultdict(list)
+
+    def add(self, row: int, *faults: str | None) -> None:
+        for fault in filter(None, faults):
+            self._by_row[row].append(fault.rstrip("."))
+
+    def raise_any(self) -> None:
+        lines = [f"row {row}: {fault}." for row in sorted(self._by_row) for fault in self._by_row[row]]
+        if len(lines) == 1:
+            raise EEGAffectError(f"{self._path}, {lines[0]} Correct or remove the row.")
+        if lines:
+            shown = lines[:_MOST_FAULTS_SHOWN]
+            if len(lines) > len(shown):
+                shown.append(f"… and {len(lines) - len(shown)} more.")
+            heading = f"{self._path} has {len(lines)} faults. Correct or remove these rows:"
+            raise EEGAffectError("\n  ".join([heading, *shown]))
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`cuts` holds the rows whose file was found, by number. `labels` is None if nothing labels them."""
+
+    cuts: dict[int, Cut]
+    labels: str | None
+    warnings: list[str]
+
+
+def _read(path: Path, code_page: str | None, locator: Locator) -> tuple[Table, list[str]]:
+    """Text that is not Unicode does not name its code page, but the names of the files on disk can."""
+    table = read_table(path, REQUIRED, code_page)
+    if not table.code_page_assumed:
+        return table, []
+
+    def found(candidate: Table) -> int:
+        names = {row["file"] for row in candidate.rows.values() if not row["file"].isascii()}
+        return sum(locator.find(name) is not None for name in names)
+
+    if any(not row["file"].isascii() for row in table.rows.values()):
+        candidates = [table]
+        for other in CODE_PAGES:
+            with suppress(EEGAffectError):
+                candidates.append(read_table(path, REQUIRED, other))
+        if found(best := max(candidates, key=found)):
+            return best, []
+    used = (row.get(name, "") for row in table.rows.values() for name in _KNOWN)
+    if (example := next((cell for cell in used if not cell.isascii()), None)) is None:
+        return table, []
+    return table, [
+        f"{path} is not Unicode, and is read as Western European ({WESTERN}). If {example!r} is wrong, "
+        "set dataset.encoding or save the manifest as UTF-8."
+    ]
+
+
+def _rating_columns(table: Table) -> list[str]:
+    """The affect ratings first, then any other column of numbers."""
+    others = [
+        name
+        for name in dict.fromkeys(table.columns)
+        if name not in (*_KNOWN, *AFFECT)
+        and (cells := [row[name] for row in table.rows.values() if row[name] not in MISSING])
+        and sum(map(is_numeric, cells)) > len(cells) / 2
+    ]
+    affect = [name for name in table.columns if name in AFFECT and any(r[name] for r in table.rows.values())]
+    return [*sorted(affect, key=lambda name: name != "valence"), *others]
+
+
+def _one_spelling(names: Iterable[str]) -> dict[str, str]:
+    """`S01` and `s01` are one person; as two, each would be trained on to test the other."""
+    first: dict[str, str] = {}
+    return {name: first.setdefault(name.casefold(), name) for name in names}
+
+
+def _doubts(path: Path, table: Table, subjects: Iterable[str]) -> list[str]:
+    absent = [name for name in (*_KNOWN, *AFFECT) if name not in table.columns]
+    doubts = []
+    for name in table.columns:
+        close = get_close_matches(name, absent, n=1, cutoff=0.8) or [n for n in absent if name.startswith(n)]
+        if close and name not in (*_KNOWN, *AFFECT):
+            doubts.append(
+                f"{path}: the column {name!r} is not read as {close[0]}. Rename it if it should be."
+            )
+    unpadded: dict[str, str] = {}
+    for subject in subjects:
+        if subject.isdigit() and (other := unpadded.setdefault(subject.lstrip("0"), subject)) != subject:
+            doubts.append(
+                f"{path}: subjects {other} and {subject} count as two people. Spell one person one way."
+            )
+    return doubts
+
+
+def _numbers(row: dict[str, str], names: Sequence[str], decimal: str) -> tuple[dict[str, float], list[str]]:
+    values, faults = {}, []
+    for name in names:
+        try:
+            value = number(row.get(name, ""), decimal)
+        except ValueError as error:
+            if name in (*_NUMBERS, *AFFECT):
+                faults.append(f"{name} {error}")
+            continue
+        if name in _NUMBERS and (value < 0 or (value == 0 and name != "onset")):
+            faults.append(f"{name} {value:g} must be {'0 or more' if name == 'onset' else 'above 0'}")
+        elif not math.isnan(value):
+            values[name] = value
+    return values, faults
+
+
+def _is_blank(cell: str) -> bool:
+    """NA and None can be names of classes or people."""
+    return cell.lower() in ("", "n/a", "#n/a", "nan")
+
+
+def read_manifest(
+    path: Path, scale: tuple[float, float], options: ReadingOptions, code_page: str | None, faults: Faults
+) -> Manifest:
+    locator = Locator(path.parent)
+    table, warnings = _read(path, code_page, locator)
+    if not table.rows:
+        raise EEGAffectError(f"{path} has a header but no rows. Add one row for each trial.")
+    if twice := [name for name in (*_KNOWN, *AFFECT) if table.columns.count(name) > 1]:
+        raise EEGAffectError(f"{path} has the column {twice[0]} twice. Remove or rename one.")
+    ratings = _rating_columns(table)
+    filled = {name for row in table.rows.values() for name, cell in row.items() if cell}
+    labelled = "label" in filled or ("label" in table.columns and not ratings)
+    labels = "given" if labelled else next(iter(ratings), None)
+    needed = [*REQUIRED, *(["label"] if labelled else [name for name in ratings[:1] if name in AFFECT])]
+    needed += ["session"] if "session" in filled else []
+    decimal = table.decimal_mark([*_NUMBERS, *ratings])
+    subjects = _one_spelling(row["subject"] for row in table.rows.values())
+    sessions = _one_spelling(row.get("session", "") for row in table.rows.values())
+    cuts = {}
+    for at, row in table.rows.items():
+        if at in table.overfull:
+            faults.add(at, "it has more cells than the header (put quotes around a cell that holds a comma)")
+            continue
+        blank = [n for n in needed if _is_blank(row[n]) or (n in AFFECT and row[n] in MISSING)]
+        faults.add(at, *(f"{name} is empty" for name in blank))
+        values, wrong = _numbers(row, [*_NUMBERS, *ratings], decimal)
+        faults.add(
+            at, *wrong, *(f"{fault} (set dataset.scale=[low,high])" for fault in off_scale(values, scale))
+        )
+        paths = {
+            name: locator.find(row[name]) for name in ("file", "baseline") if not _is_blank(row.get(name, ""))
+        }
+        for name, found in paths.items():
+            if found is None:
+                faults.add(at, f"{name} {row[name]} does not exist (paths start from the manifest's folder)")
+        if (file := paths.get("file")) and not any(fault.startswith(_NUMBERS) for fault in wrong):
+            info = TrialInfo(
+                subject=subjects[row["subject"]],
+                trial=row.get("trial", ""),
+                session=sessions[row.get("session", "")] or "1",
+                label=label_text(row["label"]) if labelled else None,
+                ratings={name: values[name] for name in ratings if name in values},
+            )
+            baseline = paths.get("baseline")
+            cuts[at] = Cut(
+                where=f"{path}, row {at}",
+                name=row["file"].replace("\\", "/"),
+                path=file.parent.resolve() / file.name,
+                info=info,
+                options=replace(options, sfreq=values.get("sfreq", options.sfreq)),
+                onset=values.get("onset", 0.0),
+                duration=values.get("duration"),
+                baseline=baseline and baseline.parent.resolve() / baseline.name,
+            )
+    return Manifest(cuts, labels, warnings + _doubts(path, table, dict.fromkeys(subjects.values())))

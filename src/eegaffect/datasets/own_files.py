@@ -1,0 +1,141 @@
+"""A study's own recordings, listed in a manifest."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from eegaffect.datasets.cuts import Cut, numbered, past_the_end, sources_of
+from eegaffect.datasets.events import EventChoice, Events
+from eegaffect.datasets.formats.marks import is_event
+from eegaffect.datasets.formats.options import ChannelNames, ReadingOptions
+from eegaffect.datasets.guards import PathName, as_path
+from eegaffect.datasets.manifest import Faults, read_manifest
+from eegaffect.datasets.ratings import AFFECT
+from eegaffect.datasets.recordings import TABLE_SUFFIXES, read_with, stated_duration
+from eegaffect.datasets.subjects import Subjects, choose_subjects
+from eegaffect.errors import EEGAffectError
+from eegaffect.settings.dataset import RULES
+from eegaffect.settings.defaults import defaults
+from eegaffect.settings.rules import check
+from eegaffect.trial import Dataset
+
+_DEFAULTS = defaults("dataset/files")
+_WHAT_IT_IS = "a CSV or xlsx table with the columns file, subject and label, and one row per trial"
+
+
+def _manifest_path(manifest: PathName | None) -> Path:
+    if manifest is None:
+        raise EEGAffectError(f"dataset=files needs dataset.manifest=PATH: {_WHAT_IT_IS}.")
+    path = as_path(manifest)
+    if not path.is_dir():
+        return path
+    inside = [option for suffix in TABLE_SUFFIXES if (option := path / f"manifest{suffix}").is_file()]
+    if len(inside) != 1:
+        raise EEGAffectError(f"{path} is a folder. Give the path of its manifest: {_WHAT_IT_IS}.")
+    return inside[0]
+
+
+def _check_files(cuts: dict[int, Cut], faults: Faults) -> None:
+    """Whatever the headers can tell. A file's own fault goes to the first row that names it."""
+    lengths: dict[Path, float | None] = {}
+    for row, cut in cuts.items():
+        for path in filter(None, (cut.path, cut.baseline)):
+            try:
+                if path not in lengths:
+                    lengths[path] = stated_duration(path)
+            except EEGAffectError as error:
+                lengths[path] = None
+                faults.add(row, str(error))
+        if length := lengths[cut.path]:
+            faults.add(row, past_the_end(cut, length))
+
+
+def _check_repeats(cuts: dict[int, Cut], faults: Faults) -> None:
+    stretches: dict[object, int] = {}
+    names: dict[object, int] = {}
+    for row, cut in cuts.items():
+        info = cut.info
+        if (first := stretches.setdefault((cut.path, cut.onset, cut.duration), row)) != row:
+            faults.add(
+                row, f"it is a duplicate of row {first}: the same stretch of {cut.name} is listed twice"
+            )
+        elif info.trial and (first := names.setdefault((info.subject, info.session, info.trial), row)) != row:
+            faults.add(
+                row, f"trial {info.trial} of {info.subject}, session {info.session}, is also in row {first}"
+            )
+
+
+def _annotated(cuts: dict[int, Cut], choice: EventChoice, faults: Faults) -> list[Cut]:
+    """The trials that each row's file marks within the row's stretch."""
+    result: list[Cut] = []
+    texts: set[str] = set()
+    for row, cut in cuts.items():
+        try:
+            recording = read_with(cut.path, cut.options)
+        except EEGAffectError as error:
+            faults.add(row, str(error))
+            continue
+        end = min(cut.onset + (cut.duration or recording.duration), recording.duration)
+        events = [event for event in recording.annotations if is_event(event) and event.onset < end]
+        texts.update(event.text for event in events)
+        trials = [trial for trial in choice.trials(events) if trial[2] >= cut.onset]
+        if not trials:
+            marked = ", ".join(sorted({event.text for event in events})[:10]) or "none"
+            faults.add(
+                row,
+                f"{cut.name} has no annotation that makes a trial (it has: {marked}); "
+                "add a label column, or name the events with dataset.events=[…]",
+            )
+        for place, (_, label, onset, duration) in enumerate(trials, start=1):
+            info = replace(cut.info, label=label, trial=cut.info.trial and f"{cut.info.trial}.{place}")
+            result.append(replace(cut, info=info, onset=onset, duration=duration))
+    if texts:
+        choice.check_found(texts)
+    return result
+
+
+def files(
+    manifest: PathName | None = None,
+    *,
+    subjects: Subjects = None,
+    scale: Sequence[float] = _DEFAULTS["scale"],
+    sfreq: float | None = None,
+    units: str | None = None,
+    channel_names: ChannelNames = None,
+    events: Events = None,
+    event_duration: float | None = None,
+    encoding: str | None = None,
+) -> Dataset:
+    """The trials that a manifest lists; `docs/data.md` describes its columns.
+
+    Where `events` or `event_duration` is given, or the manifest has no labels or ratings, trials come from
+    each file's own annotations, and the files are read once to find them.
+    """
+    given = {"scale": scale, "events": events, "event_duration": event_duration, "encoding": encoding}
+    check("dataset", given, RULES)
+    path = _manifest_path(manifest)
+    ends = (float(scale[0]), float(scale[1]))
+    faults = Faults(path)
+    options = ReadingOptions.checked(sfreq, channel_names, units)
+    table = read_manifest(path, ends, options, None if encoding is None else str(encoding), faults)
+    if subjects is not None:
+        faults.raise_any()
+    chosen = choose_subjects((cut.info.subject for cut in table.cuts.values()), subjects)
+    rows = {row: cut for row, cut in table.cuts.items() if cut.info.subject in chosen}
+    _check_files(rows, faults)
+    _check_repeats(rows, faults)
+    faults.raise_any()
+    cuts, labels, warnings = list(rows.values()), table.labels, table.warnings
+    if labels is None or events is not None or event_duration is not None:
+        cuts, labels = _annotated(rows, EventChoice.of(events, event_duration), faults), "given"
+        if not cuts and table.labels is None and events is None:
+            raise EEGAffectError(
+                f"{path} has no column label, valence or arousal, and no trial is marked in its files' "
+                "annotations. Add a label column, or name the marked events with dataset.events=[…]."
+            )
+        faults.raise_any()
+    elif labels not in ("given", *AFFECT):
+        warnings.append(
+            f"{path} has no label or affect column, so its column {labels!r} is taken as the rating."
+        )
+    return Dataset("files", sources_of(numbered(cuts)), labels, ends, warnings=tuple(warnings))

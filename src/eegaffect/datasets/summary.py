@@ -1,0 +1,69 @@
+"""Plain summaries of a recording and of a manifest's dataset."""
+
+import math
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+
+from eegaffect.arrays import FloatArray
+from eegaffect.channels import canonical
+from eegaffect.datasets.guards import PathName, as_path, reading
+from eegaffect.datasets.manifest import REQUIRED
+from eegaffect.datasets.recordings import TABLE_SUFFIXES
+from eegaffect.datasets.tables.records import header_names
+from eegaffect.trial import Dataset, Recording
+
+
+def is_manifest(file: PathName) -> bool:
+    """Whether a table lists recordings rather than samples. A folder stands for the manifest in it."""
+    path = as_path(file)
+    with reading(path, "a table"):
+        if path.suffix.lower() not in TABLE_SUFFIXES:
+            return path.is_dir()
+        names = header_names(path, REQUIRED)
+    return bool(set(REQUIRED) & set(names)) and ("file" in names or not any(map(canonical, names)))
+
+
+def _deviation(channel: FloatArray) -> float | None:
+    recorded = channel[~np.isnan(channel)]
+    with np.errstate(all="ignore"):
+        value = float(recorded.std()) if len(recorded) else math.nan
+    return float(f"{value:.6g}") if math.isfinite(value) else None
+
+
+def summarise_recording(recording: Recording) -> dict[str, Any]:
+    deviations = dict(zip(recording.channels, map(_deviation, recording.data), strict=True))
+    warnings = list(recording.warnings)
+    if dead := [name for name, value in deviations.items() if value is None or value < 1e-9]:
+        warnings.append(
+            f"Flat or empty throughout: {', '.join(dead)}. Leave them out with preprocess.channels."
+        )
+    return {
+        "sfreq": recording.sfreq,
+        "duration": recording.duration,
+        "missing": float(np.isnan(recording.data).any(axis=0).sum() / recording.sfreq),
+        "channels": list(recording.channels),
+        "ignored_channels": list(recording.ignored_channels),
+        "std_uv": deviations,
+        "annotations": dict(Counter(annotation.text for annotation in recording.annotations).most_common(50)),
+        "warnings": warnings,
+    }
+
+
+def summarise_dataset(dataset: Dataset) -> dict[str, Any]:
+    infos = [info for source in dataset.sources for info in source.infos or ()]
+    ratings = defaultdict(list)
+    for info in infos:
+        for name, value in info.ratings.items():
+            ratings[name].append(value)
+    return {
+        "n_files": len(dataset.sources),
+        "n_subjects": len({info.subject for info in infos}),
+        "n_sessions": len({info.session for info in infos}),
+        "n_trials": len(infos),
+        "labels": dict(sorted(Counter(info.label for info in infos if info.label is not None).items())),
+        "ratings": {name: [min(values), max(values)] for name, values in ratings.items()},
+        "default_labels": dataset.labels,
+        "warnings": list(dataset.warnings),
+    }

@@ -1,0 +1,64 @@
+"""What one cell says: tidy text, and numbers with either decimal mark."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "--", "?")
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d+)?")
+
+
+def tidy(cell: str) -> str:
+    """Without stray or invisible spaces, and with accents in one form."""
+    return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+
+
+def label_text(cell: str) -> str:
+    """One spelling for a class: `Calm ` is `calm`, and `1.0` is `1`."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(cell).lower())
+
+
+def _signed(cell: str) -> str:
+    return tidy(cell).replace("−", "-").removeprefix("'")
+
+
+def is_numeric(cell: str) -> bool:
+    text = _signed(cell)
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """The mark that the clear cases among `cells` use; failing those, the one that goes with `delimiter`."""
+    votes = {".": 0, ",": 0}
+    for text in map(_signed, cells):
+        mark = re.search(r"([.,])\d+([eE][+-]?\d+)?$", text)
+        if mark and text.count(mark[1]) == 1 and is_numeric(text):
+            votes[mark[1]] += not (_PLAIN.fullmatch(text) and _GROUPED.fullmatch(text))
+    if votes["."] == votes[","]:
+        return "," if delimiter == ";" else "."
+    return max(votes, key=votes.__getitem__)
+
+
+def number(cell: str, decimal: str) -> float:
+    """The value of a cell, NaN where it is missing. Raises `ValueError` with a phrase for the user."""
+    text = _signed(cell)
+    if text in MISSING:
+        return math.nan
+    plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
+    if plain and grouped and decimal not in text:
+        raise ValueError(
+            f"{text} could have decimals or thousands (write {re.sub('[.,]', decimal, text)} "
+            f"or {re.sub('[.,]', '', text)})"
+        )
+    if grouped and not plain:
+        text = text.replace(grouped["group"], "")
+    elif not plain:
+        raise ValueError(f"{text[:40]!r} is not a number")
+    value = float(text.replace(",", "."))
+    if not math.isfinite(value):
+        raise ValueError(f"{text[:40]} is too large")
+    return value

@@ -1,0 +1,125 @@
+"""Small tables with named columns: manifests, ratings sheets and BIDS events."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from eegaffect.datasets.guards import MAX_ROWS, MAX_SHEET_BYTES, check_shape, reading
+from eegaffect.datasets.tables.cells import decimal_mark, tidy
+from eegaffect.datasets.tables.text import marked_encoding, read_text
+from eegaffect.datasets.tables.workbook import is_workbook, read_sheets
+from eegaffect.errors import EEGAffectError
+
+DELIMITERS = ("\t", ";", ",", "|")
+_TITLE_ROWS = 100
+_END = "\x03"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` maps each row's number in a spreadsheet to its tidy cells, by lower-case column name.
+
+    `overfull` numbers the rows that have cells beyond the header.
+    """
+
+    columns: tuple[str, ...]
+    rows: dict[int, dict[str, str]]
+    overfull: tuple[int, ...]
+    delimiter: str
+    code_page_assumed: bool
+
+    def decimal_mark(self, columns: Collection[str]) -> str:
+        cells = (row.get(name, "") for row in self.rows.values() for name in columns)
+        return decimal_mark(cells, self.delimiter)
+
+
+def column_name(cell: str) -> str:
+    """`Onset (s)` and `Valence [1-9]` are `onset` and `valence`."""
+    return re.sub(r" ?[(\[](s|sec|seconds|hz|-?\d+ ?(-|–|to) ?\d+)[)\]]$|[:*]$", "", tidy(cell).lower())
+
+
+def _split(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _best_header(rows: list[list[str]], required: Collection[str]) -> tuple[tuple[int, int], int]:
+    """How well the likeliest header row fits, and its index."""
+    fits = [
+        (len(set(required) & set(map(column_name, row))), sum(map(bool, row))) for row in rows[:_TITLE_ROWS]
+    ]
+    fit = max(fits, default=(0, 0))
+    return fit, fits.index(fit) if fits else 0
+
+
+def header_names(path: Path, required: Collection[str]) -> list[str]:
+    """The names in the row near the top that has most of `required`, without reading a long file."""
+    if is_workbook(path):
+        rows = _best_sheet(read_sheets(path, _TITLE_ROWS), required)
+    else:
+        with reading(path, "a table"), path.open("rb") as stream:
+            start = stream.read(2**16)
+            # The cut may fall inside a character, and only ASCII names are sought.
+            text = start.decode(marked_encoding(start) or "utf-8", errors="ignore")
+            rows = _text_rows(text.replace("\r", "\n"), required)[0]
+    return list(map(column_name, rows[_best_header(rows, required)[1]])) if rows else []
+
+
+def _best_sheet(sheets: list[list[list[str]]], required: Collection[str]) -> list[list[str]]:
+    return max(sheets, key=lambda sheet: _best_header(sheet, required)[0][0], default=[])
+
+
+def _text_rows(text: str, required: Collection[str]) -> tuple[list[list[str]], str]:
+    def fit(delimiter: str) -> tuple[int, int]:
+        return _best_header(list(islice(_split(text, delimiter), _TITLE_ROWS)), required)[0]
+
+    delimiter = max(DELIMITERS, key=fit)
+    rows, filled = [], 0
+    for row in _split(text, delimiter):
+        rows.append(row)
+        filled += any(row)
+        if filled > MAX_ROWS + _TITLE_ROWS:
+            break
+    return rows, delimiter
+
+
+def read_table(path: Path, required: Collection[str], code_page: str | None = None) -> Table:
+    """The table under the first row that names all `required` columns, in any sheet."""
+    if is_workbook(path):
+        rows = _best_sheet(read_sheets(path, MAX_ROWS + _TITLE_ROWS), required)
+        delimiter, assumed = "", False
+    else:
+        text, assumed = read_text(path, MAX_SHEET_BYTES, code_page)
+        with reading(path, "a table"):
+            rows, delimiter = _text_rows(f"{text}\n{_END}", required)
+        # An open quotation mark would swallow every later row, and this last one with them.
+        if rows[-1] == [_END]:
+            rows.pop()
+        elif rows[-1][-1:] and rows[-1][-1].endswith(_END):
+            raise EEGAffectError(f"{path}, row {len(rows)}: a quotation mark is never closed. Remove it.")
+    top = _best_header(rows, required)[1]
+    header = list(map(column_name, rows[top])) if rows else []
+    check_shape(path, sum(map(bool, header)))
+    if absent := [name for name in required if name not in header]:
+        found = ", ".join(filter(None, header))[:200] or "nothing"
+        raise EEGAffectError(
+            f"{path} has no column {' or '.join(absent)} (its header seems to be: {found}). "
+            f"Give it a header row with {' and '.join(required)}."
+        )
+    body = {number: row for number, row in enumerate(rows[top + 1 :], top + 2) if tidy("".join(row))}
+    if len(body) > MAX_ROWS:
+        raise EEGAffectError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split the study.")
+    return Table(
+        columns=tuple(filter(None, header)),
+        rows={
+            number: {name: tidy(row[at]) if at < len(row) else "" for at, name in enumerate(header) if name}
+            for number, row in body.items()
+            if list(map(column_name, row)) != header
+        },
+        overfull=tuple(n for n, row in body.items() if delimiter and tidy("".join(row[len(header) :]))),
+        delimiter=delimiter,
+        code_page_assumed=assumed,
+    )

@@ -1,0 +1,69 @@
+"""Bytes to text: the one place that knows about encodings and line endings."""
+
+import codecs
+from pathlib import Path
+
+from eegaffect.datasets.guards import checked_size, damaged, reading
+from eegaffect.errors import EEGAffectError
+
+WESTERN = "cp1252"
+CODE_PAGES = (
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874)),
+    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850"),
+)
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows itself by a zero beside each ASCII character.
+    head = content[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 5:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode(content: bytes, code_page: str | None = None) -> tuple[str, bool]:
+    """The text, and whether its code page had to be assumed. `code_page` is for text that is not Unicode."""
+    if encoding := marked_encoding(content):
+        return content.decode(encoding), False
+    try:
+        return content.decode("utf-8"), False
+    except UnicodeDecodeError:
+        if code_page:
+            return content.decode(code_page), False
+    try:
+        return content.decode(WESTERN), True
+    except UnicodeDecodeError:
+        return content.decode("latin-1"), True
+
+
+def read_text(path: Path, limit: int, code_page: str | None = None) -> tuple[str, bool]:
+    """As `decode`, with every line ending made `\\n`."""
+    checked_size(path, limit)
+    with reading(path, "text"):
+        try:
+            text, assumed = decode(path.read_bytes(), code_page)
+        except UnicodeDecodeError as error:
+            if not code_page:
+                raise
+            raise EEGAffectError(
+                f"{path} is not written in {code_page}. Correct dataset.encoding, or save it as UTF-8."
+            ) from error
+    # Ctrl-Z is the end-of-file mark of old Windows programs.
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text:
+        raise damaged(path, "it holds binary data where text is expected")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, assumed
