@@ -27,6 +27,10 @@ from eegaffect.tracking.tracker import tracker
 from eegaffect.trust import make_importable
 
 
+class _PastHydra(BaseException):
+    """Carries a job's error out. Hydra would print a line of its own above any `Exception`."""
+
+
 class SweepFolder(Callback):
     """Hydra tells only its callbacks where a sweep goes."""
 
@@ -59,6 +63,8 @@ def run(argv: list[str]) -> int:
     ):
         try:
             hydra.main(str(CONF_DIR), "config", HYDRA_VERSION)(run_job)()
+        except _PastHydra as carrier:
+            raise carrier.__cause__ or carrier from None
         except HydraException as error:
             raise EEGAffectError(
                 f"{str(error).strip().splitlines()[0]} See eegaffect train --help."
@@ -94,7 +100,10 @@ def run_job(config: DictConfig) -> None:
         make_importable(Path(config_dir))
     job, folder = job_from(config, about, config_dir), Path(about.runtime.output_dir)
     if about.mode != RunMode.MULTIRUN:
-        train_one(job, folder)
+        try:
+            train_one(job, folder)
+        except (EEGAffectError, OSError) as error:
+            raise _PastHydra from error
         return
     name = run_name(job)
     print(f"Run {about.job.num}: {name}", file=sys.stderr, flush=True)

@@ -12,43 +12,56 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.features import Column
-from eegaffect.models.scores import call_with_context, class_scores
+from eegaffect.models.scores import call_with_context, class_scores, margins_to_scores
+from eegaffect.models.svm import KernelSVM, NystroemSVM
 from eegaffect.settings.defaults import defaults
+
+_DEFAULTS = defaults("classifier/ensemble")
+_MOST_ROWS_FOR_AN_EXACT_KERNEL = 4000
+# The hinge loss aims at margins of ±1, which are 2 apart, as two classes' log odds are.
+_MARGIN_TO_LOG_ODDS = 2
 
 
 class FamilyEnsemble(ClassifierMixin, BaseEstimator):
-    """The mean probability of one logistic model for each feature variable.
+    """The mean class score of a logistic model for each feature variable and, with `svm`, an RBF SVM too.
 
-    A family of thousands of columns so gets no more say than one of ten. Each model's `C` is divided by its
-    number of columns, so one setting suits any montage. Without `columns`, all columns are one family.
+    A family of thousands of columns so gets no more say than one of ten. A logistic model's `C` is divided by
+    its number of columns, so one setting suits any montage. Without `columns`, all columns are one family.
     """
 
     def __init__(
         self,
-        C: float = defaults("classifier/ensemble")["C"],
+        C: float = _DEFAULTS["C"],
+        svm: bool = _DEFAULTS["svm"],
         class_weight: str | None = defaults("config")["class_weight"],
     ) -> None:
         self.C = C
+        self.svm = svm
         self.class_weight = class_weight
 
     def fit(self, X: ArrayLike, y: ArrayLike, columns: Sequence[Column] | None = None) -> Self:
         rows, y = validate_data(self, X, y, dtype=np.float64)
         variables = np.array([column.variable for column in columns] if columns else [""] * rows.shape[1])
         self.families_ = [np.flatnonzero(variables == variable) for variable in dict.fromkeys(variables)]
-        self.models_ = [
-            LogisticRegression(C=self.C / len(family), class_weight=self.class_weight, max_iter=1000).fit(
-                rows[:, family], y
-            )
-            for family in self.families_
-        ]
-        self.classes_ = self.models_[0].classes_
+        self.linear_, self.svms_ = [], []
+        svm = KernelSVM if len(rows) <= _MOST_ROWS_FOR_AN_EXACT_KERNEL else NystroemSVM
+        for family in self.families_:
+            linear = LogisticRegression(C=self.C / len(family), class_weight=self.class_weight, max_iter=1000)
+            self.linear_.append(linear.fit(rows[:, family], y))
+            if self.svm:
+                self.svms_.append(svm(C=self.C, class_weight=self.class_weight).fit(rows[:, family], y))
+        self.classes_ = self.linear_[0].classes_
         return self
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=np.float64, reset=False)
-        members = zip(self.models_, self.families_, strict=True)
-        return np.mean([model.predict_proba(rows[:, family]) for model, family in members], axis=0)
+        parts = [rows[:, family] for family in self.families_]
+        scores = [model.predict_proba(part) for model, part in zip(self.linear_, parts, strict=True)]
+        for model, part in zip(self.svms_, parts, strict=False):
+            margins = model.decision_function(part)
+            scores.append(margins_to_scores(margins * _MARGIN_TO_LOG_ODDS if margins.ndim == 1 else margins))
+        return np.mean(scores, axis=0)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         best = self.predict_proba(X).argmax(axis=1)

@@ -92,7 +92,16 @@ def _check_searched(config: Mapping[str, Any], key: str, value: Any) -> None:
             )
         check_feature(feature, {**config[group][feature], name: value})
     else:
-        check(f"search.space.{group}", {name: value}, _rules(group, config[group]))
+        rules = _rules(group, config[group])
+        if (
+            rules
+            and name in ("C", "gamma", "n_neighbors", "hidden_layer_sizes")
+            and name not in config[group]
+        ):
+            raise EEGAffectError(
+                f"The search changes {key}, which this classifier lacks. Choose a search that suits it, or search=none."
+            )
+        check(f"search.space.{group}", {name: value}, rules)
 
 
 def _require_known(prefix: str, values: Mapping[str, Any], valid: list[str]) -> None:

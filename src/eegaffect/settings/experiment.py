@@ -83,6 +83,7 @@ CLASSIFIER_RULES = {
     "var_smoothing": POSITIVE,
     "stay": SHARE,
     "n_iter": whole(0),
+    "svm": FLAG,
     "decoding": one_of("hmm", "mean"),
     "metric": one_of("riemann", "logeuclid", "euclid"),
     "random_state": _SEED,

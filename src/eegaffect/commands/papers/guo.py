@@ -1,10 +1,11 @@
 """Guo et al. 2017: three feature sets, and SVM against SVM with an HMM."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import pandas as pd
 
-from eegaffect.commands.papers.study import Row, Study, percent
+from eegaffect.commands.papers.study import Row, Study, gap, percent
 from eegaffect.report.study import Table
 
 CITATION = "Guo et al. 2017"
@@ -50,6 +51,25 @@ def tables(study: Study) -> Iterator[Table]:
     note = "Averaging the SVM's probabilities over a trial is the HMM's fair competitor: both use the whole trial."
     yield study.table("SVM against SVM + HMM", by_classifier, note)
     yield _per_subject(by_classifier)
+    yield _leak_alone(study)
+
+
+def _leak_alone(study: Study) -> Table:
+    rows = []
+    for axis, features, classifier in product(study.axes, ("guo", "band_power"), ("svm_rbf", "knn")):
+        keys = {"labels": axis, "features": features, "classifier": classifier}
+        overrides = [*(f"{key}={value}" for key, value in keys.items()), "class_weight=balanced"]
+        leaky, fair = (
+            study.run(", ".join([*keys.values(), protocol]), [*overrides, f"validation={protocol}"]).metrics[
+                "epoch_balanced_accuracy"
+            ]
+            for protocol in ("shuffled_windows", "trial_kfold")
+        )
+        rows.append(
+            keys | {"windows (LEAKY)": percent(leaky), "trials": percent(fair), "gap": gap(leaky, fair)}
+        )
+    note = "Not in the paper, whose split also trains on less data. Both splits here have five folds."
+    return Table("The leak by itself, in balanced accuracy per epoch", pd.DataFrame(rows), 3, note)
 
 
 def _per_subject(rows: Sequence[Row]) -> Table:

@@ -17,6 +17,10 @@ def percent(share: float | None) -> str:
     return "" if share is None else f"{100 * share:.1f}"
 
 
+def gap(leaky: float, fair: float) -> str:
+    return f"{100 * (leaky - fair):+.1f}"
+
+
 @dataclass(frozen=True)
 class Row:
     """`published` holds the paper's accuracies in %, by column name."""
@@ -89,8 +93,9 @@ class Study:
         frame = pd.DataFrame(
             {
                 **row.keys,
-                f"paper's protocol ({_protocol(row.paper)})": percent(row.paper.metrics["epoch_accuracy"]),
+                f"paper's ({_protocol(row.paper)})": percent(row.paper.metrics["epoch_accuracy"]),
                 f"leak-free ({_protocol(row.leak_free)})": percent(row.leak_free.metrics["epoch_accuracy"]),
+                "gap": gap(row.paper.metrics["epoch_accuracy"], row.leak_free.metrics["epoch_accuracy"]),
                 "majority": percent(row.leak_free.metrics["baseline_majority"]),
                 "leak-free balanced": _balanced(row.leak_free),
                 "p": row.leak_free.p_value,
@@ -98,7 +103,9 @@ class Study:
             }
             for row in rows
         )
-        return Table(title, frame.fillna(""), len(rows[0].keys), note)
+        frame = frame.fillna("")
+        unpublished = [name for name in rows[0].published if not frame[name].any()]
+        return Table(title, frame.drop(columns=unpublished), len(rows[0].keys), note)
 
 
 def _protocol(run: Run) -> str:

@@ -1,0 +1,4 @@
+# The families of experiment=best: spatial pattern, covariance, and the shape of the spectrum.
+defaults: [relative_band_power, covariance, aperiodic, hjorth, _self_]
+hjorth:
+  variables: [hjorth_mobility, hjorth_complexity]
