@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -52,6 +53,12 @@ def test_text_output_passes_no_control_characters_on(tmp_path, capsys):
 def test_a_bad_option_is_named(option, value):
     with pytest.raises(EEGAffectError, match=f"{option} .* is not valid"):
         run(["a.csv", option, value])
+
+
+def test_text_output_fits_a_terminal_that_knows_only_ascii(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    run([str(write_edf(tmp_path / "a.edf", noise()))])
+    assert b"SD (?V)" in sys.stdout.buffer.getvalue()
 
 
 def test_the_parser_needs_no_heavy_library():

@@ -228,8 +228,21 @@ def test_a_mat_file_that_claims_a_huge_array_is_refused(tmp_path):
     path.write_bytes(
         path.read_bytes().replace(struct.pack("<3i", 2, 40, 401), struct.pack("<3i", 2, 40, 2**30))
     )
-    with pytest.raises(EEGAffectError, match=r"s01\.mat .* claims 85,899,345,928 values"):
+    with pytest.raises(EEGAffectError, match=r"s01\.mat .* claims 85,899,345,920 values"):
         trials_of(datasets.deap(tmp_path))
+
+
+def test_a_mat_file_with_a_damaged_type_is_refused_before_scipy_crashes_on_it(tmp_path):
+    path = layouts.write_deap_file(tmp_path / "s01.mat", np.ones((2, 40, 401)), np.ones((2, 4)))
+    path.write_bytes(path.read_bytes().replace(struct.pack("<2I", 9, 64), struct.pack("<2I", 200, 64)))
+    with pytest.raises(EEGAffectError, match=r"s01\.mat .*no valid type"):
+        trials_of(datasets.deap(tmp_path))
+
+
+def test_a_compressed_mat_file_is_read(tmp_path):
+    data = np.array([signal(1, n, 40, 8064) for n in (1, 2)])
+    savemat(tmp_path / "s01.mat", {"note": "é", "data": data, "labels": np.ones((2, 4))}, do_compression=True)
+    np.testing.assert_array_equal(trials_of(datasets.deap(tmp_path))[1].recording.data, data[1, :32, 384:])
 
 
 @pytest.mark.parametrize("name", BENCHMARKS)

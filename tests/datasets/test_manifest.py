@@ -82,6 +82,16 @@ def test_paths_from_another_system_are_found(study, name):
     np.testing.assert_allclose(trial.recording.data, noise(seed=3), atol=0.01)
 
 
+def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_manifest(study):
+    (study / "manifest.csv").write_bytes("file,subject,label\na.edf,Zoë,caf".encode() + b"\xe9")
+    assert infos(files(study)) == [TrialInfo("Zoë", "1", "1", "café")]
+
+
+def test_whole_numbers_name_the_same_thing_with_or_without_a_point(study):
+    text = "file,subject,session,trial,label,valence|a.edf,3.0,2.0,1.0,0.0,７．５"
+    assert infos(files(manifest(study, text))) == [TrialInfo("3", "1", "2", "0", {"valence": 7.5})]
+
+
 def test_a_padded_number_in_a_workbook_keeps_its_zeros(study):
     book = openpyxl.Workbook()
     book.active.append(["file", "subject", "label"])

@@ -161,6 +161,11 @@ def test_unnamed_columns_take_the_given_names(tmp_path, delimiter, header):
     np.testing.assert_allclose(np.vstack([recording.data, recording.eog]), noise(1))
 
 
+def test_a_row_of_dashes_under_the_header_is_not_the_header(tmp_path):
+    path = write_rows(tmp_path / "a.csv", CHANNELS, [["-"] * 4, *noise(1).T.tolist()])
+    np.testing.assert_allclose(read_recording(path, sfreq=SFREQ).data, noise(1))
+
+
 def test_one_column_of_decimal_commas_is_one_channel(tmp_path):
     (tmp_path / "a.csv").write_text("Cz\n1,5\n-20,25\n3,75\n")
     assert read_recording(tmp_path / "a.csv", sfreq=100, units="uV").data.tolist() == [[1.5, -20.25, 3.75]]
@@ -168,7 +173,7 @@ def test_one_column_of_decimal_commas_is_one_channel(tmp_path):
 
 def test_empty_cells_and_long_runs_of_empty_rows_are_missing_samples(tmp_path):
     rows = noise(1).T.tolist()
-    rows[3][1], rows[5][0], rows[6][2] = "", "NaN", "inf"
+    rows[3][1], rows[5][0], rows[6][2] = "", "#N/A", "inf"
     rows[100:110] = [[""] * 4] * 10
     recording = read_recording(write_rows(tmp_path / "a.csv", CHANNELS, rows), sfreq=SFREQ)
     assert missing(recording) == [3, 5, 6, *range(100, 110)]
@@ -179,6 +184,7 @@ def test_empty_cells_and_long_runs_of_empty_rows_are_missing_samples(tmp_path):
     [
         ([1.5, "oops", 2.5, 3.5], "line 12, column F4: 'oops' is not a number"),
         ([1.5, '"1,234"', 2.5, 3.5], "line 12, column F4: 1,234 could have decimals or thousands"),
+        (["#DIV/0!", 1.5, 2.5, 3.5], "line 12, column F3: '#DIV/0!' is not a number"),
         ([1, 5, 2, 5, 3, 5], "line 12 has 6 cells"),
     ],
 )

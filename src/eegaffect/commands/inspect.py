@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from typing import Any
 
 from eegaffect.errors import EEGAffectError
@@ -85,14 +86,16 @@ _HEADINGS = {
 }
 
 
-def _print_text(summary: dict[str, Any]) -> None:
+def _as_text(summary: dict[str, Any]) -> str:
+    lines = []
     for key, value in summary.items():
         if key == "ratings":
             value = {name: f"{low:g} to {high:g}" for name, (low, high) in value.items()}
+        if key == "std_uv":
+            value = {name: "none" if size is None else f"{size:.3g}" for name, size in value.items()}
         if key != "warnings":
-            print(f"{_HEADINGS.get(key, key):<17} {_printable(value)}")
-    for warning in summary["warnings"]:
-        print(f"warning: {_printable(warning)}")
+            lines.append(f"{_HEADINGS.get(key, key):<17} {_printable(value)}")
+    return "\n".join([*lines, *(f"warning: {_printable(warning)}" for warning in summary["warnings"])])
 
 
 def run(argv: list[str]) -> int:
@@ -110,5 +113,6 @@ def run(argv: list[str]) -> int:
     if args.json:
         print(json.dumps(summary, indent=2, allow_nan=False))
     else:
-        _print_text(summary)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(_as_text(summary).encode(encoding, errors="replace").decode(encoding))
     return 0

@@ -12,7 +12,7 @@ from eegaffect.datasets.cuts import Cut
 from eegaffect.datasets.formats.options import ReadingOptions
 from eegaffect.datasets.locating import Locator
 from eegaffect.datasets.ratings import AFFECT, off_scale
-from eegaffect.datasets.tables.cells import MISSING, is_numeric, label_text, number
+from eegaffect.datasets.tables.cells import MISSING, is_numeric, label_text, name_text, number
 from eegaffect.datasets.tables.records import Table, read_table
 from eegaffect.datasets.tables.text import CODE_PAGES, WESTERN
 from eegaffect.errors import EEGAffectError
@@ -98,7 +98,7 @@ def _rating_columns(table: Table) -> list[str]:
 def _one_spelling(names: Iterable[str]) -> dict[str, str]:
     """`S01` and `s01` are one person; as two, each would be trained on to test the other."""
     first: dict[str, str] = {}
-    return {name: first.setdefault(name.casefold(), name) for name in names}
+    return {name: first.setdefault(name_text(name).casefold(), name_text(name)) for name in names}
 
 
 def _doubts(path: Path, table: Table, subjects: Iterable[str]) -> list[str]:
@@ -178,7 +178,7 @@ def read_manifest(
         if (file := paths.get("file")) and not any(fault.startswith(_NUMBERS) for fault in wrong):
             info = TrialInfo(
                 subject=subjects[row["subject"]],
-                trial=row.get("trial", ""),
+                trial=name_text(row.get("trial", "")),
                 session=sessions[row.get("session", "")] or "1",
                 label=label_text(row["label"]) if labelled else None,
                 ratings={name: values[name] for name in ratings if name in values},

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegaffect.arrays import FloatArray
+from eegaffect.datasets.tables.cells import name_text
 from eegaffect.trial import Annotation
 
 _SEAM = re.compile(r"((bad|edge)[ _])?boundary$|new segment", re.IGNORECASE)
@@ -24,7 +25,7 @@ def marker_annotations(markers: NDArray[Any], times: FloatArray, sfreq: float) -
     starts = np.flatnonzero(np.r_[True, markers[1:] != markers[:-1]])[: len(markers)]
     annotations = []
     for start, stop in zip(starts, np.r_[starts[1:], len(markers)], strict=False):
-        text = re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(markers[start]).strip())
+        text = name_text(str(markers[start]))
         if text not in ("", "0", "nan"):
             duration = float(times[stop - 1] - times[start] + 1 / sfreq)
             annotations.append(Annotation(float(times[start]), duration if duration > 0.25 else 0.0, text))

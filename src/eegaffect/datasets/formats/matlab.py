@@ -1,7 +1,5 @@
 """MATLAB files of any version, checked before they are unpacked."""
 
-import math
-import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from eegaffect.arrays import FloatArray
+from eegaffect.datasets.formats.mat_elements import count_values
 from eegaffect.datasets.guards import MAX_VALUES, checked_size, damaged, reading
 from eegaffect.errors import EEGAffectError
 
-_HEADER_BYTES = 128
 _BEST_COMPRESSION = 1100
 
 
@@ -25,17 +23,6 @@ def _values_in_hdf5(path: Path) -> int:
     return sum(sizes)
 
 
-def _values_in_version_5(path: Path, size: int) -> int:
-    from scipy.io import whosmat
-
-    with path.open("rb") as stream:
-        order = "<" if stream.read(_HEADER_BYTES)[-2:] == b"IM" else ">"
-        while len(tag := stream.read(8)) == 8:
-            if stream.seek(struct.unpack(f"{order}II", tag)[1], 1) > size:
-                raise damaged(path, "a variable claims more bytes than the file holds")
-    return sum(math.prod(map(int, shape)) for _, shape, _ in whosmat(str(path), chars_as_strings=False))
-
-
 def check_mat(path: Path) -> None:
     size = checked_size(path)
     with reading(path, "a MATLAB file"):
@@ -44,7 +31,7 @@ def check_mat(path: Path) -> None:
         version = matfile_version(str(path))[0]
         if version == 0:
             raise damaged(path, "it does not start as a MATLAB file does")
-        values = _values_in_hdf5(path) if version == 2 else _values_in_version_5(path, size)
+        values = _values_in_hdf5(path) if version == 2 else count_values(path)
     if values > size * _BEST_COMPRESSION:
         raise damaged(path, f"it claims {values:,} values, more than its {size:,} bytes can hold")
     if values > MAX_VALUES:

@@ -24,6 +24,9 @@ _HEAD_LINES = 200
 _LONGEST_LINE = 100_000
 _FILLER = ' \t,;|"\xa0'
 _UNIT = r"[mµμun]?V|(?:micro|milli)?volts?|[mµμun]?s|sec|seconds"
+_UNDER_A_NAME = re.compile(rf"{_UNIT}|[(\[]({_UNIT})?[)\]]|-+|g|%|n/?a|a\.u\.", re.IGNORECASE)
+# A spreadsheet's error values, such as #N/A and #REF!, start as a comment does.
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
 _NAME_AND_UNIT = re.compile(rf"(.*?)(?: ?[(\[]({_UNIT})[)\]]|[ _/]({_UNIT}))", re.IGNORECASE)
 
 
@@ -105,7 +108,7 @@ def _find_header(rows: dict[int, list[str]], n_numbers: int) -> tuple[int, int |
     units: list[str] = []
     for at in sorted((at for at in rows if at < first), reverse=True):
         filled = [cell for cell in rows[at] if cell]
-        if not units and all(re.fullmatch(rf"[(\[]?({_UNIT})[)\]]?", cell, re.IGNORECASE) for cell in filled):
+        if not units and all(_UNDER_A_NAME.fullmatch(cell) for cell in filled):
             units, first = [cell.strip("()[]") for cell in rows[at]], at + 1
         elif len(filled) >= n_numbers - 1 and _is_header(filled, n_numbers):
             return first if units else at + 1, at, units
@@ -147,7 +150,7 @@ def read_sample_table(path: Path) -> SampleTable:
             delimiter = ";" if counts[","] == 2 else ","
         rows = {at: _cells(lines[at], delimiter) for at in head}
     start, header, unit_row = _find_header(rows, counts[delimiter])
-    body = [at for at in filled if at >= start and not lines[at].startswith(("%", "#"))]
+    body = [at for at in filled if at >= start and not _COMMENT.match(lines[at])]
     if not body:
         raise EEGAffectError(f"{path} has a header but no samples. Record or export it again.")
     sample = [rows[at] for at in body[:_HEAD_LINES] if at in rows]

@@ -100,6 +100,14 @@ def _annotations(
     ]
 
 
+def _empty_cells(eeg: FloatArray, channels: tuple[str, ...]) -> list[str]:
+    empty = np.isnan(eeg)
+    if not empty.any():
+        return []
+    names = ", ".join(channels[at] for at in np.flatnonzero(empty.any(axis=1)))
+    return [f"Rows with an empty cell (in {names}), which are left out: {empty.any(axis=0).sum()}."]
+
+
 def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     table = read_sample_table(path)
     names = _column_names(table, options)
@@ -118,8 +126,7 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     if not sampled.any():
         raise EEGAffectError(f"{path} holds events but no EEG samples. {_MIND_MONITOR_ADVICE}")
     signals, rows, warnings = np.ascontiguousarray(signals[:, sampled]), frame[sampled], list(table.warnings)
-    if empty := np.count_nonzero(np.isnan(signals[: len(roles.eeg)]).any(axis=0)):
-        warnings.append(f"Rows with an empty EEG cell, which are left out: {empty}.")
+    warnings += _empty_cells(signals[: len(roles.eeg)], roles.channels)
     if "eeg.interpolated" in helpers:
         made_up = table.values(rows[helpers["eeg.interpolated"]], "EEG.Interpolated") > 0
         signals[:, made_up] = np.nan

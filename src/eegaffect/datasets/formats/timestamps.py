@@ -62,7 +62,7 @@ def read_times(
     written = column.dropna()
     if len(written) < 2:
         return None, []
-    if column.dtype.kind in "fiu" or is_numeric(str(written.iloc[0])):
+    if column.dtype.kind in "fiu" or any(is_numeric(str(cell)) for cell in written.iloc[:20]):
         times, seconds = table.values(column, "of times"), _SECONDS_IN.get(unit.casefold())
     else:
         times, seconds = _clock_seconds(column), 1.0

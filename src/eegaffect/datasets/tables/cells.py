@@ -17,13 +17,18 @@ def tidy(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
 
 
+def name_text(cell: str) -> str:
+    """`1.0` is `1`: programs write whole numbers either way."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(cell))
+
+
 def label_text(cell: str) -> str:
-    """One spelling for a class: `Calm ` is `calm`, and `1.0` is `1`."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(cell).lower())
+    """One spelling for a class: `Calm ` is `calm`."""
+    return name_text(unicodedata.normalize("NFKC", cell)).lower()
 
 
 def _signed(cell: str) -> str:
-    return tidy(cell).replace("−", "-").removeprefix("'")
+    return tidy(unicodedata.normalize("NFKC", cell)).replace("−", "-").removeprefix("'")
 
 
 def is_numeric(cell: str) -> bool:

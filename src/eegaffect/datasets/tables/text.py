@@ -1,6 +1,7 @@
 """Bytes to text: the one place that knows about encodings and line endings."""
 
 import codecs
+import re
 from pathlib import Path
 
 from eegaffect.datasets.guards import checked_size, damaged, reading
@@ -11,6 +12,8 @@ CODE_PAGES = (
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874)),
     *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850"),
 )
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_DECODED = re.compile("[^\0-\x7f\udc80-\udcff]")
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +22,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+
+def _western(content: bytes) -> str:
+    try:
+        return content.decode(WESTERN)
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
 
 
 def marked_encoding(content: bytes) -> str | None:
@@ -42,10 +52,11 @@ def decode(content: bytes, code_page: str | None = None) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if code_page:
             return content.decode(code_page), False
-    try:
-        return content.decode(WESTERN), True
-    except UnicodeDecodeError:
-        return content.decode("latin-1"), True
+    # A few bytes pasted in from a code page should not garble the rest of a UTF-8 file.
+    text = content.decode("utf-8", errors="surrogateescape")
+    if len(_DECODED.findall(text)) >= len(_UNDECODED.findall(text)):
+        return _UNDECODED.sub(lambda stray: _western(bytes([ord(stray[0]) & 0xFF])), text), True
+    return _western(content), True
 
 
 def read_text(path: Path, limit: int, code_page: str | None = None) -> tuple[str, bool]:
