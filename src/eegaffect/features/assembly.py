@@ -137,5 +137,6 @@ def _padded(values: FloatArray, own: Axes, labels: Axes) -> FloatArray:
     if shape == values.shape:
         return values
     padded = np.full(shape, np.nan)
-    padded[:, *np.ix_(*([labels[axis].index(label) for label in own[axis]] for axis in own))] = values
+    places = [[labels[axis].index(label) for label in own[axis]] for axis in own]
+    padded[np.ix_(range(len(values)), *places)] = values
     return padded

@@ -44,8 +44,8 @@ class BuiltinFeature(ABC):
                 if empty := [band for band in bands if band not in present]:
                     raise EEGAffectError(
                         f"features.{self.name}: the spectrum has no frequency in {', '.join(empty)}, because "
-                        "the rate is too low or the band too narrow. Raise preprocess.sfreq, widen "
-                        f"features.{self.name}.edges, or leave it out of features.{self.name}.bands."
+                        "the rate is too low or the band too narrow for the epoch. Raise preprocess.sfreq, "
+                        f"widen features.{self.name}.edges, or leave it out of features.{self.name}.bands."
                     )
                 chosen[name] = variable.choose("band", [band for band in present if band in bands])
         return chosen

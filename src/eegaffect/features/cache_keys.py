@@ -12,6 +12,7 @@ from typing import Any
 
 from eegaffect.features.builtin import BuiltinFeature
 from eegaffect.features.epochs import Feature
+from eegaffect.features.outputs import declares
 from eegaffect.preprocess import Preprocess
 from eegaffect.specs import describe, digest
 from eegaffect.trial import Source
@@ -42,7 +43,7 @@ def source_key(source: Source, content: str, settings: str) -> str:
 def feature_key(name: str, feature: Feature) -> str | None:
     """None for a feature whose values its description may not determine, which is never cached."""
     code = _plugin_code(feature)
-    if code is None or inspect.ismethod(_unwrapped(feature)) or getattr(feature, "args", ()):
+    if code is None or inspect.ismethod(_unwrapped(feature)) or getattr(feature, "args", None):
         return None
     if isinstance(feature, BuiltinFeature):
         return digest(_as_floats(feature.computed_from()), code)
@@ -50,7 +51,9 @@ def feature_key(name: str, feature: Feature) -> str | None:
         description = json.dumps(describe(feature), sort_keys=True)
     except (TypeError, AttributeError, RecursionError):
         return None
-    return None if "<lambda>" in description or "<locals>" in description else digest(name, description, code)
+    if "<lambda>" in description or "<locals>" in description:
+        return None
+    return digest(name, description, code, declares(feature, "uses_baseline"))
 
 
 def _unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:

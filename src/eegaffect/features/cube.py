@@ -41,15 +41,15 @@ def build_cube(
     keys = {name: key for name in features if cache_dir and (key := feature_key(name, features[name]))}
     request = Request(preprocess, dict(features), baselines, cache_dir, keys)
     settings = settings_key(preprocess) if cache_dir else ""
-    jobs = [
-        Job(request, source, content, source_key(source, content, settings) if cache_dir else "").recall()
-        for source, content in zip(dataset.sources, _contents(dataset.sources, n_jobs), strict=True)
-    ]
+    jobs = []
+    for source, content in zip(dataset.sources, _contents(dataset.sources, n_jobs), strict=True):
+        key = source_key(source, content, settings) if cache_dir else ""
+        jobs.append(Job(request, source, content, key).recall().set_aside())
     if waiting := [number for number, job in enumerate(jobs) if job.missing]:
         work = [jobs[number] for number in waiting]
         done = spread(Job.complete, work, name="Extracting features", n_jobs=n_jobs, progress=progress)
         for number, job in zip(waiting, done, strict=True):
-            jobs[number].parts, jobs[number].cache_fault = job.parts, job.cache_fault
+            jobs[number].parts, jobs[number].cache_fault = job.set_aside().parts, job.cache_fault
     return assemble(dataset, request, jobs)
 
 
@@ -70,7 +70,7 @@ def extract_trials(
 
 
 def _sample_digest(trial: Trial) -> str:
-    return hashlib.sha256(np.ascontiguousarray(trial.recording.data)).hexdigest()[:32]
+    return hashlib.sha256(np.ascontiguousarray(trial.recording.data).data).hexdigest()[:32]
 
 
 def _check_features(features: Mapping[str, Feature]) -> None:

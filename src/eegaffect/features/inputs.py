@@ -1,7 +1,7 @@
 """Features from Python, for MNE objects, recordings and arrays."""
 
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -50,8 +50,10 @@ def extract(
 def by_name(features: Features | None) -> dict[str, Feature]:
     if isinstance(features, Mapping):
         return dict(features)
+    if isinstance(features, str):
+        raise EEGAffectError(f"features={features} is only a name. Give an instance, such as Hjorth().")
     named: dict[str, Feature] = {}
-    for feature in features if isinstance(features, list | tuple) else [features or BandPower()]:
+    for feature in features if isinstance(features, Sequence) else [features or BandPower()]:
         inner = feature.func if isinstance(feature, partial) else feature
         name = str(getattr(inner, "name", None) or getattr(inner, "__name__", type(inner).__name__))
         if name in named:
@@ -61,9 +63,9 @@ def by_name(features: Features | None) -> dict[str, Feature]:
 
 
 def warn_about(extraction: Extraction) -> None:
-    totals: Counter[tuple[str, str]] = Counter()
+    totals: dict[tuple[str, str], float] = defaultdict(float)
     for loss in extraction.left_out:
-        totals[loss.reason, loss.unit] += loss.count  # type: ignore[assignment]
+        totals[loss.reason, loss.unit] += loss.count
     losses = [f"Left out {count:g} {unit}: {reason}." for (reason, unit), count in totals.items()]
     for text in (*extraction.warnings, *losses):
         warnings.warn(text, EEGAffectWarning, stacklevel=3)
@@ -71,7 +73,7 @@ def warn_about(extraction: Extraction) -> None:
 
 def as_trials(data: Any, sfreq: float | None, channels: Sequence[str] | None) -> tuple[list[Trial], bool]:
     """A trial for each recording or epoch, and whether all of them were epochs already."""
-    is_collection = isinstance(data, list | tuple) and not all(map(_is_row, data[:1]))
+    is_collection = isinstance(data, list | tuple) and not any(map(_is_row, data[:1]))
     trials: list[Trial] = []
     already_cut = True
     for entry in data if is_collection else [data]:

@@ -1,17 +1,22 @@
 """The work for one source: take what the cache has, compute the rest, and store it."""
 
+import mmap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from eegaffect.features.builtin import BuiltinFeature
 from eegaffect.features.cache import read_entry, write_entry
-from eegaffect.features.epochs import Feature, Variables
+from eegaffect.features.epochs import Feature, Labelled, Variables
 from eegaffect.features.per_source import BASELINES, TRIALS, Account, Part, compute_source
 from eegaffect.preprocess import Preprocess
 from eegaffect.specs import digest
 from eegaffect.trial import Source
+
+_LARGE_BYTES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,19 @@ class Job:
                 if name in request.feature_keys:
                     self._store(digest(self.key, part, request.feature_keys[name]), None, variables)
                 self.parts[part].features[name] = request.chosen(name, variables)
+        return self
+
+    def set_aside(self) -> Self:
+        """Move large arrays to pages of their own, which the system gets back as the cube takes them in.
+
+        The heap would keep them, and a large cube would cost twice its size.
+        """
+        for variables in (each for part in self.parts.values() for each in part.features.values()):
+            for name, variable in variables.items():
+                if variable.values.nbytes >= _LARGE_BYTES:
+                    values = np.ndarray(variable.values.shape, buffer=mmap.mmap(-1, variable.values.nbytes))
+                    values[:] = variable.values
+                    variables[name] = Labelled(values, variable.axes)
         return self
 
     def _store(self, key: str, notes: object, variables: Variables) -> None:

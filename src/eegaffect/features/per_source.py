@@ -57,6 +57,9 @@ def compute_source(
     source: Source, preprocess: Preprocess, features: Mapping[str, Feature], baselines: bool
 ) -> dict[str, Part]:
     """The `TRIALS` part and, if asked for, the `BASELINES` part."""
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each trial's
+    # scratch arrays are mapped afresh, which takes a quarter of the time.
+    np.empty(30 * 2**20, dtype=np.uint8)
     items = source.load()
     collector = _Collector(preprocess, features, baselines)
     try:

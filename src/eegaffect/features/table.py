@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegaffect.arrays import FloatArray
+from eegaffect.arrays import BoolArray, FloatArray
 from eegaffect.errors import EEGAffectError
 
 
@@ -38,12 +38,19 @@ def to_table(cube: xr.Dataset) -> tuple[FloatArray, tuple[Column, ...]]:
         variable = variable.expand_dims([axis for axis in axes if axis not in variable.dims])
         variable = variable.transpose(..., *axes)
         values, labels = (_triangle if "channel2" in axes else _flat)(variable, axes)
-        present = ~np.isnan(values).all(axis=0) if len(values) else np.ones(len(labels), dtype=bool)
+        present = _present(values)
         blocks.append(values if present.all() else values[:, present])
         columns += (_column(str(name), axes, each) for each in compress(labels, present))
     if not columns:
         raise EEGAffectError("The cube has no feature in the chosen channels and bands. Choose others.")
     return np.concatenate(blocks, axis=1, dtype=np.float64), tuple(columns)
+
+
+def _present(values: FloatArray) -> BoolArray:
+    """False for the columns that are NaN in every row. The first row rules nearly all of them out."""
+    absent = np.asarray(np.isnan(values[:1]).any(axis=0))
+    absent[absent] = np.isnan(values[:, absent]).all(axis=0)
+    return ~absent
 
 
 def _flat(variable: xr.DataArray, axes: list[str]) -> tuple[FloatArray, list[tuple[Any, ...]]]:

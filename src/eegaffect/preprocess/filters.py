@@ -9,13 +9,14 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from eegaffect.arrays import FloatArray
 
 PassBand = tuple[float | None, float | None]
 
-_BLOCK_SAMPLES = 2**16
+_BLOCK_SAMPLES = 2**17
 
 
 def filtered(
@@ -30,7 +31,7 @@ def filtered(
     # Type 2 is twice as fast, but only type 1 keeps the first sample in place on a new grid.
     kind, extra = (2, 0) if sfreq == new_sfreq else (1, 1)
     gain = _gain(min(span, new_span) + extra, span, sfreq, new_sfreq, low, high, notch)
-    ramp = np.arange(n_samples) - (n_samples - 1) / 2
+    ramp = np.arange(n_samples, dtype=np.float32) - (n_samples - 1) / 2
     ramp /= np.linalg.norm(ramp) or 1
     result = np.empty((len(data), round(n_samples * new_sfreq / sfreq)))
     step = max(8, _BLOCK_SAMPLES // span)
@@ -38,10 +39,11 @@ def filtered(
         rows = slice(start, start + step)
         # Without its offset a flat channel is exactly zero, and stays so.
         offset = data[rows, :1]
-        block = data[rows] - offset
+        # Single precision halves the time. With the offset gone, it is finer than any amplifier.
+        block = np.subtract(data[rows], offset, out=np.empty(data[rows].shape, dtype=np.float32))
         if low:
             # Drift would meet its mirror image at an angle, which rings.
-            block -= (block @ ramp)[:, None] * ramp
+            block -= np.einsum("cs,s->c", block, ramp)[:, None] * ramp
         if span + extra > n_samples:
             block = np.pad(block, ((0, 0), (0, span + extra - n_samples)), mode="symmetric")
         spectrum = fft.dct(block, kind, norm="forward", overwrite_x=True)[:, : len(gain)]
@@ -73,7 +75,7 @@ def _gain(
     low: float | None,
     high: float | None,
     notch: float | None,
-) -> FloatArray:
+) -> NDArray[np.float32]:
     frequencies = np.arange(count) * sfreq / (2 * span)
     nyquist = min(sfreq, new_sfreq) / 2
 
@@ -91,4 +93,4 @@ def _gain(
     if notch:
         harmonic = notch * np.maximum(1, np.round(frequencies / notch))
         gain *= rising(np.abs(frequencies - harmonic), 0.5, 1.5)
-    return gain
+    return gain.astype(np.float32)

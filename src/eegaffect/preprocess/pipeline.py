@@ -9,7 +9,7 @@ import numpy as np
 from eegaffect.arrays import BoolArray, FloatArray
 from eegaffect.channels import canonical
 from eegaffect.errors import EEGAffectError
-from eegaffect.preprocess.eyes import ica_matrix, regression_matrix
+from eegaffect.preprocess.eyes import EyeCorrection, by_ica, by_regression
 from eegaffect.preprocess.filters import PassBand, filtered
 from eegaffect.preprocess.reference import reference_matrix
 from eegaffect.preprocess.stretches import survey
@@ -29,7 +29,7 @@ TOO_SHORT = "too short for an epoch"
 class Cleaned:
     """One recording's epochs, and what it lost on the way as `(reason, count, unit)`.
 
-    A recording without epochs has one loss, of a trial. `eye_matrix` is the eye correction that was used.
+    A recording without epochs has one loss, of a trial.
     """
 
     channels: tuple[str, ...]
@@ -37,7 +37,7 @@ class Cleaned:
     windows: list[Windows] = field(default_factory=list)
     losses: list[tuple[str, float, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    eye_matrix: FloatArray | None = None
+    eye_correction: EyeCorrection | None = None
 
 
 @dataclass(frozen=True)
@@ -167,27 +167,27 @@ class Preprocess:
             for stretch in stretches
         ]
         if self.eye_artefacts:
-            known = None if trial is None else trial.eye_matrix
-            if known is None or known.shape[1] != len(rows):
-                known = self._eye_matrix(np.hstack(signals), cleaned)
-            cleaned.eye_matrix = known
-            signals = [np.where(dead[:, None], 0, known @ signal) for signal in signals]
+            known = None if trial is None else trial.eye_correction
+            if known is None or known.unmixing.shape[1] != len(rows):
+                known = self._eye_correction(np.hstack(signals), cleaned)
+            cleaned.eye_correction = known
+            signals = [known.apply(signal, cleaned.sfreq) * ~dead[:, None] for signal in signals]
         if self.reference:
             names = tuple(np.compress(dead, cleaned.channels).tolist())
             matrix = reference_matrix(self.reference, self.neighbours, cleaned.channels, names)
             signals = [matrix @ signal for signal in signals]
         return signals
 
-    def _eye_matrix(self, rows: FloatArray, cleaned: Cleaned) -> FloatArray:
+    def _eye_correction(self, rows: FloatArray, cleaned: Cleaned) -> EyeCorrection:
         eeg, eog = np.split(rows, [len(cleaned.channels)])
         if self.eye_artefacts == "ica":
-            return ica_matrix(eeg, eog, cleaned.channels, cleaned.sfreq)
+            return by_ica(eeg, eog, cleaned.channels, cleaned.sfreq)
         if not len(eog):
             raise EEGAffectError(
                 "preprocess.eye_artefacts=regression needs an EOG channel with a signal, and there is none. "
                 "Set preprocess.eye_artefacts=ica, which can work from the frontal electrodes."
             )
-        return regression_matrix(eeg, eog)
+        return by_regression(eeg, eog, cleaned.sfreq)
 
     def _accepted(self, every: list[Windows], dead: BoolArray, cleaned: Cleaned) -> list[Windows]:
         most, least = self.max_peak_to_peak, self.min_peak_to_peak
@@ -201,7 +201,7 @@ class Preprocess:
             small = (swings < (least or 0)).any(axis=1) & ~large
             counts[f"above preprocess.max_peak_to_peak={most} µV"] += int(large.sum())
             counts[f"below preprocess.min_peak_to_peak={least} µV"] += int(small.sum())
-            accepted.append(windows.without(large | small))
+            accepted.append(windows.without(np.asarray(large | small)))
         cleaned.losses += [(reason, count, "epochs") for reason, count in counts.items() if count]
         return [windows for windows in accepted if len(windows.starts)]
 
