@@ -45,7 +45,7 @@ def test_a_manifest_is_the_same_however_it_was_saved(study, way):
         ["file", "subject", "label", "valence", "Onset (s)", "duration", "notes"],
         ["a.edf", "01", "Détendu", 7.5, 0.5, 2.25, "moved; then, coughed"],
         ["données\\Zoë.edf", "Zoë", "FEAR ", 2.125, "", "", ""],
-        ["a.edf", "01", " détendu", 9, 4, 4, ""],
+        ["a.edf", "01", " détendu.", 9, 4, 4, ""],
     ]
     dataset = files(save_as(way, study / "manifest", rows))
     trials = trials_of(pickle.loads(pickle.dumps(dataset)))

@@ -23,8 +23,8 @@ def name_text(cell: str) -> str:
 
 
 def label_text(cell: str) -> str:
-    """One spelling for a class: `Calm ` is `calm`."""
-    return name_text(unicodedata.normalize("NFKC", cell)).lower()
+    """One spelling for a class: `Calm ` and `calm.` are `calm`."""
+    return re.sub(r"(?<=\w)\.$", "", name_text(unicodedata.normalize("NFKC", cell)).lower())
 
 
 def _signed(cell: str) -> str:
