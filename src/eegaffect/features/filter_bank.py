@@ -26,11 +26,8 @@ class WaveletBands:
 
     coefficients: FloatArray
     bounds: IntArray
+    energy: FloatArray
     length_ratio: FloatArray
-
-    @cached_property
-    def energy(self) -> FloatArray:
-        return _energy(self.coefficients, self.bounds)
 
     @property
     def share(self) -> FloatArray:
@@ -60,9 +57,9 @@ def _decomposed(epochs: Epochs, wavelet: str) -> WaveletBands:
     counts = _counts(n_samples, filter_length, levels)
     bounds = np.concatenate([[0], np.cumsum(counts)])
     coefficients = np.empty((len(epochs.rows), bounds[-1]))
-    _filter_bank(epochs.rows, taps, filter_length, levels, bounds, coefficients)
+    energy = _filter_bank(epochs.rows, taps, filter_length, levels, bounds, coefficients)
     nominal = _counts(epochs.stands_for or n_samples, filter_length, levels)
-    return WaveletBands(coefficients, bounds, np.divide(nominal, counts))
+    return WaveletBands(coefficients, bounds, energy, np.divide(nominal, counts))
 
 
 def _levels(sfreq: float) -> int:
@@ -97,8 +94,12 @@ def _filters(wavelet: str) -> tuple[FloatArray, int]:
 @kernel
 def _filter_bank(
     rows: FloatArray, taps: FloatArray, filter_length: int, levels: int, bounds: IntArray, out: FloatArray
-) -> None:
-    """Splitting even from odd samples makes each level a pair of unit-stride loops, which vectorise."""
+) -> FloatArray:
+    """Fills `out` with the coefficients, and gives the bands' energies.
+
+    Splitting even from odd samples makes each level a pair of unit-stride loops, which vectorise.
+    """
+    energy = np.zeros((len(rows), len(bounds) - 1))
     size = rows.shape[1] + 2 * taps.shape[1]
     even, odd, smooth, dropped = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     margin = filter_length // 2 - 1
@@ -136,28 +137,25 @@ def _filter_bank(
                 )
                 h0, h1, h2, h3 = high[0], high[1], high[2], high[3]
                 h4, h5, h6, h7 = high[4], high[5], high[6], high[7]
+                squares = 0.0
                 for i in range(count):
                     x0, x2, x4, x6 = e[i], e[i + 1], e[i + 2], e[i + 3]
                     x1, x3, x5, x7 = o[i], o[i + 1], o[i + 2], o[i + 3]
                     slow = l0 * x0 + l1 * x1 + l2 * x2 + l3 * x3 + l4 * x4 + l5 * x5 + l6 * x6 + l7 * x7
                     fast = h0 * x0 + h1 * x1 + h2 * x2 + h3 * x3 + h4 * x4 + h5 * x5 + h6 * x6 + h7 * x7
-                    smooth[i] = smooth[i] + slow if tap else slow
-                    detail[i] = detail[i] + fast if tap else fast
+                    if tap:
+                        slow, fast = slow + smooth[i], fast + detail[i]
+                    smooth[i], detail[i] = slow, fast
+                    squares += fast * fast
+            if band <= _LEVELS_AT_LOWEST_RATE:
+                energy[row, band] = squares
             n = count
+        squares = 0.0
         for i in range(n):
             out[row, i] = smooth[i]
-
-
-@kernel
-def _energy(coefficients: FloatArray, bounds: IntArray) -> FloatArray:
-    result = np.empty((len(coefficients), len(bounds) - 1))
-    for row in range(len(coefficients)):
-        for band in range(len(bounds) - 1):
-            x, total = coefficients[row, bounds[band] : bounds[band + 1]], 0.0
-            for i in range(len(x)):
-                total += x[i] * x[i]
-            result[row, band] = total
-    return result
+            squares += smooth[i] * smooth[i]
+        energy[row, 0] = squares
+    return energy
 
 
 @kernel

@@ -35,15 +35,22 @@ class LPC(BuiltinFeature):
 def _predictors(coefficients: FloatArray, bounds: IntArray, order: int) -> FloatArray:
     """`row × band × lag`, by Levinson-Durbin on the biased autocorrelation. Silence gives zeros."""
     result = np.zeros((len(coefficients), len(bounds) - 1, order))
-    correlation, previous = np.empty(order + 1), np.empty(order)
+    correlation, previous = np.empty(order + 6), np.empty(order)
     for row in range(len(coefficients)):
         for band in range(len(bounds) - 1):
             x = coefficients[row, bounds[band] : bounds[band + 1]]
-            for lag in range(order + 1):
-                later, total = x[lag:], 0.0
-                for i in range(len(later)):
-                    total += x[i] * later[i]
-                correlation[lag] = total
+            # Six lags at a time share one pass over the band.
+            for lag in range(0, order + 1, 6):
+                y = x[lag:]
+                common = max(len(y) - 5, 0)
+                r0 = r1 = r2 = r3 = r4 = r5 = 0.0
+                for i in range(common):
+                    r0, r1, r2 = r0 + x[i] * y[i], r1 + x[i] * y[i + 1], r2 + x[i] * y[i + 2]
+                    r3, r4, r5 = r3 + x[i] * y[i + 3], r4 + x[i] * y[i + 4], r5 + x[i] * y[i + 5]
+                for extra, total in enumerate((r0, r1, r2, r3, r4, r5)):
+                    for i in range(common, len(y) - extra):
+                        total += x[i] * y[i + extra]
+                    correlation[lag + extra] = total
             a, error = result[row, band], correlation[0]
             for step in range(order):
                 if error <= 1e-14 * correlation[0]:
