@@ -35,9 +35,7 @@ def _usual_band_power(epochs: FloatArray) -> FloatArray:
     # It counts a band's upper edge in, and we do not.
     bands = np.array(list(BandPower().edges.values())) - [0, 0.5]
     welch = {"welch_n_fft": SFREQ, "welch_n_per_seg": SFREQ, "welch_n_overlap": SFREQ // 2}
-    return _mne_features(epochs, ["pow_freq_bands"], freq_bands=bands, normalize=False, psd_params=welch)[
-        :, 0
-    ]
+    return _mne_features(epochs, ["pow_freq_bands"], freq_bands=bands, normalize=False, psd_params=welch)[:, 0]
 
 
 def _usual_wavelet_energy(epochs: FloatArray) -> FloatArray:
@@ -126,18 +124,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
             seconds.update({(contest.name, "usual"): usual_seconds, (contest.name, "ours"): our_seconds})
             worst[contest.name] = max(worst[contest.name], _disagreement(ours, usual))
             if not _disagreement(ours, usual) <= contest.tolerance:
-                raise SystemExit(
-                    f"{contest.name} differs from {contest.against} by {worst[contest.name]:.1e}"
-                )
+                raise SystemExit(f"{contest.name} differs from {contest.against} by {worst[contest.name]:.1e}")
 
     one_pass = seconds["one pass", "ours"]
     rows = []
     for contest in CONTESTS:
         ours, usual = seconds[contest.name, "ours"], seconds[contest.name, "usual"]
         times = f"{usual:.2f}", f"{ours:.3f}", f"{usual / ours:.1f}×", f"{contest.target}×"
-        rows.append(
-            (contest.name, contest.against, *times, f"{ours / one_pass:.1f}", f"{worst[contest.name]:.0e}")
-        )
+        rows.append((contest.name, contest.against, *times, f"{ours / one_pass:.1f}", f"{worst[contest.name]:.0e}"))
     print_table(
         f"Kernels on {size.subjects} subjects × {size.trials} trials × {len(DEAP_CHANNELS)} channels × "
         f"{SECONDS} s at {SFREQ} Hz, in {size.window} s epochs, on one thread ({hardware()}).\n"

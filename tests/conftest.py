@@ -1,8 +1,12 @@
 import os
-from pathlib import Path
+import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
+
+from tests.cli import ROOT
+from tests.studies import SMALL_OVERRIDES
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
@@ -10,7 +14,7 @@ os.environ.pop("MLFLOW_TRACKING_URI", None)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
 
-REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+REAL_DATA = ROOT.parent / "shared" / "data"
 
 
 def _real(name):
@@ -27,3 +31,23 @@ def eegmat_root():
 @pytest.fixture(scope="session")
 def dasps_root():
     return _real("dasps")
+
+
+@pytest.fixture(scope="session")
+def swept(tmp_path_factory):
+    """A working directory after `python -m src.train -m features=lpc,hjorth`, and what that printed."""
+    folder = tmp_path_factory.mktemp("a sweep")
+    command = [
+        sys.executable,
+        "-m",
+        "src.train",
+        "-m",
+        "features=lpc,hjorth",
+        *SMALL_OVERRIDES,
+        "hydra.sweep.dir=sweep",
+    ]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return folder, done

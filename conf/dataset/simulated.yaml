@@ -1,4 +1,4 @@
-_target_: eegaffect.datasets.simulator.simulated
+_target_: eegaffect.datasets.simulated
 n_subjects: 12
 n_sessions: 2
 n_trials: 10    # in each session

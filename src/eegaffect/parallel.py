@@ -39,9 +39,7 @@ def spread(
     if n_jobs == 1 or len(items) < 2:
         results = (on_one_thread(work, item) for item in items)
     else:
-        results = Parallel(n_jobs, return_as="generator")(
-            delayed(on_one_thread)(work, item) for item in items
-        )
+        results = Parallel(n_jobs, return_as="generator")(delayed(on_one_thread)(work, item) for item in items)
     if progress:
         progress(name, 0, len(items))
     for done, result in enumerate(results, start=1):

@@ -68,9 +68,7 @@ class Run:
         try:
             return yaml.safe_load((self.folder / CONFIG).read_text(encoding="utf-8"))
         except (OSError, yaml.YAMLError) as error:
-            raise EEGAffectError(
-                f"{self.folder / CONFIG} is missing or damaged. Copy the whole run folder."
-            ) from error
+            raise EEGAffectError(f"{self.folder / CONFIG} is missing or damaged. Copy the whole run folder.") from error
 
     def cube(self) -> "xr.Dataset":
         import xarray as xr
@@ -88,9 +86,7 @@ def load_run(folder: Path | str) -> Run:
     folder = Path(folder)
     if not (folder / DETAILS).is_file():
         cause = f"it has no {DETAILS}" if folder.is_dir() else "there is no such folder"
-        raise EEGAffectError(
-            f"{folder} is not a finished run: {cause}. Give a folder that eegaffect train wrote."
-        )
+        raise EEGAffectError(f"{folder} is not a finished run: {cause}. Give a folder that eegaffect train wrote.")
     details = read_json(folder / DETAILS)
     require_known_format(details.get("format_version"), folder / DETAILS)
     return Run(folder, read_json(folder / METRICS), details)

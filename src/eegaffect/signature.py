@@ -22,9 +22,7 @@ def signature(recording: Recording) -> FloatArray:
     """
     samples = np.round(np.arange(_POINTS + 1) * recording.sfreq / _POINTS_PER_SECOND).astype(np.intp)
     samples = samples[samples < recording.data.shape[1]]
-    steps = np.nan_to_num(
-        np.diff(recording.data[:, samples][np.argsort(recording.channels)]), posinf=0, neginf=0
-    )
+    steps = np.nan_to_num(np.diff(recording.data[:, samples][np.argsort(recording.channels)]), posinf=0, neginf=0)
     result = np.zeros((2, _POINTS))
     live = steps[np.any(steps != 0, axis=1)]
     if len(live):

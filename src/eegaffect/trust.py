@@ -23,9 +23,7 @@ def require_trusted(names: Iterable[str], trust: Collection[str], origin: Path) 
         if entry.endswith(".py"):
             make_importable(Path(entry).parent)
         modules.add(Path(entry).stem if entry.endswith(".py") else entry)
-    foreign = sorted(
-        name for name in names if not any(f"{name}.".startswith(f"{module}.") for module in modules)
-    )
+    foreign = sorted(name for name in names if not any(f"{name}.".startswith(f"{module}.") for module in modules))
     if foreign:
         raise EEGAffectError(
             f"{origin} would run code from outside eegaffect: {', '.join(foreign)}. If you trust it, give "

@@ -47,9 +47,7 @@ def test_text_output_passes_no_control_characters_on(tmp_path, capsys):
     assert "?[2Jcalm 1" in output
 
 
-@pytest.mark.parametrize(
-    ("option", "value"), [("--sfreq", "0"), ("--units", "ohm"), ("--channel-names", "a,,b")]
-)
+@pytest.mark.parametrize(("option", "value"), [("--sfreq", "0"), ("--units", "ohm"), ("--channel-names", "a,,b")])
 def test_a_bad_option_is_named(option, value):
     with pytest.raises(EEGAffectError, match=f"{option} .* is not valid"):
         run(["a.csv", option, value])

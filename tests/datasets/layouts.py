@@ -63,9 +63,7 @@ def write_dasps(root, subjects=(1, 2), half=64):
     book = openpyxl.Workbook()
     book.active.append([None, "Id Participant", "Id situation ", "valence", "Arousal"])
     for subject in subjects:
-        halves = [
-            part for trial in range(1, 7) for part in np.hsplit(signal(subject, trial, 14, 2 * half), 2)
-        ]
+        halves = [part for trial in range(1, 7) for part in np.hsplit(signal(subject, trial, 14, 2 * half), 2)]
         write_mat_7_3(folder / f"S{subject:02}preprocessed.mat", data=np.stack(halves, axis=-1))
         for trial in range(1, 7):
             name = f"S{subject:02}" if trial == 1 else None
@@ -132,7 +130,5 @@ def write_amigos(root, subjects=(1, 2), n_trials=5, empty=(), all_nan=(), unrate
             labels.append(np.empty((0, 0)) if n in (*empty, *unrated) else np.array(values))
         name = f"Data_Preprocessed_P{subject:02}"
         (root / name).mkdir(parents=True)
-        savemat(
-            root / name / f"{name}.mat", {"joined_data": cell(signals), "labels_selfassessment": cell(labels)}
-        )
+        savemat(root / name / f"{name}.mat", {"joined_data": cell(signals), "labels_selfassessment": cell(labels)})
     return root

@@ -147,9 +147,7 @@ def test_seed_orders_subjects_and_trials_by_number_and_sessions_by_date(tmp_path
     layouts.write_seed(tmp_path)
     (tmp_path / "ExtractedFeatures").mkdir()
     savemat(tmp_path / "ExtractedFeatures" / "1_20131027.mat", {"de_LDS1": np.ones(3)})
-    expected = [
-        (subject, session, n) for subject in (1, 2, 10) for session in (1, 2, 3) for n in range(1, 16)
-    ]
+    expected = [(subject, session, n) for subject in (1, 2, 10) for session in (1, 2, 3) for n in range(1, 16)]
     for trial, (subject, session, n) in zip(trials_of(datasets.seed(tmp_path)), expected, strict=True):
         assert (trial.info.subject, trial.info.session, trial.info.trial) == (
             f"{subject}",
@@ -225,9 +223,7 @@ def test_a_truncated_benchmark_file_is_named(tmp_path, name):
 
 def test_a_mat_file_that_claims_a_huge_array_is_refused(tmp_path):
     path = layouts.write_deap_file(tmp_path / "s01.mat", np.ones((2, 40, 401)), np.ones((2, 4)))
-    path.write_bytes(
-        path.read_bytes().replace(struct.pack("<3i", 2, 40, 401), struct.pack("<3i", 2, 40, 2**30))
-    )
+    path.write_bytes(path.read_bytes().replace(struct.pack("<3i", 2, 40, 401), struct.pack("<3i", 2, 40, 2**30)))
     with pytest.raises(EEGAffectError, match=r"s01\.mat .* claims 85,899,345,920 values"):
         trials_of(datasets.deap(tmp_path))
 
@@ -269,9 +265,7 @@ def test_subjects_are_chosen_by_name_or_number(tmp_path, subjects):
 
 def test_an_absent_subject_lists_those_present(tmp_path):
     layouts.write_deap(tmp_path, n_trials=1, n_samples=1)
-    with pytest.raises(
-        EEGAffectError, match=r"dataset\.subjects: 7 is not in the data\. Choose from s01, s02"
-    ):
+    with pytest.raises(EEGAffectError, match=r"dataset\.subjects: 7 is not in the data\. Choose from s01, s02"):
         datasets.deap(tmp_path, subjects=[1, 7])
 
 

@@ -41,12 +41,8 @@ def test_each_event_is_a_trial_labelled_by_the_chosen_column(root):
             {"valence": 2 + seed},
             0.5,
         )
-        np.testing.assert_allclose(
-            second.recording.data, noise(seed=seed)[:3, 4 * SFREQ : 7 * SFREQ], atol=0.01
-        )
-        np.testing.assert_allclose(
-            second.recording.eog, noise(seed=seed)[3:, 4 * SFREQ : 7 * SFREQ], atol=0.01
-        )
+        np.testing.assert_allclose(second.recording.data, noise(seed=seed)[:3, 4 * SFREQ : 7 * SFREQ], atol=0.01)
+        np.testing.assert_allclose(second.recording.eog, noise(seed=seed)[3:, 4 * SFREQ : 7 * SFREQ], atol=0.01)
 
 
 def test_events_without_a_duration_are_trials_only_when_asked_for(root):

@@ -152,9 +152,7 @@ def test_a_manifest_past_the_row_limit_is_refused(study, monkeypatch):
 
 
 def test_ratings_choose_the_labelling_and_other_columns_never_fail(study):
-    text = (
-        "file,subject,Age,arousal,notes,notes|a.edf,1,34,-2,x,y|b.edf,1,unknown,3,,|données/Zoë.edf,2,51,0,,"
-    )
+    text = "file,subject,Age,arousal,notes,notes|a.edf,1,34,-2,x,y|b.edf,1,unknown,3,,|données/Zoë.edf,2,51,0,,"
     dataset = files(manifest(study, text), scale=[-3, 3])
     assert (dataset.labels, dataset.scale) == ("arousal", (-3, 3))
     assert [info.ratings for info in infos(dataset)] == [

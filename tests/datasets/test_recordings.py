@@ -46,9 +46,7 @@ FORMATS = {
 def band_power(data, sfreq):
     frequencies, density = welch(data, sfreq, nperseg=round(sfreq))
     bands = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
-    return np.log(
-        [density[:, (frequencies >= low) & (frequencies < high)].sum(axis=1) for low, high in bands]
-    )
+    return np.log([density[:, (frequencies >= low) & (frequencies < high)].sum(axis=1) for low, high in bands])
 
 
 @pytest.fixture(scope="module")

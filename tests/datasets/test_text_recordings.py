@@ -139,9 +139,7 @@ def test_units_come_from_the_header_the_user_or_the_size(tmp_path, unit, size):
     rows = (noise(2).T * size).tolist()
     bare = write_rows(tmp_path / "bare.csv", CHANNELS, rows)
     recordings = [
-        read_recording(
-            write_rows(tmp_path / "a.csv", [f"{c} [{unit}]" for c in CHANNELS], rows), sfreq=SFREQ
-        ),
+        read_recording(write_rows(tmp_path / "a.csv", [f"{c} [{unit}]" for c in CHANNELS], rows), sfreq=SFREQ),
         read_recording(write_rows(tmp_path / "b.csv", CHANNELS, [[unit] * 4, *rows]), sfreq=SFREQ),
         read_recording(bare, sfreq=SFREQ, units=unit),
         read_recording(bare, sfreq=SFREQ),

@@ -32,13 +32,10 @@ def raw_of(data, sfreq=SFREQ, channels=CHANNELS, kinds="eeg"):
 def write_edf(path, data, sfreq=SFREQ, channels=CHANNELS, annotations=None, unit="uV"):
     file, signal = (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
     signals = [
-        signal(row, sfreq, label=name, physical_dimension=unit)
-        for row, name in zip(data, channels, strict=True)
+        signal(row, sfreq, label=name, physical_dimension=unit) for row, name in zip(data, channels, strict=True)
     ]
     path.parent.mkdir(parents=True, exist_ok=True)
-    file(signals, annotations=annotations and [edfio.EdfAnnotation(*mark) for mark in annotations]).write(
-        path
-    )
+    file(signals, annotations=annotations and [edfio.EdfAnnotation(*mark) for mark in annotations]).write(path)
     return path
 
 
@@ -104,20 +101,14 @@ def write_emotiv(path, data, sfreq=SFREQ, channels=CHANNELS, interpolated=()):
         for n, row in enumerate(data.T)
     )
     above = [f"title:test, start timestamp:{UNIX_TIME}, headset type:EPOCX, sampling rate:eeg_{sfreq};mot_32"]
-    return write_rows(
-        path, ["Timestamp", "EEG.Counter", "EEG.Interpolated", *names, "POW.F3.Theta"], rows, above
-    )
+    return write_rows(path, ["Timestamp", "EEG.Counter", "EEG.Interpolated", *names, "POW.F3.Theta"], rows, above)
 
 
 def write_openbci(path, data, sfreq=SFREQ, channels=CHANNELS, lost=(), old=False):
     times = UNIX_TIME + arrival_times(data.shape[1], sfreq, 120)
     rows = (
         [n % 256, *(f"{value:.2f}" for value in row), 0.0, 0.1, 0.9]
-        + (
-            ["12:00:00.000", round(times[n] * 1000)]
-            if old
-            else [f"{times[n]:.9E}", "2024-03-01 12:00:00.000"]
-        )
+        + (["12:00:00.000", round(times[n] * 1000)] if old else [f"{times[n]:.9E}", "2024-03-01 12:00:00.000"])
         for n, row in enumerate(data.T)
         if n not in lost
     )
@@ -127,9 +118,7 @@ def write_openbci(path, data, sfreq=SFREQ, channels=CHANNELS, lost=(), old=False
     return write_rows(path, None if old else header, rows, above, ", ")
 
 
-def _text(
-    rows, delimiter=",", ending="\n", encoding="utf-8", decimal=".", quoting=csv.QUOTE_MINIMAL, above=""
-):
+def _text(rows, delimiter=",", ending="\n", encoding="utf-8", decimal=".", quoting=csv.QUOTE_MINIMAL, above=""):
     stream = io.StringIO()
     csv.writer(stream, delimiter=delimiter, lineterminator=ending, quoting=quoting).writerows(
         [str(cell).replace(".", decimal) if isinstance(cell, float) else cell for cell in row] for row in rows

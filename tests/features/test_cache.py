@@ -39,9 +39,7 @@ class Study:
     def build(self, features=FUSED, preprocess=None, baselines=False, **keys):
         source = Source(**{"name": "a.edf", "load": self.load, "content": lambda: "bytes", **keys})
         data = Dataset("test", (source,))
-        return build_cube(
-            data, preprocess or Preprocess(), features, cache_dir=self.cache_dir, baselines=baselines
-        )
+        return build_cube(data, preprocess or Preprocess(), features, cache_dir=self.cache_dir, baselines=baselines)
 
     def entries(self):
         return sorted(self.cache_dir.rglob("*.entry"))
@@ -181,8 +179,6 @@ def test_clearing_removes_only_our_entries(study):
 def test_compiled_kernels_are_kept_in_the_users_cache_and_not_in_the_package(tmp_path):
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     code = "from eegaffect.features import *; Hjorth()(Epochs([[[1, 2, 4, 3]]], 128, ['Cz']))"
-    subprocess.run(
-        [sys.executable, "-c", code], env=environment | {"XDG_CACHE_HOME": str(tmp_path)}, check=True
-    )
+    subprocess.run([sys.executable, "-c", code], env=environment | {"XDG_CACHE_HOME": str(tmp_path)}, check=True)
     assert list((tmp_path / "eegaffect").rglob("*.nbc"))
     assert not list(Path(eegaffect.__file__).parent.rglob("*.nbc"))

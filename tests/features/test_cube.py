@@ -6,8 +6,7 @@ import pytest
 import xarray as xr
 
 from eegaffect import features as f
-from eegaffect.datasets import dasps, files
-from eegaffect.datasets.simulator import simulated
+from eegaffect.datasets import dasps, files, simulated
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import build_cube, extract_trials, to_table
 from eegaffect.preprocess import Preprocess
@@ -85,15 +84,12 @@ def test_with_nothing_to_use_the_error_says_why(data, preprocess, message):
 def test_a_short_trial_is_left_out_and_counted():
     result = build_cube(dataset(noise(3), noise(8), noise(0)), Preprocess(), HJORTH)
     assert [record.source for record in result.records] == ["2.edf"]
-    assert result.left_out == tuple(
-        LeftOut(f"{n}.edf", "too short for an epoch", 1, "trials") for n in (1, 3)
-    )
+    assert result.left_out == tuple(LeftOut(f"{n}.edf", "too short for an epoch", 1, "trials") for n in (1, 3))
 
 
 def test_warnings_are_summarised_over_files():
     recordings = [
-        replace(noise(4), warnings=("No unit.", f"Gaps: {count}."), ignored_channels=("ECG",))
-        for count in range(3)
+        replace(noise(4), warnings=("No unit.", f"Gaps: {count}."), ignored_channels=("ECG",)) for count in range(3)
     ]
     assert build_cube(dataset(*recordings), Preprocess(), HJORTH).warnings == (
         "1.edf and 2 other recordings: No unit.",
@@ -117,16 +113,12 @@ def test_whole_trials_may_differ_in_length_and_a_sum_over_them_is_warned_of():
 def test_a_long_trial_gives_the_same_epochs_in_batches():
     recording, preprocess = noise(1200), Preprocess(bandpass=None)
     expected = recording.data.reshape(4, 300, 512).var(axis=-1).T
-    np.testing.assert_allclose(
-        build_cube(dataset(recording), preprocess, HJORTH).cube["hjorth_activity"], expected
-    )
+    np.testing.assert_allclose(build_cube(dataset(recording), preprocess, HJORTH).cube["hjorth_activity"], expected)
 
 
 def test_a_large_variable_reaches_the_cube_unchanged():
     recording = noise(400)
-    cube = build_cube(
-        dataset(recording), Preprocess(bandpass=None), {"samples": lambda epochs: epochs.data}
-    ).cube
+    cube = build_cube(dataset(recording), Preprocess(bandpass=None), {"samples": lambda epochs: epochs.data}).cube
     np.testing.assert_array_equal(cube["samples"], recording.data.reshape(4, 100, 512).swapaxes(0, 1))
 
 

@@ -28,17 +28,13 @@ def test_raw_recording_and_array_give_the_same_features(capsys):
         recording.data,
         [recording.data],
     ):
-        np.testing.assert_allclose(
-            extract(data, sfreq=128, channels=CHANNELS)["band_power"], expected, atol=1e-5
-        )
+        np.testing.assert_allclose(extract(data, sfreq=128, channels=CHANNELS)["band_power"], expected, atol=1e-5)
     assert capsys.readouterr() == ("", "")
 
 
 def test_epochs_are_taken_as_they_are():
     for data in (EPOCHS, mne_epochs()):
-        np.testing.assert_allclose(
-            extract(data, features=Hjorth(), sfreq=128)["hjorth_activity"], EPOCHS.var(axis=-1)
-        )
+        np.testing.assert_allclose(extract(data, features=Hjorth(), sfreq=128)["hjorth_activity"], EPOCHS.var(axis=-1))
 
 
 def test_what_is_left_out_is_warned_of():

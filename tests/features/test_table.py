@@ -37,9 +37,7 @@ def test_a_column_holds_what_its_name_says(cube):
 
 def test_covariance_is_the_upper_triangle_band_after_band(cube):
     matrices = cube["covariance"].sel(band=["alpha", "beta"]).values
-    np.testing.assert_array_equal(
-        to_table(cube[["covariance"]])[0], matrices[..., *np.triu_indices(4)].reshape(4, -1)
-    )
+    np.testing.assert_array_equal(to_table(cube[["covariance"]])[0], matrices[..., *np.triu_indices(4)].reshape(4, -1))
 
 
 @pytest.mark.parametrize(
@@ -55,9 +53,7 @@ def test_columns_keep_their_names_and_values_after_sel(cube, choice, count):
 
 def test_a_cube_of_trials_read_from_netcdf_gives_the_same_columns(cube, tmp_path):
     cube.to_netcdf(tmp_path / "epochs.nc", engine="h5netcdf")
-    xr.load_dataset(tmp_path / "epochs.nc").groupby("trial").mean().to_netcdf(
-        tmp_path / "trials.nc", engine="h5netcdf"
-    )
+    xr.load_dataset(tmp_path / "epochs.nc").groupby("trial").mean().to_netcdf(tmp_path / "trials.nc", engine="h5netcdf")
     table, columns = to_table(xr.load_dataset(tmp_path / "trials.nc"))
     assert columns == to_table(cube)[1]
     np.testing.assert_allclose(table, to_table(cube)[0].reshape(2, 2, -1).mean(axis=1))

@@ -20,9 +20,7 @@ def values(feature, rows=X, sfreq=128, **keys):
     """The variables of one epoch."""
     rows = np.atleast_2d(rows)
     channels = CHANNELS[: len(rows)] if len(rows) <= 4 else DEAP_CHANNELS
-    result = [
-        variable.values[0] for variable in feature(f.Epochs(rows[None], sfreq, channels, **keys)).values()
-    ]
+    result = [variable.values[0] for variable in feature(f.Epochs(rows[None], sfreq, channels, **keys)).values()]
     return result[0] if len(result) == 1 else result
 
 
@@ -161,9 +159,7 @@ def test_the_accepted_wavelets_are_pywavelets_discrete_ones():
 def test_every_wavelets_energy_equals_pywavelets(n_samples):
     for wavelet in WAVELETS:
         result = values(f.WaveletEnergy(wavelet=wavelet), X[:, :n_samples])[0]
-        np.testing.assert_allclose(
-            result, by_band(energy, wavelet, X[:, :n_samples]), atol=1e-8, err_msg=wavelet
-        )
+        np.testing.assert_allclose(result, by_band(energy, wavelet, X[:, :n_samples]), atol=1e-8, err_msg=wavelet)
 
 
 def test_wavelet_energy_obeys_parseval():

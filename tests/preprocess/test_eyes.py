@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import welch
 
 from eegaffect.channels import DEAP_CHANNELS
-from eegaffect.datasets.simulator import simulated
+from eegaffect.datasets import simulated
 from eegaffect.errors import EEGAffectError
 from eegaffect.preprocess import Preprocess
 from tests.preprocess.signals import noise
@@ -51,9 +51,7 @@ def test_ica_leaves_a_recording_without_blinks_alone():
 def test_a_baseline_takes_the_correction_of_its_trial():
     preprocess = Preprocess(eye_artefacts="regression")
     trial = preprocess.clean(recordings(12)[0])
-    assert (
-        preprocess.clean_baseline(recordings(12)[1].crop(0, 3), trial).eye_correction is trial.eye_correction
-    )
+    assert preprocess.clean_baseline(recordings(12)[1].crop(0, 3), trial).eye_correction is trial.eye_correction
 
 
 def test_a_gap_in_the_eog_costs_no_eeg():
@@ -71,9 +69,7 @@ def test_ica_of_a_single_channel_changes_nothing():
     np.testing.assert_array_equal(cleaned.windows[0].signal, plain.windows[0].signal)
 
 
-@pytest.mark.parametrize(
-    ("method", "remedy"), [("regression", "eye_artefacts=ica"), ("ica", "near the eyes")]
-)
+@pytest.mark.parametrize(("method", "remedy"), [("regression", "eye_artefacts=ica"), ("ica", "near the eyes")])
 def test_with_nothing_near_the_eyes_the_error_says_what_is_needed(method, remedy):
     with pytest.raises(EEGAffectError, match=remedy):
         Preprocess(eye_artefacts=method).clean(noise())

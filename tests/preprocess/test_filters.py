@@ -30,9 +30,7 @@ def test_resampling_alone_does_not_alias():
 def test_offset_and_drift_cause_no_edge_transient():
     data = noise(10.3).data
     drifting = data + 1e6 + np.linspace(0, 3000, data.shape[1])
-    np.testing.assert_allclose(
-        filtered(drifting, 128, 128, (1, 45)), filtered(data, 128, 128, (1, 45)), atol=0.01
-    )
+    np.testing.assert_allclose(filtered(drifting, 128, 128, (1, 45)), filtered(data, 128, 128, (1, 45)), atol=0.01)
 
 
 def test_the_offset_survives_without_a_high_pass():
@@ -49,6 +47,4 @@ def test_the_pass_band_agrees_with_mne():
     data = noise(60).data
     theirs = mne.filter.filter_data(data, 128, 1, 45, verbose="error")
     ours = filtered(data, 128, 128, (1, 45))
-    np.testing.assert_allclose(
-        welch(ours, nperseg=128)[1][:, 3:44], welch(theirs, nperseg=128)[1][:, 3:44], 0.02
-    )
+    np.testing.assert_allclose(welch(ours, nperseg=128)[1][:, 3:44], welch(theirs, nperseg=128)[1][:, 3:44], 0.02)

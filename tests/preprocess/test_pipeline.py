@@ -27,9 +27,7 @@ def test_overlapping_windows_hold_the_right_samples():
 
 
 def test_a_step_of_a_fractional_number_of_samples_does_not_drift():
-    assert onsets(replace(UNFILTERED, window=0.3).clean(noise(60))) == pytest.approx(
-        np.arange(200) * 0.3, abs=0.004
-    )
+    assert onsets(replace(UNFILTERED, window=0.3).clean(noise(60))) == pytest.approx(np.arange(200) * 0.3, abs=0.004)
 
 
 def test_channels_are_chosen_first_in_any_spelling():

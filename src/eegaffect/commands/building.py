@@ -53,10 +53,7 @@ def build_recipe(config: Mapping[str, Any]) -> Recipe:
         features={name: build(f"features.{name}", spec) for name, spec in config["features"].items()},
         class_weight=config["class_weight"],
         electrodes=config["electrodes"],
-        **{
-            group: build(group, config[group])
-            for group in ("preprocess", "alignment", "selection", "classifier")
-        },
+        **{group: build(group, config[group]) for group in ("preprocess", "alignment", "selection", "classifier")},
     )
 
 
@@ -82,13 +79,9 @@ def workers(config: Mapping[str, Any]) -> Iterator[int]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
-        raise EEGAffectError(
-            f"scheduler={address} does not answer. Start it, or check the address."
-        ) from error
+        raise EEGAffectError(f"scheduler={address} does not answer. Start it, or check the address.") from error
     with client:
         if not client.nthreads():
-            raise EEGAffectError(
-                f"scheduler={address} has no workers. Start some, with: dask worker {address}"
-            )
+            raise EEGAffectError(f"scheduler={address} has no workers. Start some, with: dask worker {address}")
         with joblib.parallel_config(backend="dask"):
             yield -1

@@ -9,9 +9,7 @@ from eegaffect.settings.defaults import defaults
 def run(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="eegaffect cache", description="Show or clear the feature cache.")
     parser.add_argument("action", nargs="?", choices=["size", "clear"], default="size")
-    parser.add_argument(
-        "--cache-dir", type=Path, default=Path(defaults("config")["cache_dir"]), help="(%(default)s)"
-    )
+    parser.add_argument("--cache-dir", type=Path, default=Path(defaults("config")["cache_dir"]), help="(%(default)s)")
     arguments = parser.parse_args(argv)
 
     from eegaffect.features.cache import cache_size, clear_cache
@@ -19,7 +17,5 @@ def run(argv: list[str]) -> int:
     entries, size = cache_size(arguments.cache_dir)
     if arguments.action == "clear":
         clear_cache(arguments.cache_dir)
-    print(
-        f"{arguments.cache_dir}: {'removed ' * (arguments.action == 'clear')}{entries} entries, {size / 1e6:.1f} MB"
-    )
+    print(f"{arguments.cache_dir}: {'removed ' * (arguments.action == 'clear')}{entries} entries, {size / 1e6:.1f} MB")
     return 0

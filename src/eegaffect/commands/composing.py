@@ -23,9 +23,7 @@ from eegaffect.trust import make_importable
 
 HYDRA_VERSION = "1.3"
 _TEST_DATASET = "dataset@test_dataset"
-_TEXT_KEY = re.compile(
-    r"(.*\.)?(manifest|root|dir|cache_dir|storage)|tracking\.(name|group|experiment|register)"
-)
+_TEXT_KEY = re.compile(r"(.*\.)?(manifest|root|dir|cache_dir|storage)|tracking\.(name|group|experiment|register)")
 
 
 @dataclass(frozen=True)
@@ -42,16 +40,10 @@ def tidy(override: str, sweep: bool = False) -> str:
     """An override as users type it, in Hydra's grammar: paths need no quotes, nor a second dataset its package."""
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
-        raise EEGAffectError(
-            f"{override} is not an override. Give KEY=VALUE, such as features=hjorth, or see --help."
-        )
+        raise EEGAffectError(f"{override} is not an override. Give KEY=VALUE, such as features=hjorth, or see --help.")
     key = _TEST_DATASET if key == "test_dataset" else key
     plain = value and value != "null" and value[0] not in "'\"" and not (sweep and "," in value)
-    if (
-        plain
-        and _TEXT_KEY.fullmatch(key.lstrip("+"))
-        and not re.fullmatch(r"[A-Za-z_./][\w./:@-]*", value, re.ASCII)
-    ):
+    if plain and _TEXT_KEY.fullmatch(key.lstrip("+")) and not re.fullmatch(r"[A-Za-z_./][\w./:@-]*", value, re.ASCII):
         value = "'" + re.sub(r"(\\*)('|$)", lambda match: match[1] * 2 + "\\'" * bool(match[2]), value) + "'"
     return key + equals + value
 
@@ -69,15 +61,11 @@ def parse(override: str) -> Override:
 def job_from(config: DictConfig, hydra_config: Any, config_dir: str | None = None) -> Job:
     plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     options = {
-        group.replace(_TEST_DATASET, "test_dataset"): "+".join(choice)
-        if OmegaConf.is_list(choice)
-        else str(choice)
+        group.replace(_TEST_DATASET, "test_dataset"): "+".join(choice) if OmegaConf.is_list(choice) else str(choice)
         for group, choice in hydra_config.runtime.choices.items()
         if not group.startswith("hydra/") and "/" not in group and choice is not None
     }
-    overrides = tuple(
-        str(override).replace(_TEST_DATASET, "test_dataset") for override in hydra_config.overrides.task
-    )
+    overrides = tuple(str(override).replace(_TEST_DATASET, "test_dataset") for override in hydra_config.overrides.task)
     # Hydra records only the last of a fused list.
     options["features"] = "+".join(plain.get("features") or {})
     for override in overrides:
@@ -126,11 +114,7 @@ class Composer:
     def _unknown_key(self, overrides: Sequence[str]) -> EEGAffectError | None:
         groups = sorted(path.name for path in CONF_DIR.iterdir() if path.is_dir())
         keys = [override.partition("=")[0] for override in overrides]
-        choices = [
-            each
-            for each, key in zip(overrides, keys, strict=True)
-            if key.lstrip("+~").split("@")[0] in groups
-        ]
+        choices = [each for each, key in zip(overrides, keys, strict=True) if key.lstrip("+~").split("@")[0] in groups]
         try:
             root = OmegaConf.to_container(self._compose(choices))
         except (HydraException, OmegaConfBaseException, YAMLError, ValueError):
@@ -147,9 +131,7 @@ class Composer:
 
 
 def _no_such_key(parent: Sequence[str], name: str, node: Any, groups: Sequence[str]) -> EEGAffectError:
-    valid = (
-        [str(key) for key in node if key[0] != "_" and key != "hydra"] if isinstance(node, Mapping) else []
-    )
+    valid = [str(key) for key in node if key[0] != "_" and key != "hydra"] if isinstance(node, Mapping) else []
     valid = valid if parent else list(dict.fromkeys([*groups, "test_dataset", *valid]))
     where = ".".join(parent)
     if parent[:2] == ["search", "space"]:
@@ -173,9 +155,7 @@ def _unknown_option(error: MissingConfigException) -> EEGAffectError:
 
 def _unexplained(error: BaseException) -> EEGAffectError:
     lines = [
-        str(each).strip().splitlines()[0].rstrip(".")
-        for each in (error, error.__cause__)
-        if each and str(each).strip()
+        str(each).strip().splitlines()[0].rstrip(".") for each in (error, error.__cause__) if each and str(each).strip()
     ]
     return EEGAffectError(f"The config cannot be composed. {'. '.join(lines)}. See eegaffect train --help.")
 

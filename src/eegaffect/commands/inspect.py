@@ -39,9 +39,7 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     }
     for key, value in options.items():
         if not RULES[key].accepts(value):
-            raise EEGAffectError(
-                f"--{key.replace('_', '-')} {getattr(args, key)} is not valid. Give {expected[key]}."
-            )
+            raise EEGAffectError(f"--{key.replace('_', '-')} {getattr(args, key)} is not valid. Give {expected[key]}.")
     return options
 
 
@@ -52,9 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("file", metavar="FILE", help="a recording, or a manifest of recordings")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
     add_reading_options(parser)
-    parser.add_argument(
-        "--scale", type=float, nargs=2, metavar=("LOW", "HIGH"), help="a manifest's rating scale"
-    )
+    parser.add_argument("--scale", type=float, nargs=2, metavar=("LOW", "HIGH"), help="a manifest's rating scale")
     parser.add_argument("--encoding", metavar="PAGE", help="code page of a manifest that is not Unicode")
     return parser
 

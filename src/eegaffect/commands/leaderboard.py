@@ -26,9 +26,7 @@ def run(argv: list[str]) -> int:
         metavar="DATASET[=PATH]",
         help="such as eegmat=DIR files=manifest.csv simulated",
     )
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="an override for every run"
-    )
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="an override for every run")
     parser.add_argument(
         "--output", type=Path, default=Path("outputs/leaderboard"), metavar="FOLDER", help="(%(default)s)"
     )

@@ -36,9 +36,7 @@ def explain(error: EEGAffectError | OSError) -> str:
         return str(error)
     full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     remedy = (
-        "Free some space and run it again; finished work is reused."
-        if full
-        else "Check the path and its permissions."
+        "Free some space and run it again; finished work is reused." if full else "Check the path and its permissions."
     )
     return f"{error.filename or 'A file cannot be written or read'}: {error.strerror or error}. {remedy}"
 

@@ -28,9 +28,7 @@ def add_trust_option(parser: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="eegaffect predict", description="Label new recordings, epoch by epoch."
-    )
+    parser = argparse.ArgumentParser(prog="eegaffect predict", description="Label new recordings, epoch by epoch.")
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
     parser.add_argument("--model", required=True, help="a run folder, runs:/ID/model or models:/NAME/VERSION")
     parser.add_argument("--output", type=Path, metavar="OUT.csv", help="one row for each epoch")
@@ -72,9 +70,7 @@ def run(argv: list[str]) -> int:
             print(f"error: {message if path.name in message else f'{path}: {message}'}", file=sys.stderr)
     if found:
         reference = member.reference(calibration, list(found.values()))
-        tables = {
-            path: model.table(each, member.probabilities(each, reference)) for path, each in found.items()
-        }
+        tables = {path: model.table(each, member.probabilities(each, reference)) for path, each in found.items()}
         print(f"This model's own test: {model.verdict}\n")
         _present(tables, arguments, member)
     return 0 if len(found) == len(paths) else 1
@@ -96,9 +92,7 @@ def require_picture_format(option: str, path: Path) -> None:
         raise EEGAffectError(f"{option} {path} has no known format. End it in .png, .svg or .pdf.")
 
 
-def _check_calibration(
-    member: "Member", calibration: list["Recording"], arguments: argparse.Namespace
-) -> None:
+def _check_calibration(member: "Member", calibration: list["Recording"], arguments: argparse.Namespace) -> None:
     if member.needs_calibration and not calibration:
         raise EEGAffectError(
             f"{arguments.model} works relative to the person's resting EEG. Give such a recording as --calibration."
@@ -131,16 +125,12 @@ def _present(tables: dict[Path, "pd.DataFrame"], arguments: argparse.Namespace, 
         votes = (table["predicted"] == label).sum()
         print(f"{path}: {label} (mean probability {means.max():.2f}; {votes} of {len(table)} epochs)")
     if arguments.output is not None:
-        rows = pd.concat({str(path): table for path, table in tables.items()}, names=["file"]).reset_index(
-            "file"
-        )
+        rows = pd.concat({str(path): table for path, table in tables.items()}, names=["file"]).reset_index("file")
         arguments.output.parent.mkdir(parents=True, exist_ok=True)
         write_csv(rows, arguments.output)
         print(f"\nEpochs: {arguments.output}")
     if arguments.plot is not None:
         from eegaffect.report.signals import save_timeline
 
-        save_timeline(
-            {str(path): table for path, table in tables.items()}, member.preprocess.window, arguments.plot
-        )
+        save_timeline({str(path): table for path, table in tables.items()}, member.preprocess.window, arguments.plot)
         print(f"Timeline: {arguments.plot}")

@@ -49,9 +49,7 @@ def run(argv: list[str]) -> int:
 
 def _targets(node: Any) -> Iterator[str]:
     if isinstance(node, str) and "${" in node:
-        raise EEGAffectError(
-            f"{CONFIG} holds the interpolation {node}, which a stored config never does. Remove it."
-        )
+        raise EEGAffectError(f"{CONFIG} holds the interpolation {node}, which a stored config never does. Remove it.")
     if isinstance(node, Mapping) and "_target_" in node:
         yield str(node["_target_"])
     if isinstance(node, Mapping | list):
@@ -61,9 +59,7 @@ def _targets(node: Any) -> Iterator[str]:
 
 def _own_targets() -> set[str]:
     lines = (
-        line.strip()
-        for path in CONF_DIR.glob("*/*.yaml")
-        for line in path.read_text(encoding="utf-8").splitlines()
+        line.strip() for path in CONF_DIR.glob("*/*.yaml") for line in path.read_text(encoding="utf-8").splitlines()
     )
     return {line.split()[1] for line in lines if line.startswith("_target_:")}
 
@@ -74,12 +70,7 @@ def _apply(config: dict[str, Any], override: str) -> None:
     node: Any = config
     for parent in parents:
         node = node.get(parent) if isinstance(node, dict) else None
-    if (
-        not isinstance(node, dict)
-        or key not in node
-        or isinstance(node[key], dict)
-        or parsed.is_sweep_override()
-    ):
+    if not isinstance(node, dict) or key not in node or isinstance(node[key], dict) or parsed.is_sweep_override():
         raise EEGAffectError(
             f"{override} does not set one value of the stored {CONFIG}. For a new recipe, use eegaffect train."
         )
@@ -96,9 +87,7 @@ def _say_what_changed(past: Run, new: Run) -> None:
         print("\nThe data is unchanged since the first run.")
     old = past.details["versions"]
     if moved := [
-        f"{name} {old.get(name)} to {now}"
-        for name, now in new.details["versions"].items()
-        if old.get(name) != now
+        f"{name} {old.get(name)} to {now}" for name, now in new.details["versions"].items() if old.get(name) != now
     ]:
         warn(f"Packages have changed: {', '.join(moved)}.")
     print(

@@ -7,13 +7,9 @@ from eegaffect.run_folder import FIGURES, REPORT, load_run
 
 
 def run(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="eegaffect report", description="Draw a run's report and figures again."
-    )
+    parser = argparse.ArgumentParser(prog="eegaffect report", description="Draw a run's report and figures again.")
     parser.add_argument("folder", type=Path, metavar="RUN_FOLDER")
-    parser.add_argument(
-        "--format", choices=["pdf", "png"], help="also save the figures in this format, beside the SVG"
-    )
+    parser.add_argument("--format", choices=["pdf", "png"], help="also save the figures in this format, beside the SVG")
     arguments = parser.parse_args(argv)
     finished = load_run(arguments.folder)
 

@@ -12,6 +12,7 @@ from eegaffect.settings.rules import suggestion
 from eegaffect.specs import digest
 
 PAPERS = ("guo", "murugappan", "kraljevic", "wang", "khateeb")
+_UNITS = "Scores are accuracy per epoch in %. Balanced accuracy is per trial, with its 95% interval and p-value."
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -36,9 +37,7 @@ def run(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
     name, folder = arguments.paper, arguments.output
     if name not in PAPERS:
-        raise EEGAffectError(
-            f"{name} is not a paper.{suggestion(name, PAPERS)} The papers are {', '.join(PAPERS)}."
-        )
+        raise EEGAffectError(f"{name} is not a paper.{suggestion(name, PAPERS)} The papers are {', '.join(PAPERS)}.")
     overrides = []
     for override in map(tidy, arguments.overrides):
         if override.startswith(("hydra.run.dir=", "hydra.sweep.dir=")):
@@ -53,13 +52,11 @@ def run(argv: list[str]) -> int:
         from eegaffect.report.study import write_study
 
         paper = import_module(f"eegaffect.commands.papers.{name}")
-        study = Study(
-            name, batch, overrides, arguments.channels and arguments.channels.replace(",", " ").split()
-        )
+        study = Study(name, batch, overrides, arguments.channels and arguments.channels.replace(",", " ").split())
         tables = list(paper.tables(study))
     dataset = batch.dataset
     title = f"{paper.CITATION}, on {dataset.name}" + " [SIMULATED]" * dataset.simulated
-    notes = [_comparability(paper.OWN_DATASET, dataset.name), *study.notes]
+    notes = [_comparability(paper.OWN_DATASET, dataset.name), _UNITS, *study.notes]
     page = write_study(folder, title, notes, tables, list(batch.runs.values()))
     print(f"\n{title}")
     for table in tables:
@@ -71,8 +68,7 @@ def run(argv: list[str]) -> int:
 
 
 def _comparability(own_dataset: str | None, dataset: str) -> str:
-    scores = "Scores are accuracy per epoch in %; balanced accuracy is per trial, with its 95% interval and p against chance."
     if own_dataset == dataset:
-        return f"{scores} This is the paper's own dataset, so with all its subjects the published figures are comparable."
+        return "This is the paper's own dataset, so with all its subjects the published figures are comparable."
     source = own_dataset.upper() if own_dataset else "a private dataset"
-    return f"{scores} The published figures come from {source} and are NOT comparable with these: this is no reproduction of them."
+    return f"The published figures come from {source} and are NOT comparable: this is no reproduction of them."

@@ -41,14 +41,10 @@ def run_name(job: Job) -> str:
     manifest = job.config["dataset"].get("manifest")
     words = [Path(manifest).resolve().parent.name if manifest else options["dataset"]]
     words += [options["labels"]] if options["labels"] != "auto" else []
-    words += (
-        [options["experiment"]] if "experiment" in options else [options[group] for group in _ALWAYS_NAMED]
-    )
+    words += [options["experiment"]] if "experiment" in options else [options[group] for group in _ALWAYS_NAMED]
     for override in job.overrides:
         key, _, value = override.lstrip("+").partition("=")
-        said = key in ("dataset", "labels", "experiment") or (
-            key in _ALWAYS_NAMED and "experiment" not in options
-        )
+        said = key in ("dataset", "labels", "experiment") or (key in _ALWAYS_NAMED and "experiment" not in options)
         if not said and key not in _NOT_THE_METHOD and not key.startswith(_NEVER_NAMED):
             words.append(f"{key.rpartition('.')[2]}={value}")
     return " ".join(words)
@@ -139,10 +135,7 @@ def _evaluate(config: Mapping[str, Any], refit: bool, warn: Callable[[str], None
             refit=refit,
             progress=progress,
             warn=warn,
-            **{
-                group: build(group, config.get(group))
-                for group in ("labels", "validation", "dataset", "test_dataset")
-            },
+            **{group: build(group, config.get(group)) for group in ("labels", "validation", "dataset", "test_dataset")},
         )
 
 

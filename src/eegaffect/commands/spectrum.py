@@ -27,9 +27,7 @@ def run(argv: list[str]) -> int:
     with composer() as compose:
         config = compose.job(["experiment=kraljevic", *map(tidy, arguments.overrides)]).config
     if "lpc" not in config["features"]:
-        raise EEGAffectError(
-            "This figure shows the lpc feature. Leave features as it is, and set features.lpc.order."
-        )
+        raise EEGAffectError("This figure shows the lpc feature. Leave features as it is, and set features.lpc.order.")
 
     from eegaffect.channels import canonical
     from eegaffect.commands.building import build
@@ -46,13 +44,8 @@ def run(argv: list[str]) -> int:
     if not cleaned.windows:
         raise EEGAffectError(f"Trial {trial.info.trial} has no usable stretch of EEG. Choose another.")
     samples = next(cleaned.windows[0].batches())[0, cleaned.channels.index(channel)]
-    title = (
-        f"Subject {trial.info.subject}, trial {trial.info.trial}, {channel}"
-        + " (simulated)" * dataset.simulated
-    )
-    save_spectrum(
-        samples, cleaned.sfreq, build("features.lpc", config["features"]["lpc"]), title, arguments.output
-    )
+    title = f"Subject {trial.info.subject}, trial {trial.info.trial}, {channel}" + " (simulated)" * dataset.simulated
+    save_spectrum(samples, cleaned.sfreq, build("features.lpc", config["features"]["lpc"]), title, arguments.output)
     print(f"{title}: {arguments.output}")
     return 0
 

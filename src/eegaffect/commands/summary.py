@@ -36,10 +36,7 @@ def print_run(run: Run) -> None:
                 "accuracy",
                 f"{metrics['accuracy']:.3f}",
                 "",
-                *(
-                    f"{metrics[key]:.3f}"
-                    for key in ("epoch_accuracy", "baseline_majority", "baseline_subject_prior")
-                ),
+                *(f"{metrics[key]:.3f}" for key in ("epoch_accuracy", "baseline_majority", "baseline_subject_prior")),
             ],
             ["F1 (macro)", f"{metrics['f1_macro']:.3f}", "", "", "", ""],
             ["AUC", f"{metrics['auc']:.3f}", "", "", "", ""],
@@ -47,15 +44,13 @@ def print_run(run: Run) -> None:
     )
     if search := details["search"]:
         print(
-            f"\nSearch: inner best {metrics['inner_best']:.3f} per epoch, which is optimistic; "
+            f"\nSearch: inner best {metrics['inner_best']:.3f} per epoch, a figure that selection flatters; "
             f"the outer folds give {metrics['epoch_balanced_accuracy']:.3f}."
         )
         for key, stability in search["stability"].items():
             print(f"  {key}: {stability}")
     if selection := details["selection"]:
-        print(
-            f"\nSelected most often: {', '.join(list(selection['share_of_folds'])[:3])}; see {run_folder.SELECTED}"
-        )
+        print(f"\nSelected most often: {', '.join(list(selection['share_of_folds'])[:3])}; see {run_folder.SELECTED}")
     print(f"\n{details['verdict']}\n\nReport: {shown(run.folder / run_folder.REPORT)}")
     print(f"Model:  eegaffect predict --model {shown(run.folder)} FILE --output labels.csv")
 
@@ -81,16 +76,11 @@ def print_sweep(runs: Sequence[Run], folder: Path) -> None:
                 f"{run.metrics['balanced_accuracy']:.3f}",
                 run.interval,
                 run.p_value,
-                *(
-                    f"{run.metrics[key]:.3f}"
-                    for key in ("epoch_balanced_accuracy", "accuracy", "baseline_majority")
-                ),
+                *(f"{run.metrics[key]:.3f}" for key in ("epoch_balanced_accuracy", "accuracy", "baseline_majority")),
             ]
             for run in runs
         ],
         text_columns=2,
     )
-    print(
-        f"\nThe best of several runs is an optimistic figure. Paired tests: eegaffect compare {shown(folder)}"
-    )
+    print(f"\nThe best of several runs is an optimistic figure. Paired tests: eegaffect compare {shown(folder)}")
     print(f"Reports: {shown(folder)}/#/{run_folder.REPORT}, or in MLflow with: eegaffect ui")

@@ -52,9 +52,7 @@ def run(argv: list[str]) -> int:
     overrides = [tidy(override, known.multirun) for override in typed]
     if overrides or known.config_dir:
         _check_every_value(overrides, known.multirun, known.config_dir)
-    flags += ["--multirun"] * known.multirun + (
-        ["--config-dir", known.config_dir] if known.config_dir else []
-    )
+    flags += ["--multirun"] * known.multirun + (["--config-dir", known.config_dir] if known.config_dir else [])
     SweepFolder.seen.clear()
     # Hydra reads its arguments from sys.argv, and would print errors with a traceback.
     with (
@@ -66,9 +64,7 @@ def run(argv: list[str]) -> int:
         except _PastHydra as carrier:
             raise carrier.__cause__ or carrier from None
         except HydraException as error:
-            raise EEGAffectError(
-                f"{str(error).strip().splitlines()[0]} See eegaffect train --help."
-            ) from error
+            raise EEGAffectError(f"{str(error).strip().splitlines()[0]} See eegaffect train --help.") from error
     return _end_sweep(SweepFolder.seen[-1]) if SweepFolder.seen else 0
 
 
@@ -79,9 +75,7 @@ def _check_every_value(overrides: Sequence[str], sweep: bool, config_dir: str | 
         parsed = parse(override)
         listed = sweep and (parsed.is_choice_sweep() or parsed.is_range_sweep())
         key = override.partition("=")[0]
-        variants.append(
-            [f"{key}={value}" for value in parsed.sweep_string_iterator()] if listed else [override]
-        )
+        variants.append([f"{key}={value}" for value in parsed.sweep_string_iterator()] if listed else [override])
     first = [values[0] for values in variants]
     with composer(config_dir) as compose:
         compose.job(first)
@@ -93,9 +87,7 @@ def _check_every_value(overrides: Sequence[str], sweep: bool, config_dir: str | 
 def run_job(config: DictConfig) -> None:
     """What Hydra calls for each run, here or in a launcher's worker."""
     about = HydraConfig.get()
-    config_dir = next(
-        (each.path for each in about.runtime.config_sources if each.provider == "command-line"), None
-    )
+    config_dir = next((each.path for each in about.runtime.config_sources if each.provider == "command-line"), None)
     if config_dir:
         make_importable(Path(config_dir))
     job, folder = job_from(config, about, config_dir), Path(about.runtime.output_dir)
@@ -121,9 +113,7 @@ def train_one(job: Job, folder: Path) -> run_folder.Run:
     summary.print_run(finished)
     logged = tracker().wait()
     if "run_id" in logged:
-        print(
-            f"MLflow: {logged.get('model_uri') or 'runs:/' + logged['run_id'] + '/model'}; browse with: eegaffect ui"
-        )
+        print(f"MLflow: {logged.get('model_uri') or 'runs:/' + logged['run_id'] + '/model'}; browse with: eegaffect ui")
     return finished
 
 
@@ -133,11 +123,7 @@ def _end_sweep(folder: Path) -> int:
     def is_new(path: Path) -> bool:
         return path.stat().st_mtime >= began
 
-    runs = [
-        run_folder.load_run(each)
-        for each in run_folder.find_runs(folder)
-        if is_new(each / run_folder.DETAILS)
-    ]
+    runs = [run_folder.load_run(each) for each in run_folder.find_runs(folder) if is_new(each / run_folder.DETAILS)]
     if runs:
         summary.print_sweep(runs, folder)
     failures: dict[str, list[str]] = {}

@@ -10,6 +10,7 @@ from eegaffect.datasets.bids_folder import bids
 from eegaffect.datasets.formats.through_mne import from_mne
 from eegaffect.datasets.own_files import files
 from eegaffect.datasets.recordings import read_recording
+from eegaffect.datasets.simulator import simulated
 
 __all__ = [
     "amigos",
@@ -23,4 +24,5 @@ __all__ = [
     "read_recording",
     "seed",
     "seed_iv",
+    "simulated",
 ]

@@ -70,9 +70,7 @@ def _channel_options(recording: Any, options: ReadingOptions) -> tuple[ReadingOp
     rows = read_table(path, ("name", "type")).rows.values() if path else ()
     others = [(row["name"], f"{row['type']} {row['name']}") for row in rows if row["type"].upper() != "EEG"]
     bad = [row["name"] for row in rows if row.get("status") == "bad" and row["type"].upper() == "EEG"]
-    warnings = (
-        [f"{path} marks {', '.join(bad)} as bad. Leave them out with preprocess.channels."] if bad else []
-    )
+    warnings = [f"{path} marks {', '.join(bad)} as bad. Leave them out with preprocess.channels."] if bad else []
     return ReadingOptions(in_order=options.in_order, renamed=(*others, *options.renamed)), warnings
 
 

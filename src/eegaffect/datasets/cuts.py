@@ -65,9 +65,7 @@ def _load(cuts: Sequence[Cut]) -> list[Trial]:
     recording = read_with(cuts[0].path, cuts[0].options)
     baselines = {path: read_with(path, cuts[0].options) for path in _baselines(cuts)}
     return [
-        Trial(
-            cut.info, _stretch(recording, cut), baselines[cut.baseline] if cut.baseline else None, cut.onset
-        )
+        Trial(cut.info, _stretch(recording, cut), baselines[cut.baseline] if cut.baseline else None, cut.onset)
         for cut in cuts
     ]
 

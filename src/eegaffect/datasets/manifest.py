@@ -107,15 +107,11 @@ def _doubts(path: Path, table: Table, subjects: Iterable[str]) -> list[str]:
     for name in table.columns:
         close = get_close_matches(name, absent, n=1, cutoff=0.8) or [n for n in absent if name.startswith(n)]
         if close and name not in (*_KNOWN, *AFFECT):
-            doubts.append(
-                f"{path}: the column {name!r} is not read as {close[0]}. Rename it if it should be."
-            )
+            doubts.append(f"{path}: the column {name!r} is not read as {close[0]}. Rename it if it should be.")
     unpadded: dict[str, str] = {}
     for subject in subjects:
         if subject.isdigit() and (other := unpadded.setdefault(subject.lstrip("0"), subject)) != subject:
-            doubts.append(
-                f"{path}: subjects {other} and {subject} count as two people. Spell one person one way."
-            )
+            doubts.append(f"{path}: subjects {other} and {subject} count as two people. Spell one person one way.")
     return doubts
 
 
@@ -166,12 +162,8 @@ def read_manifest(
         blank = [n for n in needed if _is_blank(row[n]) or (n in AFFECT and row[n] in MISSING)]
         faults.add(at, *(f"{name} is empty" for name in blank))
         values, wrong = _numbers(row, [*_NUMBERS, *ratings], decimal)
-        faults.add(
-            at, *wrong, *(f"{fault} (set dataset.scale=[low,high])" for fault in off_scale(values, scale))
-        )
-        paths = {
-            name: locator.find(row[name]) for name in ("file", "baseline") if not _is_blank(row.get(name, ""))
-        }
+        faults.add(at, *wrong, *(f"{fault} (set dataset.scale=[low,high])" for fault in off_scale(values, scale)))
+        paths = {name: locator.find(row[name]) for name in ("file", "baseline") if not _is_blank(row.get(name, ""))}
         for name, found in paths.items():
             if found is None:
                 faults.add(at, f"{name} {row[name]} does not exist (paths start from the manifest's folder)")

@@ -56,13 +56,9 @@ def _check_repeats(cuts: dict[int, Cut], faults: Faults) -> None:
     for row, cut in cuts.items():
         info = cut.info
         if (first := stretches.setdefault((cut.path, cut.onset, cut.duration), row)) != row:
-            faults.add(
-                row, f"it is a duplicate of row {first}: the same stretch of {cut.name} is listed twice"
-            )
+            faults.add(row, f"it is a duplicate of row {first}: the same stretch of {cut.name} is listed twice")
         elif info.trial and (first := names.setdefault((info.subject, info.session, info.trial), row)) != row:
-            faults.add(
-                row, f"trial {info.trial} of {info.subject}, session {info.session}, is also in row {first}"
-            )
+            faults.add(row, f"trial {info.trial} of {info.subject}, session {info.session}, is also in row {first}")
 
 
 def _annotated(cuts: dict[int, Cut], choice: EventChoice, faults: Faults) -> list[Cut]:
@@ -135,7 +131,5 @@ def files(
             )
         faults.raise_any()
     elif labels not in ("given", *AFFECT):
-        warnings.append(
-            f"{path} has no label or affect column, so its column {labels!r} is taken as the rating."
-        )
+        warnings.append(f"{path} has no label or affect column, so its column {labels!r} is taken as the rating.")
     return Dataset("files", sources_of(numbered(cuts)), labels, ends, warnings=tuple(warnings))

@@ -22,9 +22,7 @@ def _suffix(path: Path) -> str:
         if path.name.lower().endswith(suffix):
             return suffix
     if header := _OPENED_BY.get(path.suffix.lower()):
-        raise EEGAffectError(
-            f"{path} is one part of a recording. Give {path.with_suffix(header).name} instead."
-        )
+        raise EEGAffectError(f"{path} is one part of a recording. Give {path.with_suffix(header).name} instead.")
     raise EEGAffectError(
         f"{path} is not in a known recording format. Give one of {', '.join(_SUFFIXES)}; "
         "a benchmark's own files are read with dataset=NAME dataset.root=FOLDER."

@@ -100,9 +100,7 @@ def _montage(channels: str | Sequence[str]) -> tuple[str, ...]:
     names = [canonical(channel) for channel in channels]
     if None in names:
         wrong = channels[names.index(None)]
-        raise EEGAffectError(
-            f"dataset.channels: {wrong} is not a scalp electrode. Give names such as Fp1 or Cz."
-        )
+        raise EEGAffectError(f"dataset.channels: {wrong} is not a scalp electrode. Give names such as Fp1 or Cz.")
     return tuple(dict.fromkeys(name for name in names if name))
 
 
@@ -130,9 +128,7 @@ def _session(design: _Design, subject: int, session: int) -> list[Trial]:
     return trials
 
 
-def _baseline(
-    design: _Design, head: _Head, resting: FloatArray, rng: np.random.Generator
-) -> Recording | None:
+def _baseline(design: _Design, head: _Head, resting: FloatArray, rng: np.random.Generator) -> Recording | None:
     if not design.baseline:
         return None
     # Half of the trial's signature is there before it starts, so a baseline cannot cancel it.
@@ -176,9 +172,7 @@ def _head(design: _Design, subject: int, session: int) -> _Head:
     )
 
 
-def _record(
-    design: _Design, head: _Head, log_gain: FloatArray, seconds: float, rng: np.random.Generator
-) -> Recording:
+def _record(design: _Design, head: _Head, log_gain: FloatArray, seconds: float, rng: np.random.Generator) -> Recording:
     n_samples = round(seconds * design.sfreq)
     time = np.arange(n_samples) / design.sfreq
     frequency = fft.rfftfreq(n_samples, 1 / design.sfreq)

@@ -36,9 +36,7 @@ def summarise_recording(recording: Recording) -> dict[str, Any]:
     deviations = dict(zip(recording.channels, map(_deviation, recording.data), strict=True))
     warnings = list(recording.warnings)
     if dead := [name for name, value in deviations.items() if value is None or value < 1e-9]:
-        warnings.append(
-            f"Flat or empty throughout: {', '.join(dead)}. Leave them out with preprocess.channels."
-        )
+        warnings.append(f"Flat or empty throughout: {', '.join(dead)}. Leave them out with preprocess.channels.")
     return {
         "sfreq": recording.sfreq,
         "duration": recording.duration,

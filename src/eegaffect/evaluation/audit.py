@@ -40,11 +40,7 @@ def plan_folds(epochs: pd.DataFrame, protocol: Protocol, seed: int) -> tuple[lis
 
 def require_classes(epochs: pd.DataFrame, labels: str) -> None:
     if epochs["label"].nunique() < 2:
-        remedy = (
-            "Add trials of another class"
-            if labels == "given"
-            else "Move labels.threshold, or choose other labels"
-        )
+        remedy = "Add trials of another class" if labels == "given" else "Move labels.threshold, or choose other labels"
         raise EEGAffectError(
             f"labels={labels} gives a single class: all {epochs['record'].nunique()} trials are "
             f"{epochs['label'].iloc[0]!r}. {remedy}."
@@ -103,25 +99,19 @@ def _shared_signal(samples: Samples) -> list[Pair]:
                 found[min(first, second), max(first, second)] = "overlap in one recording"
     for first, second in find_copies([records[index].signature for index in used]):
         found[used[first], used[second]] = "are copies of the same recording"
-    return [
-        (a, b, f"{_named(records[a])} and {_named(records[b])} {fault}") for (a, b), fault in found.items()
-    ]
+    return [(a, b, f"{_named(records[a])} and {_named(records[b])} {fault}") for (a, b), fault in found.items()]
 
 
 def _named(record: TrialRecord) -> str:
     return f"{record.source} (subject {record.info.subject}, trial {record.info.trial})"
 
 
-def design_warnings(
-    epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Protocol, recipe: Recipe
-) -> Iterator[str]:
+def design_warnings(epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Protocol, recipe: Recipe) -> Iterator[str]:
     trials = epochs.drop_duplicates("record")
     per_class = trials["label"].value_counts()
     per_subject_and_class = trials.groupby(["subject", "label"]).size()
     several_subjects = trials["subject"].nunique() > 1
-    one_of_each = (per_subject_and_class == 1).all() and len(per_subject_and_class) > trials[
-        "subject"
-    ].nunique()
+    one_of_each = (per_subject_and_class == 1).all() and len(per_subject_and_class) > trials["subject"].nunique()
 
     if protocol.leaky:
         yield (
@@ -130,7 +120,7 @@ def design_warnings(
         )
     if len(rare := per_class[per_class < _RARE_BELOW]):
         counts = ", ".join(f"{label} ({count})" for label, count in rare.items())
-        yield f"Rare classes, with their trials: {counts}. Their scores are noise, and they weigh fully in the balanced ones."
+        yield f"Rare classes, with their trials: {counts}. Their scores are noise, yet count fully in balanced ones."
     chance_purity = per_class.max() / len(trials)
     if several_subjects and _purity(trials, ["subject"]) >= max(_CONFOUNDED_FROM, chance_purity + 0.1):
         yield "Labels are confounded with subject: nearly every subject has one class, so a model may learn the person."
@@ -158,9 +148,7 @@ def _purity(trials: pd.DataFrame, by: list[str]) -> float:
     return trials.groupby([*by, "label"]).size().groupby(level=by).max().sum() / len(trials)
 
 
-def slow_fit_hint(
-    samples: Samples, folds: Sequence[Fold], recipe: Recipe, fits_per_fold: int
-) -> Iterator[str]:
+def slow_fit_hint(samples: Samples, folds: Sequence[Fold], recipe: Recipe, fits_per_fold: int) -> Iterator[str]:
     rows = np.array([len(fold.train) for fold in folds], dtype=float)
     work = fits_per_fold * np.sum(rows**2) * (samples.X.shape[1] + 50)
     if isinstance(recipe.classifier, KernelSVM | SvmHmm) and rows.max() > 8000 and work > _AN_HOUR_OF_SVM:

@@ -40,9 +40,7 @@ def paired_p_value(differences: FloatArray) -> float:
     """Two-sided, from flipping the sign of each subject's difference."""
     if len(differences) < 2 or not differences.any():
         return 1.0
-    test = permutation_test(
-        (differences,), np.mean, permutation_type="samples", n_resamples=_RESAMPLES, rng=0
-    )
+    test = permutation_test((differences,), np.mean, permutation_type="samples", n_resamples=_RESAMPLES, rng=0)
     return float(test.pvalue)
 
 
@@ -50,9 +48,9 @@ def rank(runs: Sequence[Run]) -> list[Ranking]:
     """One ranking for each set of runs that can be compared."""
     groups: dict[tuple[str, ...], list[Run]] = {}
     for run in runs:
-        groups.setdefault(
-            tuple(run.details["fingerprints"][key] for key in ("data", "labels", "protocol")), []
-        ).append(run)
+        groups.setdefault(tuple(run.details["fingerprints"][key] for key in ("data", "labels", "protocol")), []).append(
+            run
+        )
     return [rank_together(group) for group in groups.values()]
 
 
@@ -78,7 +76,6 @@ def rank_together(runs: Sequence[Run]) -> Ranking:
 
 def _differences(run: Run, best: Run) -> FloatArray:
     own, top = (
-        {row["subject"]: row["balanced_accuracy"] for row in each.details["per_subject"]}
-        for each in (run, best)
+        {row["subject"]: row["balanced_accuracy"] for row in each.details["per_subject"]} for each in (run, best)
     )
     return np.array([own[subject] - top[subject] for subject in own if subject in top])

@@ -21,23 +21,17 @@ def with_known_electrodes(recipe: Recipe, channels: Sequence[str]) -> Recipe:
         return recipe
     names = [canonical(name) or name for name in recipe.electrodes]
     if missing := [name for name in names if name not in channels]:
-        raise EEGAffectError(
-            f"electrodes: the data has no {', '.join(missing)}. Choose from {', '.join(channels)}."
-        )
+        raise EEGAffectError(f"electrodes: the data has no {', '.join(missing)}. Choose from {', '.join(channels)}.")
     return recipe.with_settings({ELECTRODES: [name for name in channels if name in names]})
 
 
 def check_electrode_search(search: Search, channels: Sequence[str]) -> None:
     if search.size is not None and search.size > len(channels):
-        raise EEGAffectError(
-            f"search.size={search.size} is more than the {len(channels)} electrodes. Lower it."
-        )
+        raise EEGAffectError(f"search.size={search.size} is more than the {len(channels)} electrodes. Lower it.")
     if search.electrodes != "grid":
         return
     if search.size is None:
-        raise EEGAffectError(
-            "search.electrodes=grid needs the number of electrodes to keep. Give search.size."
-        )
+        raise EEGAffectError("search.electrodes=grid needs the number of electrodes to keep. Give search.size.")
     if (count := math.comb(len(channels), search.size)) > search.max_subsets:
         raise EEGAffectError(
             f"search.size={search.size} of {len(channels)} electrodes makes {count:,} subsets, past "

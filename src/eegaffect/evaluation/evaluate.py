@@ -155,16 +155,12 @@ def _common_channels(datasets: Sequence[Dataset]) -> list[str]:
     return common
 
 
-def _extract_ahead(
-    store: SampleStore, recipe: Recipe, search: Search, n_jobs: int, progress: Progress | None
-) -> None:
+def _extract_ahead(store: SampleStore, recipe: Recipe, search: Search, n_jobs: int, progress: Progress | None) -> None:
     """Tables that the search will want, made once here instead of once in each worker."""
     groups = ("preprocess", "features")
     dimensions = [dimension for key, dimension in search.dimensions.items() if key.startswith(groups)]
     settings = list(itertools.islice(search.grid(*groups), _MOST_TABLES_AHEAD + 1))
-    if len(settings) <= _MOST_TABLES_AHEAD and (
-        search.exhaustive or all(each.choices for each in dimensions)
-    ):
+    if len(settings) <= _MOST_TABLES_AHEAD and (search.exhaustive or all(each.choices for each in dimensions)):
         for setting in settings:
             store.get(recipe.with_settings(setting), n_jobs, progress)
 

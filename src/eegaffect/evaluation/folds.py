@@ -162,9 +162,7 @@ def pooled(results: Sequence[FoldResult], classes: Sequence[str]) -> Predictions
     return Predictions(epochs, np.concatenate([result.scores for result in results]), classes)
 
 
-def _attempt(
-    task: Task, wait: bool, job: tuple[Callable[[Task, Fold, bool], Outcome], Fold]
-) -> Outcome | None:
+def _attempt(task: Task, wait: bool, job: tuple[Callable[[Task, Fold, bool], Outcome], Fold]) -> Outcome | None:
     work, fold = job
     try:
         with trusted_input():

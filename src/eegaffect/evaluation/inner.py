@@ -50,9 +50,7 @@ class InnerScorer:
     def running_scores(self, recipe: Recipe) -> Iterator[float]:
         """The score over the folds so far, after each one."""
         shares_pairs = isinstance(recipe.classifier, KernelSVM) and self.task.axes is None
-        key = digest(
-            recipe.table_key, recipe.selection, recipe.electrodes, shares_pairs and recipe.classifier.kernel
-        )
+        key = digest(recipe.table_key, recipe.selection, recipe.electrodes, shares_pairs and recipe.classifier.kernel)
         truth, guesses = [], []
         for number in range(len(self.folds)):
             fold = self._prepared.get((key, number)) or self._prepare(recipe, number, shares_pairs)

@@ -76,13 +76,18 @@ def trial_cube(extractions: Sequence[Extraction], datasets: Sequence[Dataset], l
 
 def selection_summary(folds: Sequence[FoldResult], finals: Sequence[FinalFit]) -> dict[str, Any] | None:
     """The saved models' features, best first, and the share of folds that chose each feature."""
-    counts = Counter(name for fold in folds for name in fold.selected)
-    if not counts:
+    ranks: dict[str, list[int]] = {}
+    for fold in folds:
+        for rank, name in enumerate(fold.selected, start=1):
+            ranks.setdefault(name, []).append(rank)
+    favourites = sorted(ranks, key=lambda name: (-len(ranks[name]), sum(ranks[name])))
+    if not favourites:
         return None
     return {
         "models": {final.name: list(final.selected) for final in finals},
         "folds": {fold.name: list(fold.selected) for fold in folds},
-        "share_of_folds": {name: count / len(folds) for name, count in counts.most_common()},
+        "share_of_folds": {name: len(ranks[name]) / len(folds) for name in favourites},
+        "mean_rank": {name: float(np.mean(ranks[name])) for name in favourites},
     }
 
 
@@ -105,9 +110,9 @@ def _stability(key: str, chosen: Sequence[Any]) -> str:
         favourites = ", ".join(f"{name} ({count})" for name, count in counts.most_common(6))
         size = f"{min(sizes)} to {max(sizes)}" if np.ptp(sizes) else sizes[0]
         return f"{size} kept; most often, in {len(chosen)} folds: {favourites}"
-    value, count = Counter(
-        f"{value:.3g}" if isinstance(value, float) else str(value) for value in chosen
-    ).most_common(1)[0]
+    value, count = Counter(f"{value:.3g}" if isinstance(value, float) else str(value) for value in chosen).most_common(
+        1
+    )[0]
     if all(isinstance(value, float) for value in chosen) and count <= len(chosen) / 2:
         return f"median {np.median(chosen):.3g}, from {min(chosen):.3g} to {max(chosen):.3g} over {len(chosen)} folds"
     return f"{value} in {count} of {len(chosen)} folds"

@@ -108,9 +108,7 @@ class SampleStore:
         if unlabelled:
             labelled = epochs["label"].notna().to_numpy()
             X, epochs = X[labelled], epochs[labelled].reset_index(drop=True)
-            left_out += (
-                LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),
-            )
+            left_out += (LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),)
         return Samples(
             X,
             columns,
@@ -128,20 +126,14 @@ def _no_labels(labels: Labels, dataset: Dataset, records: Sequence[TrialRecord])
     ratings = dict.fromkeys(name for record in records for name in record.info.ratings)
     offers = ["labels=given"] if any(record.info.label is not None for record in records) else []
     known = ("valence", "arousal", "dominance", "liking")
-    offers += [
-        f"labels={name}" if name in known else f"labels=valence labels.rating={name}" for name in ratings
-    ]
+    offers += [f"labels={name}" if name in known else f"labels=valence labels.rating={name}" for name in ratings]
     return EEGAffectError(
         f"labels={labels.name}: no trial of {dataset.name} has what that needs. Give {' or '.join(offers)}."
     )
 
 
-def _aligned(
-    X: FloatArray, columns: Sequence[Column], extraction: Extraction, alignment: Alignment
-) -> FloatArray:
-    units = [
-        (r.info.subject, r.info.session if alignment.by == "session" else "") for r in extraction.records
-    ]
+def _aligned(X: FloatArray, columns: Sequence[Column], extraction: Extraction, alignment: Alignment) -> FloatArray:
+    units = [(r.info.subject, r.info.session if alignment.by == "session" else "") for r in extraction.records]
     numbers = {unit: number for number, unit in enumerate(dict.fromkeys(units))}
     unit_of_record = np.array([numbers[unit] for unit in units])
     unit = unit_of_record[extraction.cube["record"].to_numpy()]
@@ -164,9 +156,7 @@ def _aligned(
 
 def _joined(train: Samples, test: Samples) -> Samples:
     if train.columns != test.columns:
-        raise EEGAffectError(
-            "dataset and test_dataset give different features. Set one preprocess.sfreq for both."
-        )
+        raise EEGAffectError("dataset and test_dataset give different features. Set one preprocess.sfreq for both.")
     shifted = test.epochs.assign(record=test.epochs["record"] + len(train.records))
     return replace(
         train,

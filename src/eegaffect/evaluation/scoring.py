@@ -37,9 +37,7 @@ class Predictions:
         self.epochs = epochs.assign(guess=scores.argmax(axis=1))
         trial = self.epochs.groupby(["repeat", "record"], sort=False).ngroup().to_numpy()
         self.trial_scores = pd.DataFrame(scores).groupby(trial).mean().to_numpy()
-        self.trials = self.epochs.drop_duplicates(["repeat", "record"]).assign(
-            guess=self.trial_scores.argmax(axis=1)
-        )
+        self.trials = self.epochs.drop_duplicates(["repeat", "record"]).assign(guess=self.trial_scores.argmax(axis=1))
 
     def tally(self) -> Tally:
         once = self.trials.drop_duplicates("record")
@@ -67,9 +65,7 @@ class Predictions:
         """The four accuracies for each fold or subject."""
         rows = []
         for name, own in self.epochs.reset_index(drop=True).groupby(column, sort=False):
-            trial = pd.factorize(
-                own["repeat"].to_numpy() * (own["record"].max() + 1) + own["record"].to_numpy()
-            )[0]
+            trial = pd.factorize(own["repeat"].to_numpy() * (own["record"].max() + 1) + own["record"].to_numpy())[0]
             summed = np.zeros((trial.max() + 1, len(self.classes)))
             np.add.at(summed, trial, self.scores[own.index])
             y = own["y"].to_numpy()

@@ -63,21 +63,15 @@ def search_settings(scorer: InnerScorer, stored: StoredStudy) -> list[Step]:
         stored.add(_run(study, trial, scorer, _settings(trial.params, dimensions)))
     trials = study.get_trials(deepcopy=False)
     if not any(trial.state == TrialState.COMPLETE for trial in trials):
-        raise EEGAffectError(
-            f"No setting in search.space works. The first fails so: {trials[0].user_attrs['error']}"
-        )
+        raise EEGAffectError(f"No setting in search.space works. The first fails so: {trials[0].user_attrs['error']}")
     states = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
     return [Step(_settings(trial.params, dimensions), trial.value, states[trial.state]) for trial in trials]
 
 
-def _run(
-    study: optuna.Study, trial: optuna.Trial, scorer: InnerScorer, settings: Mapping[str, Any]
-) -> FrozenTrial:
+def _run(study: optuna.Study, trial: optuna.Trial, scorer: InnerScorer, settings: Mapping[str, Any]) -> FrozenTrial:
     score = None
     try:
-        for done, score in enumerate(
-            scorer.running_scores(scorer.task.recipe.with_settings(settings)), start=1
-        ):
+        for done, score in enumerate(scorer.running_scores(scorer.task.recipe.with_settings(settings)), start=1):
             trial.report(score, done)
             if done < len(scorer.folds) and trial.should_prune():
                 return study.tell(trial, state=TrialState.PRUNED)
@@ -108,9 +102,7 @@ class _MedianPruner(optuna.pruners.BasePruner):
     def prune(self, study: optuna.Study, trial: FrozenTrial) -> bool:
         done = trial.last_step or 0
         complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-        others = sorted(
-            other.intermediate_values[done] for other in complete if done in other.intermediate_values
-        )
+        others = sorted(other.intermediate_values[done] for other in complete if done in other.intermediate_values)
         if done < self.first_look or len(others) < _STEPS_BEFORE_PRUNING:
             return False
         return trial.intermediate_values[done] < others[len(others) // 2]

@@ -67,9 +67,7 @@ def _skipped(subject: str, reason: str) -> LeftOut:
 
 def _require(found: int, n_splits: int, what: str) -> None:
     if found < n_splits:
-        raise EEGAffectError(
-            f"validation.n_splits={n_splits} is more than the {found} {what} there are. Lower it."
-        )
+        raise EEGAffectError(f"validation.n_splits={n_splits} is more than the {found} {what} there are. Lower it.")
 
 
 @dataclass(frozen=True)
@@ -118,9 +116,7 @@ class WithinSubject(Protocol):
                 yield _skipped(subject, "a personal model needs 2 trials of each of 2 classes")
                 continue
             rows = own.index.to_numpy()
-            for number, (train, test) in enumerate(
-                grouped_folds(own["record"], own["label"], self.n_splits, rng), 1
-            ):
+            for number, (train, test) in enumerate(grouped_folds(own["record"], own["label"], self.n_splits, rng), 1):
                 yield Fold(f"{subject}/{number}", rows[train], rows[test], subject=subject)
 
 
@@ -142,13 +138,8 @@ class RepeatedHoldout(Protocol):
             else:
                 candidates.append(own["record"].unique())
         for repeat in range(self.repeats if candidates else 0):
-            sizes = [
-                np.clip(round(self.test_size * len(trials)), 1, len(trials) - 1) for trials in candidates
-            ]
-            held = [
-                rng.choice(trials, size, replace=False)
-                for trials, size in zip(candidates, sizes, strict=True)
-            ]
+            sizes = [np.clip(round(self.test_size * len(trials)), 1, len(trials) - 1) for trials in candidates]
+            held = [rng.choice(trials, size, replace=False) for trials, size in zip(candidates, sizes, strict=True)]
             tested = epochs["record"].isin(np.concatenate(held)).to_numpy()
             yield _fold(str(repeat + 1), epochs.index.to_numpy(), tested, repeat)
 

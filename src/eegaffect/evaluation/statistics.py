@@ -1,9 +1,11 @@
 """How sure a score is. The unit is the trial or the subject, never the epoch."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from eegaffect.arrays import FloatArray, IntArray
@@ -30,7 +32,7 @@ class Tally:
         return float(_mean_recall(hits, np.bincount(y, self.votes.sum(axis=1), n_classes)))
 
 
-def _mean_recall(hits: FloatArray, totals: FloatArray) -> FloatArray:
+def _mean_recall(hits: NDArray[Any], totals: NDArray[Any]) -> FloatArray:
     return (hits / np.maximum(totals, 1e-12)).sum(axis=-1) / (totals > 0).sum(axis=-1)
 
 

@@ -51,9 +51,7 @@ def open_study(url: str | None, name: str, wait: bool) -> Iterator[StoredStudy]:
             except (ImportError, OSError) as error:
                 raise _unusable(url, error) from error
             stack.enter_context(_lock(storage.engine, name, wait))
-            study = optuna.create_study(
-                storage=storage, study_name=name, direction="maximize", load_if_exists=True
-            )
+            study = optuna.create_study(storage=storage, study_name=name, direction="maximize", load_if_exists=True)
             if "format_version" not in study.user_attrs:
                 study.set_user_attr("format_version", FORMAT_VERSION)
             yield StoredStudy(study)

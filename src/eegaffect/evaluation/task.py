@@ -61,9 +61,7 @@ class Task:
         """The same data in `recipe`'s table, whose windows may differ: then, the same trials."""
         samples = self.store.get(recipe)
         keys, base = samples.epochs["key"], self.base.epochs
-        if samples is self.base or (
-            keys.equals(base["key"]) and samples.epochs["onset"].equals(base["onset"])
-        ):
+        if samples is self.base or (keys.equals(base["key"]) and samples.epochs["onset"].equals(base["onset"])):
             return Part(samples, rows, self.y[rows])
         if self.protocol.leaky:
             raise EEGAffectError(

@@ -26,13 +26,9 @@ def verdict(metrics: Mapping[str, float], marks: Collection[str]) -> str:
     if "leaky" in marks:
         claim = f"this split leaks, so its score ({score}) is no evidence of beating chance or the baselines"
     elif beats_chance(metrics):
-        claim = (
-            f"the model beats chance {evidence}, {'but' if unbeaten else 'and'} its accuracy is {baselines}"
-        )
+        claim = f"the model beats chance {evidence}, {'but' if unbeaten else 'and'} its accuracy is {baselines}"
     else:
-        also = (
-            f"and its accuracy is {baselines}" if unbeaten else "so its lead over the baselines may be luck"
-        )
+        also = f"and its accuracy is {baselines}" if unbeaten else "so its lead over the baselines may be luck"
         claim = f"the model is not shown to beat chance {evidence}, {also}"
     settings = {"simulated": "on simulated data", "transductive": "with the test subjects' unlabelled EEG"}
     sentence = ", ".join([*(words for mark, words in settings.items() if mark in marks), claim])

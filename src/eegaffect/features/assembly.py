@@ -93,9 +93,7 @@ def _cube(kept: Sequence[Item], part: str, features: Sequence[str], channels: Se
     return xr.Dataset(variables, coordinates | {axis: np.array(every) for axis, every in labels.items()})
 
 
-def _layout(
-    first: Mapping[str, Mapping[str, Labelled]], features: Sequence[str]
-) -> dict[str, tuple[str, Axes]]:
+def _layout(first: Mapping[str, Mapping[str, Labelled]], features: Sequence[str]) -> dict[str, tuple[str, Axes]]:
     """Each variable's feature and axes."""
     layout: dict[str, tuple[str, Axes]] = {}
     for name in features:

@@ -55,9 +55,7 @@ class Job:
         return [
             name
             for name in self.request.features
-            if any(
-                part not in self.parts or name not in self.parts[part].features for part in self.request.parts
-            )
+            if any(part not in self.parts or name not in self.parts[part].features for part in self.request.parts)
         ]
 
     def recall(self) -> Self:
@@ -67,9 +65,7 @@ class Job:
         for part in self.request.parts:
             if entry := read_entry(cache_dir, digest(self.key, part)):
                 (then_called, accounts), summaries = entry
-                self.parts[part] = Part(
-                    [self._renamed(Account(**a), then_called) for a in accounts], summaries
-                )
+                self.parts[part] = Part([self._renamed(Account(**a), then_called) for a in accounts], summaries)
                 for name, key in self.request.feature_keys.items():
                     if entry := read_entry(cache_dir, digest(self.key, part, key)):
                         self.parts[part].features[name] = self.request.chosen(name, entry[1])
@@ -78,9 +74,7 @@ class Job:
     def complete(self) -> Self:
         request = self.request
         wanted = {name: request.features[name] for name in self.missing}
-        for part, result in compute_source(
-            self.source, request.preprocess, wanted, request.baselines
-        ).items():
+        for part, result in compute_source(self.source, request.preprocess, wanted, request.baselines).items():
             if part not in self.parts:
                 notes = self.source.name, [vars(account) for account in result.accounts]
                 self._store(digest(self.key, part), notes, result.summaries)

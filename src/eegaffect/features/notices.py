@@ -48,9 +48,7 @@ def nothing_left(
         remedy = "Widen that limit, or check that the samples are in µV"
     elif TOO_SHORT in reason:
         remedy += ", or shorten preprocess.window"
-    return EEGAffectError(
-        f"No usable epoch is left. {_and_others(first, count, 'trial')}: {reason}. {remedy}."
-    )
+    return EEGAffectError(f"No usable epoch is left. {_and_others(first, count, 'trial')}: {reason}. {remedy}.")
 
 
 def common_channels(kept: Sequence[Item]) -> tuple[str, ...]:
@@ -69,9 +67,7 @@ def common_channels(kept: Sequence[Item]) -> tuple[str, ...]:
     else:
         fault = f"has channel {', '.join(sorted(set(channels) - usual))} ({others} not)"
     common = ",".join(channel for channel in channels if all(channel in montage for montage in montages))
-    remedy = (
-        f"Choose common channels with preprocess.channels=[{common}], or" if common else "They share none:"
-    )
+    remedy = f"Choose common channels with preprocess.channels=[{common}], or" if common else "They share none:"
     raise EEGAffectError(f"{job.source.name} {fault}. {remedy} leave the file out.")
 
 

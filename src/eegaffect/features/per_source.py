@@ -92,9 +92,7 @@ class _Collector:
         parts = {part: Part(accounts) for part, accounts in self.accounts.items()}
         parts[TRIALS].summaries = joined("the signal", self.summaries)
         for part, result in parts.items():
-            result.features = {
-                name: joined(name, self.batches.pop((part, name), [])) for name in self.features
-            }
+            result.features = {name: joined(name, self.batches.pop((part, name), [])) for name in self.features}
         return parts
 
     def _add_trial(self, trial: Trial) -> tuple[Account, Account]:

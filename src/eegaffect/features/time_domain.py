@@ -112,9 +112,7 @@ def _mean_and_steps(rows: FloatArray) -> FloatArray:
 
 
 @kernel
-def _histograms(
-    rows: FloatArray, lowest: FloatArray, highest: FloatArray, parts: int, bins: int
-) -> FloatArray:
+def _histograms(rows: FloatArray, lowest: FloatArray, highest: FloatArray, parts: int, bins: int) -> FloatArray:
     """`row × part × bin`. Where the parts cannot be equal, the first ones have a sample more."""
     size, spare = divmod(rows.shape[1], parts)
     counts = np.zeros((len(rows), parts, bins))

@@ -134,9 +134,7 @@ class Decoder:
         self.inputs = inputs
         self.head = head
 
-    def fit(
-        self, X: FloatArray, y: IntArray, columns: Sequence[Column], trials: IntArray, groups: IntArray
-    ) -> Self:
+    def fit(self, X: FloatArray, y: IntArray, columns: Sequence[Column], trials: IntArray, groups: IntArray) -> Self:
         prepared = self.inputs.fit_transform(X, y, columns)
         self.head.fit(prepared, y, trials=trials, groups=groups, columns=self.inputs.output_columns(columns))
         return self

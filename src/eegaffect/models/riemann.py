@@ -88,9 +88,7 @@ class MinimumDistance(ClassifierMixin, BaseEstimator):
         if sum(map(len, self.blocks_)) != rows.shape[1]:
             raise EEGAffectError("classifier=mdm takes covariance matrices only. Give features=covariance.")
         self.classes_ = np.unique(np.asarray(y))
-        self.means_ = [
-            MDM(self.metric).fit(to_matrices(rows[:, block]), y).covmeans_ for block in self.blocks_
-        ]
+        self.means_ = [MDM(self.metric).fit(to_matrices(rows[:, block]), y).covmeans_ for block in self.blocks_]
         return self
 
     def decision_function(self, X: ArrayLike) -> FloatArray:
@@ -100,9 +98,7 @@ class MinimumDistance(ClassifierMixin, BaseEstimator):
         nearness = np.zeros((len(rows), len(self.classes_)))
         for block, means in zip(self.blocks_, self.means_, strict=True):
             matrices = to_matrices(rows[:, block])
-            nearness -= np.column_stack(
-                [distance(matrices, mean, self.metric, squared=True) for mean in means]
-            )
+            nearness -= np.column_stack([distance(matrices, mean, self.metric, squared=True) for mean in means])
         return nearness / len(self.blocks_)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:

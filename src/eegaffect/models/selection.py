@@ -26,9 +26,7 @@ def f_score(X: FloatArray, y: ArrayLike) -> FloatArray:
         between += (rows.mean(axis=0) - overall) ** 2
         if len(rows) > 1:
             within += rows.var(axis=0, ddof=1)
-    return np.where(
-        np.ptp(X, axis=0) > 0, between / np.maximum(within, np.finfo(float).eps * between + 1e-300), 0.0
-    )
+    return np.where(np.ptp(X, axis=0) > 0, between / np.maximum(within, np.finfo(float).eps * between + 1e-300), 0.0)
 
 
 def mutual_information(levels: IntArray, other: IntArray) -> FloatArray:
@@ -37,11 +35,7 @@ def mutual_information(levels: IntArray, other: IntArray) -> FloatArray:
     shape = (n_columns, levels.max() + 1, other.max() + 1)
     cell = (np.arange(n_columns) * shape[1] + levels) * shape[2] + other[:, None]
     joint = np.bincount(cell.ravel(), minlength=np.prod(shape)).reshape(shape) / n_rows
-    return (
-        entr(joint.sum(axis=2)).sum(axis=1)
-        + entr(joint.sum(axis=1)).sum(axis=1)
-        - entr(joint).sum(axis=(1, 2))
-    )
+    return entr(joint.sum(axis=2)).sum(axis=1) + entr(joint.sum(axis=1)).sum(axis=1) - entr(joint).sum(axis=(1, 2))
 
 
 class _RankedSelector(SelectorMixin, BaseEstimator):

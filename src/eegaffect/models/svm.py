@@ -99,9 +99,7 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
     ) -> FloatArray:
         """`fit(X, y).decision_function(test)`, given `pairwise(X, X)` and `pairwise(test, X)`."""
         gamma = resolve_gamma(self.gamma, X)
-        return self._solve(self._kernel(train_pairs, gamma), y).decision_function(
-            self._kernel(test_pairs, gamma)
-        )
+        return self._solve(self._kernel(train_pairs, gamma), y).decision_function(self._kernel(test_pairs, gamma))
 
     def _kernel(self, pairs: FloatArray, gamma: float, out: FloatArray | None = None) -> FloatArray:
         if self.kernel == "rbf":

@@ -46,9 +46,7 @@ class SvmHmm(ClassifierMixin, BaseEstimator):
         self.n_iter = n_iter
         self.decoding = decoding
 
-    def fit(
-        self, X: ArrayLike, y: ArrayLike, trials: ArrayLike | None = None, groups: ArrayLike | None = None
-    ) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, trials: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
         rows, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
@@ -56,9 +54,7 @@ class SvmHmm(ClassifierMixin, BaseEstimator):
         weights = compute_sample_weight(self.class_weight, codes)
         self.svm_ = self._svm().fit(rows, codes)
         margins = self._out_of_fold_margins(rows, codes, trial if groups is None else groups)
-        self.sigmoids_ = np.array(
-            [fit_platt(margin, codes == code, weights) for code, margin in enumerate(margins.T)]
-        )
+        self.sigmoids_ = np.array([fit_platt(margin, codes == code, weights) for code, margin in enumerate(margins.T)])
         if self.decoding == "hmm":
             self._fit_hmm(self._probabilities(margins), codes, trial, weights)
         return self
@@ -107,9 +103,7 @@ class SvmHmm(ClassifierMixin, BaseEstimator):
         np.add.at(counts, (y, symbols), 1)
         self.emissions_ = _normalised(counts)
         self.start_ = _normalised(np.bincount(y, weights))
-        self.transitions_ = np.where(
-            np.eye(n_classes, dtype=bool), self.stay, (1 - self.stay) / (n_classes - 1)
-        )
+        self.transitions_ = np.where(np.eye(n_classes, dtype=bool), self.stay, (1 - self.stay) / (n_classes - 1))
         if self.n_iter and np.bincount(trial).max() > 1:
             hmm = self._hmm().fit(symbols[np.argsort(trial, kind="stable"), None], np.bincount(trial))
             self.transitions_, self.emissions_ = hmm.transmat_, hmm.emissionprob_

@@ -67,21 +67,15 @@ class Member:
         for checked in (recording, baseline):
             self.require_channels(checked)
         window = self.preprocess.window
-        if window is not None and round(recording.duration * recording.sfreq) < round(
-            window * recording.sfreq
-        ):
+        if window is not None and round(recording.duration * recording.sfreq) < round(window * recording.sfreq):
             raise EEGAffectError(
                 f"the recording lasts {recording.duration:.3g} s, and the model's window is {window:g} s. "
                 "Give a longer one."
             )
-        found = extract_trials(
-            [Trial(TrialInfo("", "1"), recording, baseline)], self.preprocess, self.features
-        )
+        found = extract_trials([Trial(TrialInfo("", "1"), recording, baseline)], self.preprocess, self.features)
         X, columns = to_table(found.cube)
         if tuple(column.name for column in columns) != self.columns:
-            raise EEGAffectError(
-                "the features are not those that the model was trained on. Use the same plug-in code."
-            )
+            raise EEGAffectError("the features are not those that the model was trained on. Use the same plug-in code.")
         notes = [f"{item.count:g} {item.unit} left out: {item.reason}" for item in found.left_out]
         notes += [*found.warnings, *self._amplitude_warnings(found.records[0].std_uv)]
         return Features(X, columns, found.cube["onset"].to_numpy(), tuple(notes))
@@ -95,9 +89,7 @@ class Member:
         except EEGAffectError as error:
             raise EEGAffectError(f"The calibration cannot be used: {error}") from error
         if sum(map(len, parts)) < 2:
-            raise EEGAffectError(
-                "alignment needs at least 2 reference epochs. Give more EEG as --calibration."
-            )
+            raise EEGAffectError("alignment needs at least 2 reference epochs. Give more EEG as --calibration.")
         return np.concatenate(parts)
 
     def probabilities(self, features: Features, reference: FloatArray | None) -> FloatArray:
@@ -107,9 +99,7 @@ class Member:
         return calibrated(self.decoder.scores(X, np.zeros(len(X), dtype=np.intp)), self.sharpness)
 
     def require_channels(self, recording: Recording | None) -> None:
-        if recording is not None and (
-            missing := [name for name in self.channels if name not in recording.channels]
-        ):
+        if recording is not None and (missing := [name for name in self.channels if name not in recording.channels]):
             raise EEGAffectError(
                 f"the recording has no channel {', '.join(missing)}, which the model needs. Train a model on "
                 f"channels that it has, with preprocess.channels=[...]."
@@ -141,17 +131,11 @@ class Model:
 
     def member(self, subject: str | None = None) -> Member:
         if "" in self.members and subject:
-            raise EEGAffectError(
-                f"This is one model for everyone, so subject {subject} chooses nothing. Leave it out."
-            )
+            raise EEGAffectError(f"This is one model for everyone, so subject {subject} chooses nothing. Leave it out.")
         if not subject and len(self.members) == 1:
             return next(iter(self.members.values()))
         if subject is None or subject not in self.members:
-            cause = (
-                f"There is no model of subject {subject}"
-                if subject
-                else "This run has one model for each subject"
-            )
+            cause = f"There is no model of subject {subject}" if subject else "This run has one model for each subject"
             raise EEGAffectError(f"{cause}. Give --subject, one of {', '.join(self.members)}.")
         return self.members[subject]
 

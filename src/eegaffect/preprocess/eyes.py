@@ -68,14 +68,10 @@ def by_ica(eeg: FloatArray, eog: FloatArray, channels: Sequence[str], sfreq: flo
     blinking = np.mean(_scaled(sources) ** 4, axis=1) - 3 > _LEAST_KURTOSIS
     if not len(eog):
         # Some component always follows a frontal electrode, blinks or none.
-        ocular &= blinking & np.isin(
-            np.abs(mixing).argmax(axis=0), [row for group in frontal for row in group]
-        )
+        ocular &= blinking & np.isin(np.abs(mixing).argmax(axis=0), [row for group in frontal for row in group])
     # A blink's component also holds much of the frontal EEG, which should survive between blinks.
     thresholds = blinking * _BLINK_DEVIATIONS * np.median(np.abs(sources), axis=1) / _MEDIAN_OF_UNIT_GAUSSIAN
-    return EyeCorrection(
-        np.pad(unmixing[ocular], ((0, 0), (0, len(eog)))), mixing[:, ocular], thresholds[ocular]
-    )
+    return EyeCorrection(np.pad(unmixing[ocular], ((0, 0), (0, len(eog)))), mixing[:, ocular], thresholds[ocular])
 
 
 def _during_blinks(eye: FloatArray, threshold: float, sfreq: float) -> FloatArray:

@@ -10,9 +10,7 @@ from eegaffect.errors import EEGAffectError
 
 
 @lru_cache(maxsize=16)
-def reference_matrix(
-    kind: str, neighbours: int, channels: tuple[str, ...], dead: tuple[str, ...]
-) -> FloatArray:
+def reference_matrix(kind: str, neighbours: int, channels: tuple[str, ...], dead: tuple[str, ...]) -> FloatArray:
     """Each channel minus the mean of all (`average`) or of its nearest `neighbours` (`laplacian`)."""
     if len(channels) < 2:
         raise EEGAffectError(

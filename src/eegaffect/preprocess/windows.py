@@ -22,9 +22,7 @@ class Windows:
     length: int
 
     @classmethod
-    def cut(
-        cls, signal: FloatArray, onset: float, sfreq: float, window: float | None, overlap: float
-    ) -> Self:
+    def cut(cls, signal: FloatArray, onset: float, sfreq: float, window: float | None, overlap: float) -> Self:
         """Every window that fits; the whole signal if `window` is None."""
         n_samples = signal.shape[1]
         if window is None:

@@ -19,32 +19,31 @@ def selected_features(selection: Mapping[str, Any] | None) -> Figure | None:
     names, shares = zip(*list(selection["share_of_folds"].items())[:_MOST_FEATURES], strict=True)
     figure = new_figure(6.0, 0.8 + 0.17 * len(names))
     axes = figure.subplots()
-    axes.barh(range(len(names)), shares, 0.7, color=BLUE)
+    bars = axes.barh(range(len(names)), shares, 0.7, color=BLUE)
+    axes.bar_label(bars, [f"rank {selection['mean_rank'][name]:.1f}" for name in names], padding=4, fontsize=8)
     axes.set_yticks(range(len(names)), [short(name, 44) for name in names], fontsize=8)
     axes.set(
-        xlim=(0, 1), ylim=(len(names) - 0.4, -0.6), xlabel="Share of folds that selected it", ylabel="Feature"
+        xlim=(0, 1.18),
+        xticks=np.linspace(0, 1, 6),
+        ylim=(len(names) - 0.4, -0.6),
+        xlabel="Share of folds that selected it, and its mean rank in them",
+        ylabel="Feature",
     )
     return figure
 
 
 def search_history(search: Mapping[str, Any] | None, outer: float) -> Figure | None:
-    if not search or not (
-        folds := [choice["steps"] for choice in search["folds"].values() if choice["steps"]]
-    ):
+    if not search or not (folds := [choice["steps"] for choice in search["folds"].values() if choice["steps"]]):
         return None
     figure = new_figure(6.4, 2.8)
     axes = figure.subplots()
-    scores = np.array(
-        [[step["score"] if step["state"] == "complete" else np.nan for step in steps] for steps in folds]
-    )
+    scores = np.array([[step["score"] if step["state"] == "complete" else np.nan for step in steps] for steps in folds])
     trials = np.arange(1, scores.shape[1] + 1)
     best = np.fmax.accumulate(scores, axis=1)
     axes.plot(trials, best.T, color=GREY, linewidth=0.6, alpha=0.6, drawstyle="steps-post")[0].set_label(
         "Best so far, each fold"
     )
-    axes.plot(
-        trials, best.mean(axis=0), "o-", color=BLUE, markersize=3, drawstyle="steps-post", label="Their mean"
-    )
+    axes.plot(trials, best.mean(axis=0), "o-", color=BLUE, markersize=3, drawstyle="steps-post", label="Their mean")
     axes.axhline(outer, color=ORANGE, linestyle="--", label="Outer folds")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="Search trial", ylabel=_INNER)
@@ -54,9 +53,7 @@ def search_history(search: Mapping[str, Any] | None, outer: float) -> Figure | N
 
 def electrode_curve(search: Mapping[str, Any] | None, outer: float) -> Figure | None:
     if not search or not (
-        folds := [
-            choice["electrode_steps"] for choice in search["folds"].values() if choice["electrode_steps"]
-        ]
+        folds := [choice["electrode_steps"] for choice in search["folds"].values() if choice["electrode_steps"]]
     ):
         return None
     figure = new_figure(6.4, 2.8)

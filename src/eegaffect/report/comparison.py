@@ -55,13 +55,9 @@ def _intervals(ranking: Ranking) -> Figure:
         aligned = "transductive" in run.details["marks"]
         colour = ORANGE if aligned else BLUE
         axes.plot([run.metrics["ci_low"], run.metrics["ci_high"]], [place, place], color=colour)
-        axes.plot(
-            run.metrics["balanced_accuracy"], place, "D" if aligned else "o", color=colour, clip_on=False
-        )
+        axes.plot(run.metrics["balanced_accuracy"], place, "D" if aligned else "o", color=colour, clip_on=False)
     axes.axvline(runs[0].metrics["chance"], color="black", linestyle=":", linewidth=1)
-    names = [
-        short(run.name, 48) + " (transductive)" * ("transductive" in run.details["marks"]) for run in runs
-    ]
+    names = [short(run.name, 48) + " (transductive)" * ("transductive" in run.details["marks"]) for run in runs]
     axes.set_yticks(np.arange(len(runs)), names)
     axes.set(
         xlim=(0, 1),
@@ -82,9 +78,7 @@ def write_comparison(rankings: Sequence[Ranking], page: Path) -> None:
             table = ranking_table(ranking).assign(folder=[str(row.run.folder) for row in ranking.rows])
             sections.append({"title": ranking.title, "table": table, "image": embedded(figure)})
     write_csv(
-        pd.concat({each["title"]: each["table"] for each in sections}, names=["ranking"]).reset_index(
-            "ranking"
-        ),
+        pd.concat({each["title"]: each["table"] for each in sections}, names=["ranking"]).reset_index("ranking"),
         page.with_suffix(".csv"),
     )
     write_page("compare.html", page, sections=sections, caveats=caveats(rankings))

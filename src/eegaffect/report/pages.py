@@ -15,9 +15,7 @@ def embedded(svg: Path) -> str:
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("eegaffect.report")
-    return Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
 
 
 def write_page(template: str, path: Path, **values: Any) -> None:

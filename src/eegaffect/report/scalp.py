@@ -22,9 +22,7 @@ _PIXELS = 64
 _SMALL_D, _SMALL_SHARE = 0.5, 0.1
 
 
-def separation(
-    values: FloatArray, labels: np.ndarray, subjects: np.ndarray, classes: list[str]
-) -> FloatArray:
+def separation(values: FloatArray, labels: np.ndarray, subjects: np.ndarray, classes: list[str]) -> FloatArray:
     """For each column: Cohen's d of the first class over the second, or with more classes their share of variance.
 
     Each subject's own mean is taken out first, unless that would take the classes with it.
@@ -59,19 +57,13 @@ def _maps(cube: xr.Dataset, classes: list[str]) -> list[tuple[str, list[str], Fl
             continue
         bands = variable["band"].to_numpy().tolist() if "band" in variable.dims else [None]
         for band in bands:
-            values = (
-                (variable if band is None else variable.sel(band=band))
-                .transpose("trial", dim, ...)
-                .to_numpy()
-            )
+            values = (variable if band is None else variable.sel(band=band)).transpose("trial", dim, ...).to_numpy()
             if np.isnan(values).all():
                 continue
             effect = separation(np.nan_to_num(values.reshape(len(values), -1)), labels, subjects, classes)
             effect = effect.reshape(len(channels), -1)
             strongest = effect[np.arange(len(channels)), np.abs(effect).argmax(axis=1)]
-            maps.append(
-                ("\n".join([short(str(name), 24), *[band] * (band is not None)]), channels, strongest)
-            )
+            maps.append((f"{short(str(name), 24)}\n{band or 'broadband'}", channels, strongest))
     return maps[:_MOST_MAPS]
 
 
@@ -131,13 +123,11 @@ def _draw(
     if len(channels) >= _FEWEST_TO_INTERPOLATE and xy[:, 0].min() < 0 < xy[:, 0].max():
         grid = np.dstack(np.meshgrid(*[np.linspace(-1, 1, _PIXELS)] * 2)).reshape(-1, 2)
         field = RBFInterpolator(xy, values, kernel="linear", smoothing=1e-6)(grid).reshape(_PIXELS, _PIXELS)
-        image = axes.imshow(
-            field, colours.cmap, colours.norm, extent=(-1, 1, -1, 1), origin="lower", interpolation="none"
-        )
+        image = axes.imshow(colours.to_rgba(field), extent=(-1, 1, -1, 1), origin="lower", interpolation="none")
         image.set_clip_path(head)
         axes.plot(*xy.T, ".", color="black", markersize=1.5)
     else:
-        axes.scatter(*xy.T, s=90, c=colours.to_rgba(values), edgecolors="black", linewidths=0.5, zorder=3)
+        axes.scatter(xy[:, 0], xy[:, 1], s=90, c=colours.to_rgba(values), edgecolors="black", linewidths=0.5, zorder=3)
     top = int(np.abs(values).argmax())
     axes.set_title(f"{title}: {channels[top]} {values[top]:.2f}", fontsize=8, pad=2)
     axes.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.15), aspect="equal")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from eegaffect.report.style import BLUE, COLOURS, GREY, MARKERS, new_figure, short
+from eegaffect.report.style import BLUE, GREY, new_figure, series, short
 
 _MOST_NAMED_SUBJECTS = 64
 _MOST_COUNTED_CLASSES = 12
@@ -26,16 +26,14 @@ def against_baselines(metrics: Mapping[str, float]) -> Figure:
         ),
         right: ("Accuracy", "accuracy", "baseline_majority", "baseline_subject_prior"),
     }
-    for axes, (title, score, *baselines) in panels.items():
-        values = [metrics[key] for key in (score, f"epoch_{score}", *baselines)]
+    for axes, (title, own, *baselines) in panels.items():
+        values = [metrics[key] for key in (own, f"epoch_{own}", *baselines)]
         axes.barh(names, values, 0.62, color=[BLUE, "#56B4E9", GREY, GREY])
         for place, value in enumerate(values):
             axes.text(1.02, place, f"{value:.2f}", va="center")
         axes.set(xlim=(0, 1.12), xticks=np.linspace(0, 1, 6), xlabel=title)
     score = metrics["balanced_accuracy"]
-    left.errorbar(
-        score, 0, xerr=[[score - metrics["ci_low"]], [metrics["ci_high"] - score]], color="black", capsize=3
-    )
+    left.errorbar(score, 0, xerr=[[score - metrics["ci_low"]], [metrics["ci_high"] - score]], color="black", capsize=3)
     left.axvline(metrics["chance"], color="black", linestyle=":", linewidth=1)
     left.invert_yaxis()
     return figure
@@ -85,9 +83,7 @@ def per_subject(rows: Sequence[Mapping[str, Any]], chance: float) -> Figure:
     axes.axhline(chance, color="black", linestyle=":", linewidth=1, label="Chance")
     if len(rows) <= _MOST_NAMED_SUBJECTS:
         names = [short(row["subject"], 14) for row in rows]
-        axes.set_xticks(
-            places, names, rotation=90 * (sum(map(len, names)) > 70), fontsize=8 if len(rows) < 40 else 6
-        )
+        axes.set_xticks(places, names, rotation=90 * (sum(map(len, names)) > 70), fontsize=8 if len(rows) < 40 else 6)
     spare = max(0.6, (8 - len(rows)) / 2)
     axes.set(ylim=(0, 1), xlim=(-spare, len(rows) - 1 + spare), xlabel="Subject", ylabel="Balanced accuracy")
     axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
@@ -104,17 +100,10 @@ def rating_plane(cube: xr.Dataset, classes: Sequence[str], scale: Sequence[float
     ratings = ratings + jittered * np.random.default_rng(0).uniform(-0.025, 0.025, ratings.shape) * span
     figure = new_figure(5.0, 3.6)
     axes = figure.subplots()
-    marks = [
-        axes.scatter(
-            *ratings[cube["label"].to_numpy() == name].T,
-            14,
-            COLOURS[place % 9],
-            MARKERS[place % 10],
-            alpha=0.8,
-            linewidths=0,
-        )
-        for place, name in enumerate(classes)
-    ]
+    marks = []
+    for place, name in enumerate(classes):
+        valence, arousal = ratings[cube["label"].to_numpy() == name].T
+        marks += axes.plot(valence, arousal, **series(place), linestyle="", markersize=3.5, alpha=0.8)
     limits = (scale[0] - 0.05 * span, scale[1] + 0.05 * span)
     unit = f"rating, {scale[0]:g} to {scale[1]:g}{', jittered' * jittered}"
     axes.set(xlim=limits, ylim=limits, xlabel=f"Valence ({unit})", ylabel=f"Arousal ({unit})")

@@ -10,7 +10,7 @@ import pandas as pd
 from eegaffect.arrays import FloatArray
 from eegaffect.features import LPC, Epochs
 from eegaffect.models.trained import PROBABILITY_PREFIX
-from eegaffect.report.style import COLOURS, GREY, MARKERS, new_figure, save, short, styled
+from eegaffect.report.style import COLOURS, GREY, new_figure, save, series, short, styled
 
 _MOST_TIMELINES = 40
 _BAND_EDGES = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 16), "beta": (16, 32), "gamma": (32, 64)}
@@ -27,8 +27,7 @@ def save_timeline(tables: Mapping[str, pd.DataFrame], window: float | None, path
                 axes.plot(
                     table["onset"] + (window or 0) / 2,
                     table[column],
-                    color=COLOURS[place % 9],
-                    marker=MARKERS[place % 10],
+                    **series(place),
                     markersize=3,
                 )[0]
                 for place, column in enumerate(columns)

@@ -31,9 +31,7 @@ class Table:
     plot: bool = False
 
 
-def write_study(
-    folder: Path, title: str, notes: Sequence[str], tables: Sequence[Table], runs: Sequence[Run]
-) -> Path:
+def write_study(folder: Path, title: str, notes: Sequence[str], tables: Sequence[Table], runs: Sequence[Run]) -> Path:
     marks = [mark for mark in runs[0].details["marks"] if mark != "leaky"]
     images = {}
     for table in tables:
@@ -85,9 +83,7 @@ def _by_subject(frame: pd.DataFrame) -> Figure:
                 markersize=4,
                 **look,
             )
-        axes.set_xticks(
-            places, [short(subject, 12) for subject in rows.iloc[:, 1]], rotation=90 * (len(rows) > 12)
-        )
+        axes.set_xticks(places, [short(subject, 12) for subject in rows.iloc[:, 1]], rotation=90 * (len(rows) > 12))
         axes.set(ylim=(0, 100), xlabel="Subject", ylabel="Accuracy per epoch (%)", title=str(name))
     figure.legend(lines, series, loc="outside lower center", ncols=2)
     return figure

@@ -41,6 +41,11 @@ def styled() -> Iterator[None]:
         yield
 
 
+def series(place: int) -> dict[str, Any]:
+    """A colour and a marker, so that a series is told apart without colour too."""
+    return {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
+
+
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 

@@ -46,9 +46,7 @@ def check_config(config: Mapping[str, Any]) -> None:
     check_preprocess(config["preprocess"])
     for name, values in config["features"].items():
         if not isinstance(values, Mapping) or "_target_" not in values:
-            raise EEGAffectError(
-                f"features.{name} is not among the chosen features. Add it: features=[{name},...]."
-            )
+            raise EEGAffectError(f"features.{name} is not among the chosen features. Add it: features=[{name},...].")
         check_feature(name, values)
     for group in _GROUPS:
         check(group, config.get(group) or {}, _rules(group, config.get(group) or {}))
@@ -74,10 +72,7 @@ def _rules(group: str, values: Mapping[str, Any]) -> Mapping[str, Rule]:
 
 
 def _library_classifiers() -> list[str]:
-    return [
-        defaults(f"classifier/{name}")["_target_"]
-        for name in ("knn", "lda", "mlp", "naive_bayes", "logistic")
-    ]
+    return [defaults(f"classifier/{name}")["_target_"] for name in ("knn", "lda", "mlp", "naive_bayes", "logistic")]
 
 
 def _check_searched(config: Mapping[str, Any], key: str, value: Any) -> None:
@@ -87,17 +82,11 @@ def _check_searched(config: Mapping[str, Any], key: str, value: Any) -> None:
     elif group == "features":
         feature, _, name = name.partition(".")
         if feature not in config[group]:
-            raise EEGAffectError(
-                f"The search changes {key}, and features has no {feature}. Give features={feature}."
-            )
+            raise EEGAffectError(f"The search changes {key}, and features has no {feature}. Give features={feature}.")
         check_feature(feature, {**config[group][feature], name: value})
     else:
         rules = _rules(group, config[group])
-        if (
-            rules
-            and name in ("C", "gamma", "n_neighbors", "hidden_layer_sizes")
-            and name not in config[group]
-        ):
+        if rules and name in ("C", "gamma", "n_neighbors", "hidden_layer_sizes") and name not in config[group]:
             raise EEGAffectError(
                 f"The search changes {key}, which this classifier lacks. Choose a search that suits it, or search=none."
             )

@@ -140,6 +140,4 @@ def _check_dimension(key: str, values: Any) -> None:
     bound = POSITIVE if values.get("log") else NUMBER
     check(where, values, {"low": bound, "high": bound, "log": FLAG, "points": whole(2)})
     if values["low"] >= values["high"]:
-        raise EEGAffectError(
-            f"{where}: low ({values['low']}) is not below high ({values['high']}). Swap them."
-        )
+        raise EEGAffectError(f"{where}: low ({values['low']}) is not below high ({values['high']}). Swap them.")

@@ -33,9 +33,7 @@ def _is_pass_band(value: Any) -> bool:
     return (NOT_NEGATIVE | NULL).accepts(low) and (high is None or (is_number(high) and high > (low or 0)))
 
 
-_RATE = Rule(
-    lambda value: is_number(value) and 1 <= value <= _HIGHEST_RATE, f"a rate from 1 to {_HIGHEST_RATE} Hz"
-)
+_RATE = Rule(lambda value: is_number(value) and 1 <= value <= _HIGHEST_RATE, f"a rate from 1 to {_HIGHEST_RATE} Hz")
 _RULES = {
     "channels": list_of(Rule(TEXT.accepts, "a channel name")) | NULL,
     "flat_seconds": POSITIVE | NULL,

@@ -18,9 +18,7 @@ class Rule:
     expected: str
 
     def __or__(self, other: "Rule") -> "Rule":
-        return Rule(
-            lambda value: self.accepts(value) or other.accepts(value), f"{self.expected} or {other.expected}"
-        )
+        return Rule(lambda value: self.accepts(value) or other.accepts(value), f"{self.expected} or {other.expected}")
 
 
 def is_number(value: Any) -> bool:
@@ -67,8 +65,9 @@ RANGE = Rule(
 
 def suggestion(wrong: str, valid: Iterable[str]) -> str:
     """ " Did you mean …?" where a valid name is close, else nothing."""
-    close = get_close_matches(wrong, list(valid), n=1)
-    return f" Did you mean {close[0]}?" if close else ""
+    by_lower_case = {name.lower(): name for name in valid}
+    close = get_close_matches(wrong.lower(), by_lower_case, n=1)
+    return f" Did you mean {by_lower_case[close[0]]}?" if close else ""
 
 
 def check(prefix: str, values: Mapping[str, Any], rules: Mapping[str, Rule]) -> None:

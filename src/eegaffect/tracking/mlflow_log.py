@@ -44,9 +44,7 @@ class Log:
         mlflow.set_tracking_uri(tracking_uri())
         return mlflow.MlflowClient()
 
-    def start(
-        self, experiment: str, name: str, params: Mapping[str, str], tags: Mapping[str, str]
-    ) -> dict[str, str]:
+    def start(self, experiment: str, name: str, params: Mapping[str, str], tags: Mapping[str, str]) -> dict[str, str]:
         from mlflow.entities import Param
 
         self.run_id = None
@@ -69,9 +67,7 @@ class Log:
                     self.client.create_experiment(experiment, artifacts)
             found = self.client.get_experiment_by_name(experiment)
         if found is None or found.lifecycle_stage != "active":
-            raise ValueError(
-                f"the experiment {experiment!r} is deleted or cannot be made; set tracking.experiment"
-            )
+            raise ValueError(f"the experiment {experiment!r} is deleted or cannot be made; set tracking.experiment")
         return self.client.create_run(found.experiment_id, run_name=name[:250], tags=dict(tags))
 
     @staticmethod

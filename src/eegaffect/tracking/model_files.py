@@ -43,6 +43,9 @@ _OWN_TYPES = frozenset(
 _LIBRARY_TYPES = frozenset(
     {
         "numpy.dtype",
+        "sklearn.metrics._dist_metrics.EuclideanDistance64",
+        "sklearn.neighbors._ball_tree.BallTree",
+        "sklearn.neighbors._kd_tree.KDTree",
         "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
         "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
     }
@@ -79,9 +82,7 @@ def write_model_files(model: Model, folder: Path) -> None:
         "verdict": model.verdict,
         "members": members,
     }
-    (data / DESCRIPTION).write_text(
-        json.dumps({"format_version": FORMAT_VERSION, **description}), encoding="utf-8"
-    )
+    (data / DESCRIPTION).write_text(json.dumps({"format_version": FORMAT_VERSION, **description}), encoding="utf-8")
 
 
 def _public(spec: dict[str, Any]) -> dict[str, Any]:
@@ -104,9 +105,7 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
             name: _member(saved, decoder, trust, data.parent)
             for (name, saved), decoder in zip(description["members"].items(), decoders, strict=True)
         }
-        return Model(
-            tuple(description["classes"]), members, tuple(description["marks"]), description["verdict"]
-        )
+        return Model(tuple(description["classes"]), members, tuple(description["marks"]), description["verdict"])
     except EEGAffectError:
         raise
     except ImportError as error:

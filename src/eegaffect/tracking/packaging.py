@@ -59,9 +59,7 @@ def _example(subject: str, member: dict[str, Any]) -> Any:
     aligned = member["alignment"] is not None
     n_reference = 2 * n_samples if aligned else n_samples * member["needs_calibration"]
     noise = np.random.default_rng(0).normal(size=(n_samples + n_reference, len(preprocess["channels"])))
-    example = pd.DataFrame(
-        (noise * np.mean(member["std_range_uv"], axis=0)).round(1), columns=preprocess["channels"]
-    )
+    example = pd.DataFrame((noise * np.mean(member["std_range_uv"], axis=0)).round(1), columns=preprocess["channels"])
     example["sfreq"] = sfreq
     if subject:
         example["subject"] = pd.Series([subject] * len(example), dtype=object)

@@ -27,9 +27,7 @@ class _Served:
             return self._predict(samples)
         except EEGAffectError as error:
             cause = str(error).replace("as --calibration", "in rows marked by a calibration column")
-            raise MlflowException.invalid_parameter_value(
-                cause.replace("--subject", "a subject column")
-            ) from None
+            raise MlflowException.invalid_parameter_value(cause.replace("--subject", "a subject column")) from None
 
     def _predict(self, samples: pd.DataFrame) -> pd.DataFrame:
         sfreq = float(_constant(samples, "sfreq"))
@@ -39,11 +37,7 @@ class _Served:
             )
         subject = _constant(samples, "subject") if "subject" in samples else None
         channels = self.model.member(subject).channels
-        resting = (
-            samples["calibration"].eq(True)
-            if "calibration" in samples
-            else np.zeros(len(samples), dtype=bool)
-        )
+        resting = samples["calibration"].eq(True) if "calibration" in samples else np.zeros(len(samples), dtype=bool)
         calibration = [_recording(samples[resting], sfreq, channels)] if resting.any() else []
         table = self.model.predict(
             _recording(samples[~resting], sfreq, channels), calibration=calibration, subject=subject

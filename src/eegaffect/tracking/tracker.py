@@ -79,9 +79,7 @@ class Tracker:
 def _explained(failures: list[tuple[str, str, str]]) -> EEGAffectError:
     request, folder, cause = failures[0]
     if request == "package":
-        return EEGAffectError(
-            f"{folder} could not be completed: {cause}. The scores are saved. Check the disk."
-        )
+        return EEGAffectError(f"{folder} could not be completed: {cause}. The scores are saved. Check the disk.")
     folder = next((folder for request, folder, _ in failures if request == "finish"), "FOLDER")
     return EEGAffectError(
         f"MLflow at {without_password(tracking_uri())} could not record the run: {cause}. The results are safe in "

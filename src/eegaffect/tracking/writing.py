@@ -25,9 +25,7 @@ _PACKAGES = (
 
 
 def package_versions() -> dict[str, str]:
-    return {"eegaffect": __version__, "python": python_version()} | {
-        name: metadata.version(name) for name in _PACKAGES
-    }
+    return {"eegaffect": __version__, "python": python_version()} | {name: metadata.version(name) for name in _PACKAGES}
 
 
 def write_run(result: Result, folder: Path, config: Mapping[str, Any], about: Mapping[str, Any]) -> Run:
@@ -65,9 +63,7 @@ def _replace_results(staged: Path, folder: Path) -> None:
 
 
 def _write_json(content: Mapping[str, Any], path: Path) -> None:
-    path.write_text(
-        json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8"
-    )
+    path.write_text(json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _search_trials(search: Mapping[str, Any]) -> pd.DataFrame:

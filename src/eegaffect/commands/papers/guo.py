@@ -27,13 +27,9 @@ _CLASSIFIERS = {
 
 
 def tables(study: Study) -> Iterator[Table]:
-    def row(
-        axis: str, features: str, classifier: str, overrides: Sequence[str], published: dict[str, float]
-    ) -> Row:
+    def row(axis: str, features: str, classifier: str, overrides: Sequence[str], published: dict[str, float]) -> Row:
         keys = {"labels": axis, "features": features, "classifier": classifier}
-        return study.row(
-            keys, [f"labels={axis}", *overrides], "trial_kfold", {"published": published.get(axis)}
-        )
+        return study.row(keys, [f"labels={axis}", *overrides], "trial_kfold", {"published": published.get(axis)})
 
     by_features = [
         row(axis, name, "SVM", ["classifier=svm_rbf", *overrides], published)
@@ -65,9 +61,7 @@ def _leak_alone(study: Study) -> Table:
             ]
             for protocol in ("shuffled_windows", "trial_kfold")
         )
-        rows.append(
-            keys | {"windows (LEAKY)": percent(leaky), "trials": percent(fair), "gap": gap(leaky, fair)}
-        )
+        rows.append(keys | {"windows (LEAKY)": percent(leaky), "trials": percent(fair), "gap": gap(leaky, fair)})
     note = "Not in the paper, whose split also trains on less data. Both splits here have five folds."
     return Table("The leak by itself, in balanced accuracy per epoch", pd.DataFrame(rows), 3, note)
 

@@ -134,9 +134,7 @@ def _band_names(letters: str) -> str:
 
 def _title(fusion: str) -> str:
     parts = [part.partition(":") for part in fusion.split()]
-    return " + ".join(
-        _FEATURES[name][0] + (f" ({_band_names(bands)})" if bands else "") for name, _, bands in parts
-    )
+    return " + ".join(_FEATURES[name][0] + (f" ({_band_names(bands)})" if bands else "") for name, _, bands in parts)
 
 
 def _row(study: Study, keys: dict[str, str], fusion: str, published: Sequence[float | None]) -> Row:
@@ -149,12 +147,8 @@ def _row(study: Study, keys: dict[str, str], fusion: str, published: Sequence[fl
             settings[f"features.{key}.bands"] = [_BANDS[letter] for letter in bands or "abg"]
         if name in _VARIABLES:
             settings.setdefault(f"features.{key}.variables", []).append(_VARIABLES[name])
-    overrides = [
-        f"{key}=[{','.join(values)}]" for key, values in {"features": list(options), **settings}.items()
-    ]
-    return study.row(
-        keys, overrides, "loso", dict(zip(("published", "published LOSO"), published, strict=True))
-    )
+    overrides = [f"{key}=[{','.join(values)}]" for key, values in {"features": list(options), **settings}.items()]
+    return study.row(keys, overrides, "loso", dict(zip(("published", "published LOSO"), published, strict=True)))
 
 
 def _electrodes(study: Study) -> Iterator[Table]:
@@ -167,9 +161,7 @@ def _electrodes(study: Study) -> Iterator[Table]:
     chosen = on_all_data["settings"]["electrodes"]
     leak = "The electrodes were chosen on all the data, test folds included, so the score is inflated."
     paper = study.run("elimination, on all data", [*shared, f"electrodes=[{','.join(chosen)}]"], leak=leak)
-    row = Row(
-        {"features": "Hjorth", "chosen on all data": " ".join(chosen)}, paper, nested, {"published": 64.74}
-    )
+    row = Row({"features": "Hjorth", "chosen on all data": " ".join(chosen)}, paper, nested, {"published": 64.74})
     yield study.table(
         "Electrode elimination",
         [row],

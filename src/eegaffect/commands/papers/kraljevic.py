@@ -72,6 +72,4 @@ def _counts(row: Row) -> Iterator[Table]:
         if axis in cube.coords
     ]
     if counts:
-        yield Table(
-            "High / low trials", pd.DataFrame(counts), 1, "labels.inclusive=true chooses the second rule."
-        )
+        yield Table("High / low trials", pd.DataFrame(counts), 1, "labels.inclusive=true chooses the second rule.")

@@ -34,9 +34,7 @@ class Row:
 class Study:
     """`overrides` are the user's, and win over the paper's recipe; a row's own win over both."""
 
-    def __init__(
-        self, paper: str, batch: Batch, overrides: Sequence[str], channels: Sequence[str] | None
-    ) -> None:
+    def __init__(self, paper: str, batch: Batch, overrides: Sequence[str], channels: Sequence[str] | None) -> None:
         self.paper = paper
         self.batch = batch
         self.overrides = overrides
@@ -46,9 +44,7 @@ class Study:
     @property
     def axes(self) -> list[str]:
         """Valence and arousal, unless the user or the dataset says otherwise."""
-        chosen = [
-            override.removeprefix("labels=") for override in self.overrides if override.startswith("labels=")
-        ]
+        chosen = [override.removeprefix("labels=") for override in self.overrides if override.startswith("labels=")]
         own = self.batch.dataset.labels
         return chosen[-1:] or (["valence", "arousal"] if own == "valence" else [own])
 
@@ -61,12 +57,8 @@ class Study:
             if override.lstrip("+").partition("=")[0].partition(".")[0] not in replaced
             or override.startswith(("validation.permutations=", "search."))
         ]
-        chosen = {
-            override.partition("=")[0]: override for override in (*_UNLESS_OVERRIDDEN, *own, *overrides)
-        }
-        return self.batch.run(
-            f"{self.paper}: {name}", [f"experiment={self.paper}", *chosen.values()], full, leak
-        )
+        chosen = {override.partition("=")[0]: override for override in (*_UNLESS_OVERRIDDEN, *own, *overrides)}
+        return self.batch.run(f"{self.paper}: {name}", [f"experiment={self.paper}", *chosen.values()], full, leak)
 
     def row(
         self,
@@ -82,11 +74,7 @@ class Study:
         name, full = ", ".join(keys.values()), not self.batch.runs
         paper = self.run(name, overrides, full)
         leak_free = leak_free or ("trial_kfold" if "leaky" in paper.details["marks"] else None)
-        fair = (
-            self.run(f"{name}, {leak_free}", [*overrides, f"validation={leak_free}"], full)
-            if leak_free
-            else paper
-        )
+        fair = self.run(f"{name}, {leak_free}", [*overrides, f"validation={leak_free}"], full) if leak_free else paper
         return Row(keys, paper, fair, published)
 
     def table(self, title: str, rows: Sequence[Row], note: str = "") -> Table:

@@ -33,10 +33,7 @@ def _load(path: Path, infos: tuple[TrialInfo, ...]) -> list[Trial]:
         raise wrong_shape(path, "data", data.shape, "14 channels × 1920 samples × 12 segments")
     # Two segments in a row are the halves of one situation. As two trials they would leak into each other.
     situations = data.transpose(0, 2, 1).reshape(len(EPOC_CHANNELS), _SITUATIONS, -1)
-    return [
-        Trial(info, Recording(situations[:, at].copy(), _SFREQ, EPOC_CHANNELS))
-        for at, info in enumerate(infos)
-    ]
+    return [Trial(info, Recording(situations[:, at].copy(), _SFREQ, EPOC_CHANNELS)) for at, info in enumerate(infos)]
 
 
 def _read_ratings(sheet: Path) -> dict[str | None, dict[float, dict[str, float]]]:
@@ -52,9 +49,7 @@ def _read_ratings(sheet: Path) -> dict[str | None, dict[float, dict[str, float]]
             situation, *values = (number(row[name], ".") for name in ("id situation", *_RATINGS))
         except ValueError as error:
             raise EEGAffectError(f"{sheet}, row {at}: {error}. Download the sheet again.") from error
-        ratings[subject_number(participant)][situation] = published_ratings(
-            f"{sheet}, row {at}", _RATINGS, values
-        )
+        ratings[subject_number(participant)][situation] = published_ratings(f"{sheet}, row {at}", _RATINGS, values)
     return ratings
 
 
@@ -62,9 +57,7 @@ def dasps(root: PathName | None = None, *, subjects: Subjects = None) -> Dataset
     """23 subjects × 6 situations of 30 s, rated 1–9. Valence is nearly always low, so arousal labels them."""
     paths = {key: path for (key,), path in _DOWNLOAD.find(root, r"S(\d+)preprocessed\.mat").items()}
     folder = next(iter(paths.values())).parent
-    sheet = next(
-        (path for above in (folder, *folder.parents[:2]) if (path := above / _SHEET).is_file()), None
-    )
+    sheet = next((path for above in (folder, *folder.parents[:2]) if (path := above / _SHEET).is_file()), None)
     if sheet is None:
         raise _DOWNLOAD.missing(f"{root} lacks the ratings, {_SHEET}.")
     ratings = _read_ratings(sheet)
@@ -76,9 +69,7 @@ def dasps(root: PathName | None = None, *, subjects: Subjects = None) -> Dataset
         if names[key] not in chosen:
             continue
         if set(ratings[key]) != set(situations):
-            raise EEGAffectError(
-                f"{sheet} does not rate situations 1 to 6 of {names[key]}. Download it again."
-            )
+            raise EEGAffectError(f"{sheet} does not rate situations 1 to 6 of {names[key]}. Download it again.")
         infos = tuple(TrialInfo(names[key], str(n), ratings=ratings[key][n]) for n in situations)
         sources.append(Source(path.name, partial(_load, path, infos), partial(digest, path), infos=infos))
     return Dataset("dasps", tuple(sources), labels="arousal")

@@ -38,8 +38,7 @@ def _load(path: Path, subject: str) -> list[Trial]:
     warnings = []
     if data.shape[2] != _SAMPLES:
         warnings.append(
-            f"Trials have {data.shape[2]} samples, not DEAP's {_SAMPLES}. "
-            "The first 3 s are still taken as baseline."
+            f"Trials have {data.shape[2]} samples, not DEAP's {_SAMPLES}. The first 3 s are still taken as baseline."
         )
     trials = []
     for number, (signals, values) in enumerate(zip(data, labels, strict=True), start=1):

@@ -17,9 +17,7 @@ def _walk(root: Path) -> Iterator[Path]:
         yield root
     for folder, folders, names in os.walk(root, followlinks=True):
         deep = len(Path(folder).relative_to(root).parts) >= _DEEPEST
-        folders[:] = (
-            [] if deep else sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-        )
+        folders[:] = [] if deep else sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         yield from (Path(folder, name) for name in sorted(names))
 
 
@@ -50,9 +48,7 @@ class Download:
         Where some lie in a folder called `within`, those elsewhere are namesakes and are passed over.
         """
         ending = re.compile(rf"/{pattern}$", re.IGNORECASE)
-        matches = [
-            (path, hit) for path in _walk(self.folder(root)) if (hit := ending.search(path.as_posix()))
-        ]
+        matches = [(path, hit) for path in _walk(self.folder(root)) if (hit := ending.search(path.as_posix()))]
         matches = [item for item in matches if within.lower() in map(str.lower, item[0].parts)] or matches
         if not matches:
             raise self.missing(f"{root} holds no files of {self.name}.")

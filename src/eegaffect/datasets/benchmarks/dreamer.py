@@ -40,33 +40,22 @@ def _recording(where: str, name: str, value: Any) -> Recording:
 def _trials(path: Path, subject: str, person: Any) -> list[Trial]:
     where = f"{path}, subject {subject}"
     stimuli, baselines = (cells(_field(where, person, "EEG", name)) for name in ("stimuli", "baseline"))
-    scores = [
-        numeric(where, name, _field(where, person, f"Score{name.title()}")).ravel() for name in _RATINGS
-    ]
+    scores = [numeric(where, name, _field(where, person, f"Score{name.title()}")).ravel() for name in _RATINGS]
     if len({len(stimuli), len(baselines), *map(len, scores)}) != 1:
-        raise EEGAffectError(
-            f"{where} has unequal numbers of clips, baselines and ratings. Download it again."
-        )
+        raise EEGAffectError(f"{where} has unequal numbers of clips, baselines and ratings. Download it again.")
     trials = []
     for number, (stimulus, baseline, *values) in enumerate(zip(stimuli, baselines, *scores, strict=True), 1):
         here = f"{where}, trial {number}"
         info = TrialInfo(subject, str(number), ratings=published_ratings(here, _RATINGS, values, _SCALE))
-        trials.append(
-            Trial(info, _recording(here, "stimuli", stimulus), _recording(here, "baseline", baseline))
-        )
+        trials.append(Trial(info, _recording(here, "stimuli", stimulus), _recording(here, "baseline", baseline)))
     return trials
 
 
 def _load(path: Path, subjects: Subjects) -> list[Trial]:
-    people = {
-        str(n): p
-        for n, p in enumerate(cells(_field(path, read_mat(path, ["DREAMER"]), "DREAMER", "Data")), 1)
-    }
+    people = {str(n): p for n, p in enumerate(cells(_field(path, read_mat(path, ["DREAMER"]), "DREAMER", "Data")), 1)}
     chosen = choose_subjects(people, subjects)
     # Popping frees each subject's arrays once they are converted.
-    return [
-        trial for name in list(people) if name in chosen for trial in _trials(path, name, people.pop(name))
-    ]
+    return [trial for name in list(people) if name in chosen for trial in _trials(path, name, people.pop(name))]
 
 
 def dreamer(root: PathName | None = None, *, subjects: Subjects = None) -> Dataset:

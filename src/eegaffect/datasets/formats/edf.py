@@ -96,10 +96,7 @@ def _read_header(path: Path) -> _Header:
         if n_signals < 1 or size < _BLOCK * (n_signals + 1):
             raise damaged(path, f"its header claims {n_signals} channels, which the file does not hold")
         check_shape(path, n_signals)
-        fields = {
-            name: [_text(stream.read(width)) for _ in range(n_signals)]
-            for name, width in _FIELD_WIDTHS.items()
-        }
+        fields = {name: [_text(stream.read(width)) for _ in range(n_signals)] for name, width in _FIELD_WIDTHS.items()}
         claimed = int(_number(path, _text(fixed[236:244]), "number of records"))
         record_seconds = _number(path, _text(fixed[244:252]), "record length")
     counts = [int(_number(path, text, "number of samples")) for text in fields["samples per record"]]
@@ -170,9 +167,7 @@ def read_edf(path: Path, options: ReadingOptions) -> Recording:
         signals = np.empty((len(roles.used), count * header.n_records))
         for row, signal in zip(signals, roles.used, strict=True):
             row[:] = _at_rate(header.physical(signal), header.counts[signal], count)
-        warnings = to_microvolts(
-            signals, sfreq, [header.fields["unit"][at] for at in roles.used], options.units
-        )
+        warnings = to_microvolts(signals, sfreq, [header.fields["unit"][at] for at in roles.used], options.units)
         if slower := [labels[signal] for signal in roles.eeg if header.counts[signal] < count]:
             warnings.append(f"Resampled to the {sfreq:g} Hz of the other electrodes: {', '.join(slower)}.")
         starts, annotations = _read_annotations(header)

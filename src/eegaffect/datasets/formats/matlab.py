@@ -57,9 +57,7 @@ def numeric(where: Path | str, name: str, value: Any) -> FloatArray:
     try:
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError) as error:
-        raise EEGAffectError(
-            f"{where}: {name} is not an array of numbers. Download the file again."
-        ) from error
+        raise EEGAffectError(f"{where}: {name} is not an array of numbers. Download the file again.") from error
 
 
 def cells(value: Any) -> list[Any]:

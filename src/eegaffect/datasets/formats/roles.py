@@ -46,9 +46,7 @@ class Roles:
     ) -> Recording:
         """The recording whose `used` channels are the rows of `microvolts`, which it takes over."""
         if not 0 < sfreq <= MAX_SFREQ:
-            raise EEGAffectError(
-                f"{where} has a rate of {sfreq:g} Hz, outside 0 to {MAX_SFREQ:,}. Correct it."
-            )
+            raise EEGAffectError(f"{where} has a rate of {sfreq:g} Hz, outside 0 to {MAX_SFREQ:,}. Correct it.")
         microvolts[np.isinf(microvolts)] = np.nan
         data = microvolts[: len(self.eeg)]
         if np.isnan(data).all():

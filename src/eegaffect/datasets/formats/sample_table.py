@@ -65,9 +65,7 @@ class SampleTable:
                 na_values=list(MISSING),
             )
         if len(frame) != len(self.lines):
-            raise EEGAffectError(
-                f"{self.path} has a quotation mark that is not closed on its line. Remove it."
-            )
+            raise EEGAffectError(f"{self.path} has a quotation mark that is not closed on its line. Remove it.")
         return frame.rename(columns=int)
 
     def values(self, column: pd.Series, name: str) -> FloatArray:
@@ -130,9 +128,7 @@ def read_sample_table(path: Path) -> SampleTable:
     filled = [at for at, line in enumerate(lines) if line.strip(_FILLER) and line.strip() != "%"]
     head = filled[:_HEAD_LINES]
     if any(len(lines[at]) > _LONGEST_LINE for at in head):
-        raise EEGAffectError(
-            f"{path} has very long lines. Give it a column per channel and a row per sample."
-        )
+        raise EEGAffectError(f"{path} has very long lines. Give it a column per channel and a row per sample.")
     probe = [lines[at] for at in head[len(head) // 2 :][-25:]]
     with reading(path, "a table"):
         counts = {

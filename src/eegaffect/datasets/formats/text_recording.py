@@ -42,12 +42,7 @@ def _column_names(table: SampleTable, options: ReadingOptions) -> list[str]:
     if len(options.in_order) == table.width:
         return list(options.in_order)
     first = table.parse([0], [])[0]
-    if (
-        table.width > 1
-        and first.dtype.kind in "fiu"
-        and first.is_monotonic_increasing
-        and first.nunique() > 1
-    ):
+    if table.width > 1 and first.dtype.kind in "fiu" and first.is_monotonic_increasing and first.nunique() > 1:
         names[0] = "time"
     return names
 
@@ -82,15 +77,11 @@ def _rate_and_losses(
     sfreq = stated or (options.sfreq if agrees and options.sfreq else measured)
     warnings = options.overruled(sfreq)
     if abs(measured / sfreq - 1) > 3 * _CLOCK_ERROR:
-        warnings.append(
-            f"The file states {sfreq:g} Hz, which is used, but its times suggest {measured:g} Hz."
-        )
+        warnings.append(f"The file states {sfreq:g} Hz, which is used, but its times suggest {measured:g} Hz.")
     return sfreq, np.where(seconds_lost > 0, np.maximum(seconds_lost * sfreq, 1), seconds_lost), warnings
 
 
-def _annotations(
-    markers: pd.DataFrame, sampled: BoolArray, times: FloatArray, sfreq: float
-) -> list[Annotation]:
+def _annotations(markers: pd.DataFrame, sampled: BoolArray, times: FloatArray, sfreq: float) -> list[Annotation]:
     """A row that holds only an event takes the time of the sample before it."""
     row_times = times[np.maximum(np.cumsum(sampled) - 1, 0)]
     return [
@@ -131,15 +122,11 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
         made_up = table.values(rows[helpers["eeg.interpolated"]], "EEG.Interpolated") > 0
         signals[:, made_up] = np.nan
         if made_up.any():
-            warnings.append(
-                f"Samples lost and filled in by the headset, which are left out: {made_up.sum()}."
-            )
+            warnings.append(f"Samples lost and filled in by the headset, which are left out: {made_up.sum()}.")
 
     times = None
     if clock is not None:
-        times, guesses = read_times(
-            table, rows[clock], table.units[clock], _stated_rate(table) or options.sfreq
-        )
+        times, guesses = read_times(table, rows[clock], table.units[clock], _stated_rate(table) or options.sfreq)
         warnings += guesses
     sfreq, lost, doubts = _rate_and_losses(table, times, len(rows), options)
     if "sample index" in helpers:

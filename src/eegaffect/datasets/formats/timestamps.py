@@ -9,9 +9,7 @@ from eegaffect.arrays import FloatArray
 from eegaffect.datasets.formats.sample_table import SampleTable
 from eegaffect.datasets.tables.cells import is_numeric
 
-_TIME_NAME = re.compile(
-    r"(unix|lsl|elapsed)?[ _]?time[ _]?(stamps?|s)?(:\d+hz)?|t|seconds|date[ _]?time", re.I
-)
+_TIME_NAME = re.compile(r"(unix|lsl|elapsed)?[ _]?time[ _]?(stamps?|s)?(:\d+hz)?|t|seconds|date[ _]?time", re.I)
 _TIME_OF_DAY = r"(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?)"
 _SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 # Unix time is about 1e9 s, so its size gives its unit.

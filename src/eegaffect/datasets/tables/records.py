@@ -48,9 +48,7 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
 
 def _best_header(rows: list[list[str]], required: Collection[str]) -> tuple[tuple[int, int], int]:
     """How well the likeliest header row fits, and its index."""
-    fits = [
-        (len(set(required) & set(map(column_name, row))), sum(map(bool, row))) for row in rows[:_TITLE_ROWS]
-    ]
+    fits = [(len(set(required) & set(map(column_name, row))), sum(map(bool, row))) for row in rows[:_TITLE_ROWS]]
     fit = max(fits, default=(0, 0))
     return fit, fits.index(fit) if fits else 0
 

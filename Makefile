@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: install train test lint ui bench papers
+
+install: $(VENV)/.installed
+
+train: $(VENV)/.installed
+	@$(BIN)/python -m src.train $(ARGS)
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+ui: $(VENV)/.installed
+	@$(BIN)/eegaffect ui $(ARGS)
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.search
+	$(BIN)/python -m benchmarks.whole_job
+	$(BIN)/python -m benchmarks.scaling
+
+papers: $(VENV)/.installed
+	for paper in guo murugappan kraljevic wang khateeb; do $(BIN)/eegaffect reproduce $$paper $(ARGS) || exit; done
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "eegaffect needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing eegaffect into $(VENV). The first time takes a few minutes."
+	@$(PIP) -e .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing eegaffect and its development tools into $(VENV)."
+	@$(PIP) -e '.[dev]'
+	@touch $@ $(VENV)/.installed

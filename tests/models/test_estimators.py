@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from scipy.special import expit, softmax
+from sklearn.linear_model import LogisticRegression
+from sklearn.naive_bayes import GaussianNB
+from sklearn.utils.estimator_checks import check_estimator
+
+from eegaffect.features import Column
+from eegaffect.models import MRMR, FamilyEnsemble, FScore, KernelSVM, NystroemSVM, PrincipalComponents, SvmHmm
+from eegaffect.models.calibration import fit_platt, fit_sharpness
+from eegaffect.models.decoder import Head
+from eegaffect.models.ensemble import PerAxis
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "estimator",
+    [KernelSVM(), NystroemSVM(), SvmHmm(), FamilyEnsemble(), FScore(), MRMR(), PrincipalComponents()],
+    ids=repr,
+)
+def test_scikit_learns_own_checks_pass(estimator):
+    failed = [each["check_name"] for each in check_estimator(estimator, on_fail=None) if each["status"] == "failed"]
+    # That check weights classes by a dict, which only the SVMs and logistic models under them read.
+    assert set(failed) <= {"check_class_weight_classifiers"}
+
+
+def test_platt_recovers_a_sigmoid_and_never_inverts_one():
+    rng = np.random.default_rng(0)
+    margins = rng.normal(size=20_000)
+    positive = rng.random(20_000) < expit(2 * margins - 0.5)
+    assert fit_platt(margins, positive, np.ones(20_000)) == pytest.approx((2, -0.5), abs=0.08)
+    assert 0 < fit_platt(-margins, positive, np.ones(20_000))[0] < 0.01
+
+
+def test_calibration_undoes_overconfidence():
+    rng = np.random.default_rng(0)
+    logits = rng.normal(0, 0.7, size=(20_000, 3))
+    y = (softmax(logits, axis=1).cumsum(axis=1) < rng.random((20_000, 1))).sum(axis=1)
+    assert fit_sharpness(softmax(2 * logits, axis=1), y, None) == pytest.approx(0.5, abs=0.03)
+
+
+def test_balancing_a_classifier_without_weights_equals_giving_it_equal_priors():
+    rng = np.random.default_rng(0)
+    y = np.where(rng.random(200) < 0.2, 0, 2)
+    X = rng.normal(size=(200, 2)) + y[:, None]
+    scores = Head(GaussianNB(), 3, balance=True).fit(X, y).scores(X)
+    np.testing.assert_allclose(scores[:, [0, 2]], GaussianNB(priors=[0.5, 0.5]).fit(X, y).predict_proba(X))
+    assert not scores[:, 1].any()
+
+
+def test_the_ensemble_averages_one_model_for_each_variable():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(60, 5)), np.arange(60) % 2
+    columns = [Column(name, name, (), None) for name in "aabbb"]
+    members = [
+        LogisticRegression(C=1 / part.shape[1]).fit(part, y).predict_proba(part) for part in (X[:, :2], X[:, 2:])
+    ]
+    np.testing.assert_allclose(FamilyEnsemble().fit(X, y, columns).predict_proba(X), np.mean(members, axis=0))
+
+
+def test_quadrant_scores_are_the_product_of_each_axis():
+    X = np.random.default_rng(0).normal(size=(80, 2))
+    first, second = (X > 0).T.astype(int)
+    model = PerAxis(LogisticRegression(), [(0, 0), (0, 1), (1, 0), (1, 1)]).fit(X, 2 * first + second)
+    high, low = (
+        LogisticRegression().fit(X, first).predict_proba(X)[:, 1],
+        LogisticRegression().fit(X, second).predict_proba(X)[:, 0],
+    )
+    np.testing.assert_allclose(model.predict_proba(X)[:, 2], high * low, atol=1e-9)

@@ -1,0 +1,39 @@
+"""Small simulated studies, and ways to bend them."""
+
+from dataclasses import replace
+from functools import partial
+
+from eegaffect.datasets import simulated
+from eegaffect.evaluation import evaluate
+from eegaffect.trial import Dataset, Source
+
+SMALL = {
+    "n_subjects": 4,
+    "n_trials": 6,
+    "duration": 12,
+    "channels": ["Fp1", "Fp2", "F3", "F4", "C4", "O1"],
+    "effect": 2,
+}
+SMALL_OVERRIDES = [f"dataset.{key}={value}".replace("'", "").replace(" ", "") for key, value in SMALL.items()]
+
+
+def small(**changes):
+    return simulated(**SMALL | changes)
+
+
+def quietly(dataset, recipe=None, **options):
+    return evaluate(dataset, recipe, **{"refit": False, "warn": lambda message: None} | options)
+
+
+def from_trials(trials, labels="valence"):
+    """A dataset with a source for each trial."""
+    sources = tuple(
+        Source(f"file{number}", partial(list, [trial]), partial(str, hash(trial.recording.data.tobytes())))
+        for number, trial in enumerate(trials)
+    )
+    return Dataset("bent", sources, labels)
+
+
+def relabelled(dataset, label_of):
+    trials = [replace(trial, info=replace(trial.info, label=label_of(trial.info))) for trial in dataset.trials()]
+    return from_trials(trials, "given")
