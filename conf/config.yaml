@@ -52,19 +52,3 @@ hydra:
   callbacks:
     sweep_folder:
       _target_: eegaffect.commands.train.SweepFolder
-  help:
-    template: |
-      usage: eegaffect train [-m] [GROUP=OPTION ...] [KEY=VALUE ...]
-
-      Cross-validate one recipe, or with -m every combination of comma-separated values.
-
-        eegaffect train dataset=files dataset.manifest=study/manifest.csv
-        eegaffect train -m features=lpc,hjorth classifier=svm_rbf,lda
-        eegaffect train 'features=[hjorth,wavelet_entropy]' search=svm
-
-      --cfg job prints the config, and --config-dir DIR adds your own options.
-
-      Groups and their options:
-      $APP_CONFIG_GROUPS
-      Keys, as the given options set them:
-      $CONFIG

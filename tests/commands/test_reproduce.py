@@ -75,7 +75,7 @@ def test_later_overrides_win_over_an_experiment(experiment):
 def test_a_dataset_that_lacks_what_a_recipe_needs_says_what_to_override(tmp_path):
     for paper, lack, remedy in (
         ("wang", "dataset.n_sessions=1", "validation="),
-        ("khateeb", "dataset.channels=muse", "preprocess.channels="),
+        ("khateeb", "dataset.channels=muse", "Choose preprocess.channels"),
     ):
         assert (
             remedy

@@ -58,7 +58,9 @@ def test_a_model_survives_saving_with_the_same_output(overrides, tmp_path):
     before, after = (each.predict(TRIAL.recording, calibration=[TRIAL.baseline]) for each in models)
     pd.testing.assert_frame_equal(before, after, check_exact=True)
     np.testing.assert_allclose(after.filter(like="probability_").sum(axis=1), 1)
-    assert {name.rpartition(".")[2] for name in zipfile.ZipFile(tmp_path / "data/decoders.skops").namelist()} <= {
+    assert {
+        name.rpartition(".")[2] for name in zipfile.ZipFile(tmp_path / "data/eegaffect/decoders.skops").namelist()
+    } <= {
         "json",
         "npy",
     }
@@ -115,7 +117,7 @@ def test_foreign_code_is_not_even_imported_unless_trusted(tmp_path, monkeypatch)
     saved(tmp_path)
     (tmp_path / "colleague.py").write_text("from eegaffect.features import BandPower\n")
     monkeypatch.syspath_prepend(tmp_path)
-    description = tmp_path / "data/model.json"
+    description = tmp_path / "data/eegaffect/model.json"
     description.write_text(description.read_text().replace("eegaffect.features.BandPower", "colleague.BandPower"))
     with pytest.raises(EEGAffectError, match="--trust colleague"):
         load_model(tmp_path)
@@ -133,9 +135,9 @@ def test_a_foreign_classifier_needs_trust_too(tmp_path):
 
 def test_a_newer_or_damaged_model_is_refused(tmp_path):
     saved(tmp_path)
-    (tmp_path / "data/decoders.skops").write_bytes(b"PK\x03")
+    (tmp_path / "data/eegaffect/decoders.skops").write_bytes(b"PK\x03")
     with pytest.raises(EEGAffectError, match="incomplete or damaged"):
         load_model(tmp_path)
-    (tmp_path / "data/model.json").write_text(json.dumps({"format_version": 99}))
+    (tmp_path / "data/eegaffect/model.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(EEGAffectError, match=r"format version 99.*Upgrade"):
         load_model(tmp_path)

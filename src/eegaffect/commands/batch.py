@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eegaffect import __version__
 from eegaffect.commands.composing import Composer
@@ -13,7 +14,9 @@ from eegaffect.commands.terminal import warn_once
 from eegaffect.run_folder import Run, load_run
 from eegaffect.specs import digest
 from eegaffect.tracking.tracker import tracker
-from eegaffect.trial import Dataset
+
+if TYPE_CHECKING:
+    from eegaffect.trial import Dataset
 
 _DONE = ".done"
 _NO_EFFECT_ON_RESULTS = ("n_jobs", "scheduler", "cache_dir", "tracking")
@@ -30,7 +33,7 @@ class Batch:
         self.runs: dict[Path, Run] = {}
 
     @cached_property
-    def dataset(self) -> Dataset:
+    def dataset(self) -> "Dataset":
         from eegaffect.commands.building import build
 
         return build("dataset", self.config["dataset"])

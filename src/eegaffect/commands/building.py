@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from inspect import Parameter, signature
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import joblib
 from hydra.errors import InstantiationException
-from hydra.utils import get_object, instantiate
+from hydra.utils import instantiate
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import Recipe, Search
@@ -24,9 +25,9 @@ def build(key: str, spec: Mapping[str, Any] | None) -> Any:
     if "_target_" not in spec:
         raise EEGAffectError(f"{key} has keys but no _target_. Choose an option first, with {key}=OPTION.")
     try:
-        _require_arguments(key, spec, get_object(spec["_target_"]))
+        _require_arguments(key, spec, resolve_name(spec["_target_"]))
         return instantiate(dict(spec), _convert_="all")
-    except ImportError as error:
+    except (ImportError, AttributeError) as error:
         raise EEGAffectError(
             f"{key}._target_={spec['_target_']} cannot be imported ({error.__cause__ or error}). "
             "Put its module in the folder given to --config-dir, or install it."

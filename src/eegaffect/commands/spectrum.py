@@ -2,11 +2,14 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from eegaffect.commands.composing import composer, tidy
 from eegaffect.commands.predict import require_picture_format
 from eegaffect.errors import EEGAffectError
-from eegaffect.trial import Dataset, Trial
+
+if TYPE_CHECKING:
+    from eegaffect.trial import Dataset, Trial
 
 
 def run(argv: list[str]) -> int:
@@ -50,7 +53,7 @@ def run(argv: list[str]) -> int:
     return 0
 
 
-def _find(dataset: Dataset, wanted: dict[str, str | None]) -> Trial:
+def _find(dataset: "Dataset", wanted: dict[str, str | None]) -> "Trial":
     given = {key: value for key, value in wanted.items() if value is not None}
     seen: dict[str, dict[str, None]] = {key: {} for key in given}
     for trial in dataset.trials():

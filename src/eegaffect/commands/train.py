@@ -3,10 +3,10 @@
 import argparse
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
-from unittest.mock import patch
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -26,6 +26,19 @@ from eegaffect.settings.defaults import CONF_DIR
 from eegaffect.tracking.tracker import tracker
 from eegaffect.trust import make_importable
 
+_HELP = """\
+usage: eegaffect train [-m] [--config-dir DIR] [GROUP=OPTION ...] [KEY=VALUE ...]
+
+Cross-validate one recipe, or with -m every combination of comma-separated values.
+
+  eegaffect train dataset=files dataset.manifest=study/manifest.csv
+  eegaffect train -m features=lpc,hjorth classifier=svm_rbf,lda
+  eegaffect train 'features=[hjorth,wavelet_entropy]' search=svm
+
+--cfg job prints every key, as the given options set it. --config-dir adds options of your own.
+
+Groups and their options:"""
+
 
 class _PastHydra(BaseException):
     """Carries a job's error out. Hydra would print a line of its own above any `Exception`."""
@@ -44,7 +57,11 @@ def run(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="eegaffect train", add_help=False, allow_abbrev=False)
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("--config-dir", "-cd")
+    parser.add_argument("-h", "--help", action="store_true")
     known, rest = parser.parse_known_args(argv)
+    if known.help:
+        _print_help(known.config_dir)
+        return 0
     typed = [argument for argument in rest if "=" in argument and not argument.startswith("-")]
     flags = [argument for argument in rest if argument not in typed]
     if flags and not flags[0].startswith("-"):
@@ -54,18 +71,33 @@ def run(argv: list[str]) -> int:
         _check_every_value(overrides, known.multirun, known.config_dir)
     flags += ["--multirun"] * known.multirun + (["--config-dir", known.config_dir] if known.config_dir else [])
     SweepFolder.seen.clear()
-    # Hydra reads its arguments from sys.argv, and would print errors with a traceback.
-    with (
-        patch.object(sys, "argv", ["eegaffect train", *overrides, *flags]),
-        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
-        try:
-            hydra.main(str(CONF_DIR), "config", HYDRA_VERSION)(run_job)()
-        except _PastHydra as carrier:
-            raise carrier.__cause__ or carrier from None
-        except HydraException as error:
-            raise EEGAffectError(f"{str(error).strip().splitlines()[0]} See eegaffect train --help.") from error
+    _call_hydra([*overrides, *flags])
     return _end_sweep(SweepFolder.seen[-1]) if SweepFolder.seen else 0
+
+
+def _call_hydra(arguments: Sequence[str]) -> None:
+    """Hydra reads its arguments from `sys.argv`, and unless told otherwise prints errors with a traceback."""
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    own_arguments, sys.argv = sys.argv, ["eegaffect train", *arguments]
+    try:
+        hydra.main(str(CONF_DIR), "config", HYDRA_VERSION)(run_job)()
+    except _PastHydra as carrier:
+        raise carrier.__cause__ or carrier from None
+    except HydraException as error:
+        raise EEGAffectError(f"{str(error).strip().splitlines()[0]} See eegaffect train --help.") from error
+    finally:
+        sys.argv = own_arguments
+
+
+def _print_help(config_dir: str | None) -> None:
+    """Hydra's own help takes most of a second to list the groups."""
+    groups: dict[str, list[str]] = {}
+    for folder in filter(None, [CONF_DIR, config_dir]):
+        for path in sorted(Path(folder).glob("*/*.yaml")):
+            groups.setdefault(path.parent.name, []).append(path.stem)
+    print(_HELP)
+    for group, options in groups.items():
+        print(textwrap.fill(", ".join(options), 100, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14))
 
 
 def _check_every_value(overrides: Sequence[str], sweep: bool, config_dir: str | None) -> None:

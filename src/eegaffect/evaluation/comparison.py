@@ -1,7 +1,7 @@
 """Ranking finished runs, with paired tests over subjects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import permutation_test
@@ -51,7 +51,9 @@ def rank(runs: Sequence[Run]) -> list[Ranking]:
         groups.setdefault(tuple(run.details["fingerprints"][key] for key in ("data", "labels", "protocol")), []).append(
             run
         )
-    return [rank_together(group) for group in groups.values()]
+    rankings = [rank_together(group) for group in groups.values()]
+    # Two sets may differ only in a threshold or a number of folds, which their titles do not show.
+    return [replace(each, title=f"{number}. {each.title}") for number, each in enumerate(rankings, start=1)]
 
 
 def rank_together(runs: Sequence[Run]) -> Ranking:

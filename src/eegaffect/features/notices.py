@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
+from eegaffect.datasets.formats.timestamps import time_column
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.items import Item
 from eegaffect.features.jobs import Request
@@ -89,7 +90,8 @@ def require_baselines(kept: Sequence[Item]) -> None:
 def warnings(items: Sequence[Item], request: Request) -> Iterator[str]:
     yield from _of_recordings(items)
     accounts = [item.accounts[TRIALS] for item in items if item.accounts[TRIALS].onsets]
-    if ignored := dict.fromkeys(name for account in accounts for name in account.ignored_channels):
+    aside = dict.fromkeys(name for account in accounts for name in account.ignored_channels)
+    if ignored := [name for name in aside if time_column([name]) is None]:
         yield f"Channels set aside as not EEG: {', '.join(ignored)}."
     rates = [account.sfreq for account in accounts]
     if max(rates) > min(rates) * 1.01:

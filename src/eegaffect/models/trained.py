@@ -1,7 +1,7 @@
 """A trained model: raw EEG in, calibrated class probabilities out, through the code that trained it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,9 @@ class Member:
                 f"the recording lasts {recording.duration:.3g} s, and the model's window is {window:g} s. "
                 "Give a longer one."
             )
-        found = extract_trials([Trial(TrialInfo("", "1"), recording, baseline)], self.preprocess, self.features)
+        # The model names the channels it reads, so there is no need to list the others.
+        trial = Trial(TrialInfo("", "1"), replace(recording, ignored_channels=()), baseline)
+        found = extract_trials([trial], self.preprocess, self.features)
         X, columns = to_table(found.cube)
         if tuple(column.name for column in columns) != self.columns:
             raise EEGAffectError("the features are not those that the model was trained on. Use the same plug-in code.")

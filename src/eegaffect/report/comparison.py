@@ -77,8 +77,6 @@ def write_comparison(rankings: Sequence[Ranking], page: Path) -> None:
             save(_intervals(ranking), figure, marks)
             table = ranking_table(ranking).assign(folder=[str(row.run.folder) for row in ranking.rows])
             sections.append({"title": ranking.title, "table": table, "image": embedded(figure)})
-    write_csv(
-        pd.concat({each["title"]: each["table"] for each in sections}, names=["ranking"]).reset_index("ranking"),
-        page.with_suffix(".csv"),
-    )
+    rows = pd.concat([each["table"] for each in sections], keys=[each["title"] for each in sections], names=["ranking"])
+    write_csv(rows.reset_index("ranking"), page.with_suffix(".csv"))
     write_page("compare.html", page, sections=sections, caveats=caveats(rankings))

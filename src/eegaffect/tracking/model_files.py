@@ -95,14 +95,15 @@ def _public(spec: dict[str, Any]) -> dict[str, Any]:
 
 def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
     """`trust` names the modules, other than ours, whose code the model may run."""
+    origin = data.parent.parent
     description = read_json(data / DESCRIPTION)
     require_known_format(description.get("format_version"), data / DESCRIPTION)
     try:
         types = skops.io.get_untrusted_types(file=data / _DECODERS)
-        require_trusted(set(types) - _OWN_TYPES - _LIBRARY_TYPES, trust, data.parent)
+        require_trusted(set(types) - _OWN_TYPES - _LIBRARY_TYPES, trust, origin)
         decoders = skops.io.load(data / _DECODERS, trusted=types)
         members = {
-            name: _member(saved, decoder, trust, data.parent)
+            name: _member(saved, decoder, trust, origin)
             for (name, saved), decoder in zip(description["members"].items(), decoders, strict=True)
         }
         return Model(tuple(description["classes"]), members, tuple(description["marks"]), description["verdict"])
@@ -110,7 +111,7 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
         raise
     except ImportError as error:
         raise EEGAffectError(
-            f"{data.parent} needs code that cannot be imported: {error}. Install it, or give its .py file to --trust."
+            f"{origin} needs code that cannot be imported: {error}. Install it, or give its .py file to --trust."
         ) from error
     except (
         OSError,
@@ -121,7 +122,7 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
         zipfile.BadZipFile,
         UntrustedTypesFoundException,
     ) as error:
-        raise EEGAffectError(f"{data.parent} is incomplete or damaged ({error}). Copy it again.") from error
+        raise EEGAffectError(f"{origin} is incomplete or damaged ({error}). Copy it again.") from error
 
 
 def _member(saved: Mapping[str, Any], decoder: Any, trust: Collection[str], origin: Path) -> Member:

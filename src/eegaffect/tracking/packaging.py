@@ -7,7 +7,7 @@ from typing import Any
 
 from eegaffect.run_folder import read_json
 
-DATA = "data"
+DATA = "data/eegaffect"
 DESCRIPTION = "model.json"
 EOG_COLUMNS = ("EOG1", "EOG2", "EOG3", "EOG4")
 

@@ -1,0 +1,69 @@
+"""A search over C and gamma against `GridSearchCV`: `python -m benchmarks.search`."""
+
+import argparse
+
+import numpy as np
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from benchmarks.timing import hardware, print_table, timed
+from eegaffect.datasets import simulated
+from eegaffect.evaluation import HighLow, LeaveSubjectOut, Recipe, Search
+from eegaffect.evaluation.folds import choose
+from eegaffect.evaluation.samples import SampleStore
+from eegaffect.evaluation.splitters import Fold
+from eegaffect.evaluation.task import Task, trusted_input
+from eegaffect.features import LPC
+from eegaffect.preprocess import Preprocess
+from eegaffect.settings.defaults import defaults
+
+SEARCH = Search(defaults("search/svm")["space"], sampler="grid", pruning=False)
+GRID = {key.replace("classifier.", "svc__"): dimension.grid() for key, dimension in SEARCH.dimensions.items()}
+
+
+def usual_search(folds: object) -> GridSearchCV:
+    model = make_pipeline(StandardScaler(), SVC(class_weight="balanced"))
+    return GridSearchCV(model, GRID, scoring="balanced_accuracy", cv=folds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--subjects", type=int, default=32, help="with 40 trials each")
+    dataset = simulated(parser.parse_args().subjects, n_sessions=1, n_trials=40, duration=60, baseline=0)
+    recipe = Recipe(Preprocess(window=None), {"lpc": LPC()})
+    store = SampleStore([dataset], HighLow(), None)
+    table = store.get(recipe)
+    targets = dict(zip(table.epochs["key"], (table.epochs["label"] == "low").astype(int), strict=True))
+    task = Task(store, table, recipe, LeaveSubjectOut(), SEARCH, ("high", "low"), targets, 0)
+    rows = np.arange(len(table.X))
+
+    usual = usual_search(task.inner_folds(rows, SEARCH.inner_splits)).set_params(refit=False)
+    usual_seconds, _ = timed(lambda: usual.fit(table.X, task.y))
+    with trusted_input():
+        our_seconds, choice = timed(lambda: choose(task, Fold("all", rows, rows[:0]), wait=True))
+    # We pool the folds' predictions, and scikit-learn averages the folds' scores.
+    difference = np.abs([step.score for step in choice.steps] - usual.cv_results_["mean_test_score"]).max()
+    if difference > 0.02:
+        raise SystemExit(f"The two searches' scores differ by {difference:.3f}")
+    print_table(
+        f"{len(choice.steps)} settings × {SEARCH.inner_splits} folds on {table.X.shape[0]} × {table.X.shape[1]}, "
+        f"without pruning, on one thread ({hardware()}).",
+        ("Work", "Against", "Theirs (s)", "Ours (s)", "Ratio", "Target", "Largest difference"),
+        [
+            (
+                "SVM search",
+                "GridSearchCV",
+                f"{usual_seconds:.1f}",
+                f"{our_seconds:.2f}",
+                f"{usual_seconds / our_seconds:.1f}×",
+                "8×",
+                f"{difference:.3f}",
+            )
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
