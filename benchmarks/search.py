@@ -44,7 +44,8 @@ def main() -> None:
     with trusted_input():
         our_seconds, choice = timed(lambda: choose(task, Fold("all", rows, rows[:0]), wait=True))
     # We pool the folds' predictions, and scikit-learn averages the folds' scores.
-    difference = np.abs([step.score for step in choice.steps] - usual.cv_results_["mean_test_score"]).max()
+    ours = sorted(choice.steps, key=lambda step: sorted(step.settings.items()))
+    difference = np.abs([step.score for step in ours] - usual.cv_results_["mean_test_score"]).max()
     if difference > 0.02:
         raise SystemExit(f"The two searches' scores differ by {difference:.3f}")
     print_table(

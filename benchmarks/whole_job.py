@@ -46,7 +46,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         root = write_deap(folder / "deap", n_subjects)
-        warm_up = ("dataset.subjects=[1,2]", "cache_dir=null", "search.storage=null", "tracking.enabled=false")
+        warm_up = ("dataset.subjects=[1,2]", "cache_dir=null", "search.storage=null")
         measure(folder, "-m", "eegaffect", "train", *OVERRIDES, *warm_up)
         our_seconds, _ = measure(folder, "-m", "eegaffect", "train", *OVERRIDES, one_core=True)
         ours = pd.read_csv(folder / "run/predictions.csv")["predicted"] == "high"

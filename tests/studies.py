@@ -1,11 +1,9 @@
 """Small simulated studies, and ways to bend them."""
 
 from dataclasses import replace
-from functools import partial
 
-from eegaffect.datasets import simulated
+from eegaffect.datasets import from_trials, simulated
 from eegaffect.evaluation import evaluate
-from eegaffect.trial import Dataset, Source
 
 SMALL = {
     "n_subjects": 4,
@@ -25,15 +23,6 @@ def quietly(dataset, recipe=None, **options):
     return evaluate(dataset, recipe, **{"refit": False, "warn": lambda message: None} | options)
 
 
-def from_trials(trials, labels="valence"):
-    """A dataset with a source for each trial."""
-    sources = tuple(
-        Source(f"file{number}", partial(list, [trial]), partial(str, hash(trial.recording.data.tobytes())))
-        for number, trial in enumerate(trials)
-    )
-    return Dataset("bent", sources, labels)
-
-
 def relabelled(dataset, label_of):
     trials = [replace(trial, info=replace(trial.info, label=label_of(trial.info))) for trial in dataset.trials()]
-    return from_trials(trials, "given")
+    return from_trials(trials)

@@ -92,6 +92,12 @@ def load_run(folder: Path | str) -> Run:
     return Run(folder, read_json(folder / METRICS), details)
 
 
+def require_free_or_a_run(folder: Path) -> None:
+    """A run replaces an earlier run's files, and nobody else's."""
+    if not (folder / DETAILS).is_file() and (taken := [name for name in RESULT_FILES if (folder / name).exists()]):
+        raise EEGAffectError(f"{folder} is not a run, and a run would overwrite its {taken[0]}. Choose another folder.")
+
+
 def find_runs(folder: Path) -> list[Path]:
     """The folder itself if it is a run, or else the runs below it."""
     found = [path.parent for path in folder.rglob(DETAILS) if not path.parent.name.startswith(".")]

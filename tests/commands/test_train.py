@@ -149,3 +149,9 @@ def test_repeat_gives_the_same_predictions_and_notices_changed_data(tmp_path):
     assert predictions(elsewhere / "again") == predictions(tmp_path / "first")
     write_recording(tmp_path / "0.csv", trials[0].recording.crop(1))
     assert "data has changed" in eegaffect(elsewhere, "repeat", "../first").stderr
+
+
+def test_a_run_overwrites_no_file_that_is_not_a_runs(tmp_path):
+    (tmp_path / "config.yaml").write_text("mine")
+    assert "would overwrite its config.yaml" in train(tmp_path, "hydra.run.dir=.", status=1).stderr
+    assert (tmp_path / "config.yaml").read_text() == "mine"

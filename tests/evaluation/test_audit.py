@@ -1,16 +1,19 @@
 from dataclasses import dataclass, replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from eegaffect.datasets import from_trials
 from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.evaluation import CrossDataset, Grid9, LeaveSubjectOut, Recipe, ShuffledWindows, TrialKFold, evaluate
+from eegaffect.evaluation.audit import slow_fit_hint
 from eegaffect.evaluation.splitters import Fold
 from eegaffect.models import Alignment
 from eegaffect.signature import find_copies, signature
 from eegaffect.trial import Dataset, Source, Trial, TrialInfo
-from tests.studies import from_trials, quietly, relabelled, small
+from tests.studies import quietly, relabelled, small
 
 
 def resaved(recording):
@@ -23,7 +26,9 @@ def resaved(recording):
 def test_a_resaved_copy_under_another_subject_is_refused():
     trials = list(small().trials())
     copy = Trial(replace(trials[0].info, subject="sim02", trial="99"), resaved(trials[0].recording))
-    with pytest.raises(EEGAffectError, match=r"file0 .* and file48 .* are copies of the same recording"):
+    with pytest.raises(
+        EEGAffectError, match=r"sim01, trial 1.* and .*sim02, trial 99.* are copies of the same recording"
+    ):
         quietly(from_trials([*trials, copy]))
 
 
@@ -93,3 +98,10 @@ def test_a_sound_design_has_no_warning_and_a_leaky_one_warns_python_callers():
     assert quietly(small()).warnings == []
     with pytest.warns(EEGAffectWarning, match="leaks"):
         evaluate(small(), validation=ShuffledWindows(), refit=False)
+
+
+@pytest.mark.parametrize(("n_epochs", "hinted"), [(1_280, False), (40_000, True)])
+def test_an_svm_that_would_take_hours_is_pointed_to_nystroem(n_epochs, hinted):
+    rows = np.arange(n_epochs)
+    hints = slow_fit_hint(SimpleNamespace(X=np.empty((0, 300))), [Fold("1", rows, rows)] * 32, Recipe(), 1)
+    assert ("svm_nystroem" in " ".join(hints)) == hinted

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from eegaffect.datasets import dasps, files, simulated
+from eegaffect.datasets import dasps, files, from_trials, simulated
 from eegaffect.evaluation import (
     CrossDataset,
     Grid9,
@@ -18,7 +18,7 @@ from eegaffect.evaluation import (
 )
 from eegaffect.models import Alignment, FScore, KernelSVM, SvmHmm
 from tests.recipes import CLASSIFIERS, recipe
-from tests.studies import from_trials, quietly, small
+from tests.studies import quietly, small
 
 
 def test_without_an_effect_only_shuffled_windows_beat_chance(tmp_path):

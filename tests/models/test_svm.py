@@ -26,12 +26,10 @@ def test_margins_equal_libsvms_with_and_without_a_kernel_matrix(n_classes, kerne
 
 def test_shared_distances_give_the_margins_of_a_plain_fit():
     X, y, test = problem(3)
-    pairs = KernelSVM().pairwise(X, X), KernelSVM().pairwise(test, X)
-    for C, gamma in [(1, "scale"), (30, 0.002)]:
+    shared = svm.SharedKernel(KernelSVM(), X, test)
+    for C, gamma in [(1, "scale"), (30, 0.002), (2, 0.002)]:
         model = KernelSVM(C=C, gamma=gamma)
-        np.testing.assert_allclose(
-            model.margins_from_pairs(X, y, *pairs), model.fit(X, y).decision_function(test), atol=1e-9
-        )
+        np.testing.assert_allclose(model.margins_from(shared, y), model.fit(X, y).decision_function(test), atol=1e-9)
 
 
 def test_nystroem_mostly_agrees_with_the_exact_kernel():

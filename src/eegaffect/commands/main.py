@@ -3,6 +3,7 @@
 import errno
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -41,6 +42,13 @@ def explain(error: EEGAffectError | OSError) -> str:
     return f"{error.filename or 'A file cannot be written or read'}: {error.strerror or error}. {remedy}"
 
 
+def _silence_libraries() -> None:
+    """Here and in workers. Our own warnings are printed, not raised; PYTHONWARNINGS=default shows the rest."""
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+        os.environ["PYTHONWARNINGS"] = "ignore"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     command, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
     if command in ("-h", "--help", "--version"):
@@ -51,6 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise EEGAffectError(
                 f"{command} is not a command.{suggestion(command, _COMMANDS)} The commands are {', '.join(_COMMANDS)}."
             )
+        _silence_libraries()
         return import_module(f"eegaffect.commands.{command}").run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -63,6 +63,7 @@ def execute(
 
     `leak` says how the job's settings were chosen with its own test data, where the caller knows that they were.
     """
+    run_folder.require_free_or_a_run(folder)
     config, tracking = _with_absolute_paths(job.config), job.config["tracking"]
     directory = ["--config-dir", job.config_dir] if job.config_dir else []
     about = {

@@ -8,6 +8,7 @@ from eegaffect.datasets.benchmarks.eegmat import eegmat
 from eegaffect.datasets.benchmarks.seed import seed, seed_iv
 from eegaffect.datasets.bids_folder import bids
 from eegaffect.datasets.formats.through_mne import from_mne
+from eegaffect.datasets.in_memory import from_trials
 from eegaffect.datasets.own_files import files
 from eegaffect.datasets.recordings import read_recording
 from eegaffect.datasets.simulator import simulated
@@ -21,6 +22,7 @@ __all__ = [
     "eegmat",
     "files",
     "from_mne",
+    "from_trials",
     "read_recording",
     "seed",
     "seed_iv",

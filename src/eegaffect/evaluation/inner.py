@@ -12,7 +12,7 @@ from eegaffect.evaluation.task import Task
 from eegaffect.features import Column
 from eegaffect.models import KernelSVM
 from eegaffect.models.scores import margins_to_scores
-from eegaffect.models.svm import MOST_ROWS_IN_MEMORY
+from eegaffect.models.svm import SharedKernel
 from eegaffect.specs import digest
 
 _KEPT_BYTES = 2**30
@@ -30,11 +30,11 @@ class _Prepared:
     test_trials: IntArray
     groups: IntArray
     columns: list[Column] | None
-    pairs: tuple[FloatArray, FloatArray] | None = None
+    kernel: SharedKernel | None = None
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in (self.train, self.test, *(self.pairs or ())))
+        return self.train.nbytes + self.test.nbytes + (self.kernel.nbytes if self.kernel else 0)
 
 
 class InnerScorer:
@@ -62,8 +62,8 @@ class InnerScorer:
             yield balanced_accuracy(np.concatenate(truth), np.concatenate(guesses))
 
     def _guess(self, recipe: Recipe, fold: _Prepared) -> IntArray:
-        if fold.pairs is not None:
-            margins = recipe.classifier.margins_from_pairs(fold.train, fold.y_train, *fold.pairs)
+        if fold.kernel is not None:
+            margins = recipe.classifier.margins_from(fold.kernel, fold.y_train)
             return np.unique(fold.y_train)[margins_to_scores(margins).argmax(axis=1)]
         head = self.task.decoder(recipe).head
         head.fit(fold.train, fold.y_train, trials=fold.train_trials, groups=fold.groups, columns=fold.columns)
@@ -84,9 +84,9 @@ class InnerScorer:
             self.task.groups(train.samples, train.rows),
             inputs.output_columns(train.samples.columns),
         )
-        if shares_pairs and len(train.rows) <= MOST_ROWS_IN_MEMORY and np.ptp(train.y):
-            pairwise = recipe.classifier.pairwise
-            fold.pairs = pairwise(fold.train, fold.train), pairwise(fold.test, fold.train)
+        kernel_bytes = 2 * fold.train.itemsize * len(train.rows) * (len(train.rows) + len(test.rows))
+        if shares_pairs and kernel_bytes <= _KEPT_BYTES and np.ptp(train.y):
+            fold.kernel = SharedKernel(recipe.classifier, fold.train, fold.test)
         return fold
 
     def _keep(self, key: tuple[str, int], fold: _Prepared, recipe: Recipe) -> None:

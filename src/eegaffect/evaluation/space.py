@@ -90,10 +90,10 @@ class Search:
         return self._grid_size() if self.exhaustive else self.n_trials
 
     def grid(self, *groups: str) -> Iterator[dict[str, Any]]:
-        """Every combination, of the keys under `groups` if any are given. Classifier keys change fastest."""
+        """Every combination, of the keys under `groups` if any are given. What is cheapest to change goes fastest."""
         dimensions = self.dimensions
         keys = [key for key in dimensions if not groups or key.startswith(groups)]
-        keys.sort(key=lambda key: key.startswith("classifier"))
+        keys.sort(key=lambda key: (key.startswith("classifier"), key == "classifier.C"))
         for values in itertools.product(*(dimensions[key].grid() for key in keys)):
             yield dict(zip(keys, values, strict=True))
 

@@ -1,14 +1,13 @@
 """A dataset's features, source by source, through the cache."""
 
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from joblib import effective_n_jobs
 
+from eegaffect.datasets.in_memory import signal_digest
 from eegaffect.errors import EEGAffectError
 from eegaffect.extraction import Extraction
 from eegaffect.features.assembly import assemble
@@ -63,14 +62,8 @@ def extract_trials(
     """`build_cube` for trials that are in memory. Messages call each one by its `info.trial`."""
     if not trials:
         raise EEGAffectError("There is nothing to extract features from. Give at least one recording.")
-    sources = tuple(
-        Source(trial.info.trial, partial(list, [trial]), partial(_sample_digest, trial)) for trial in trials
-    )
+    sources = tuple(Source(trial.info.trial, partial(list, [trial]), partial(signal_digest, trial)) for trial in trials)
     return build_cube(Dataset("given", sources), preprocess, features, baselines=baselines)
-
-
-def _sample_digest(trial: Trial) -> str:
-    return hashlib.sha256(np.ascontiguousarray(trial.recording.data).data).hexdigest()[:32]
 
 
 def _check_features(features: Mapping[str, Feature]) -> None:

@@ -33,6 +33,16 @@ def _best_class(margins: FloatArray, classes: NDArray[Any]) -> NDArray[Any]:
     return classes[(margins > 0).astype(int) if margins.ndim == 1 else margins.argmax(axis=1)]
 
 
+def _margins(svc: SVC, kernel: FloatArray) -> FloatArray:
+    """`kernel` is `row × support vector`."""
+    if len(svc.classes_) == 2:
+        return kernel @ svc.dual_coef_[0] + svc.intercept_[0]
+    # libsvm wants a column for every training row, and reads only those of the support vectors.
+    padded = np.zeros((len(kernel), svc.shape_fit_[0]))
+    padded[:, svc.support_] = kernel
+    return svc.decision_function(padded)
+
+
 class KernelSVM(ClassifierMixin, BaseEstimator):
     """scikit-learn's `SVC` with an RBF or polynomial kernel, computed by BLAS instead of row by row.
 
@@ -75,10 +85,7 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
         margins = []
         for start in range(0, len(rows), _ROWS_PER_BLOCK):
             pairs = self.pairwise(rows[start : start + _ROWS_PER_BLOCK], self.support_vectors_)
-            # libsvm wants a column for every training row, and reads only those of the support vectors.
-            kernel = np.zeros((len(pairs), self.svc_.shape_fit_[0]))
-            kernel[:, self.svc_.support_] = self._kernel(pairs, self.gamma_, out=pairs)
-            margins.append(self.svc_.decision_function(kernel))
+            margins.append(_margins(self.svc_, self._kernel(pairs, self.gamma_, out=pairs)))
         return np.concatenate(margins)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -94,20 +101,23 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
             np.maximum(products, 0, out=products)
         return products
 
-    def margins_from_pairs(
-        self, X: FloatArray, y: ArrayLike, train_pairs: FloatArray, test_pairs: FloatArray
-    ) -> FloatArray:
-        """`fit(X, y).decision_function(test)`, given `pairwise(X, X)` and `pairwise(test, X)`."""
-        gamma = resolve_gamma(self.gamma, X)
-        return self._solve(self._kernel(train_pairs, gamma), y).decision_function(self._kernel(test_pairs, gamma))
+    def margins_from(self, shared: "SharedKernel", y: ArrayLike) -> FloatArray:
+        """`fit(train, y).decision_function(test)`, without computing again what the last setting did."""
+        gamma = resolve_gamma(self.gamma, shared.train)
+        if shared.settings != (settings := (gamma, self.degree, self.coef0)):
+            for pairs, values in zip(shared.pairs, shared.values, strict=True):
+                self._kernel(pairs, gamma, out=values)
+            shared.settings = settings
+        svc = self._solve(shared.values[0], y)
+        return _margins(svc, shared.values[1][:, svc.support_])
 
-    def _kernel(self, pairs: FloatArray, gamma: float, out: FloatArray | None = None) -> FloatArray:
+    def _kernel(self, pairs: FloatArray, gamma: float, out: FloatArray) -> FloatArray:
         if self.kernel == "rbf":
-            out = np.multiply(pairs, -gamma, out=out)
+            np.multiply(pairs, -gamma, out=out)
             return np.exp(out, out=out)
         if self.kernel != "poly":
             raise ValueError(f"kernel is {self.kernel!r}; expected 'rbf' or 'poly'")
-        out = np.multiply(pairs, gamma, out=out)
+        np.multiply(pairs, gamma, out=out)
         out += self.coef0
         for start in range(0, len(out), _ROWS_PER_BLOCK):
             # Repeated products are many times faster than a power of negative numbers.
@@ -119,6 +129,20 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
 
     def _solve(self, kernel: FloatArray, y: ArrayLike) -> SVC:
         return SVC(kernel="precomputed", C=self.C, class_weight=self.class_weight).fit(kernel, y)
+
+
+class SharedKernel:
+    """What a search keeps of one fold: its distances, and the kernel of the last `gamma` for the next `C`."""
+
+    def __init__(self, svm: KernelSVM, train: FloatArray, test: FloatArray) -> None:
+        self.train = train
+        self.pairs = svm.pairwise(train, train), svm.pairwise(test, train)
+        self.values = [np.empty_like(pairs) for pairs in self.pairs]
+        self.settings: tuple[float, ...] = ()
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * sum(pairs.nbytes for pairs in self.pairs)
 
 
 class NystroemSVM(ClassifierMixin, BaseEstimator):

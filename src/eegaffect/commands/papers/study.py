@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from eegaffect.commands.batch import Batch
+from eegaffect.errors import EEGAffectError
 from eegaffect.report.study import Table
 from eegaffect.run_folder import Run
 
@@ -46,19 +47,27 @@ class Study:
         """Valence and arousal, unless the user or the dataset says otherwise."""
         chosen = [override.removeprefix("labels=") for override in self.overrides if override.startswith("labels=")]
         own = self.batch.dataset.labels
-        return chosen[-1:] or (["valence", "arousal"] if own == "valence" else [own])
+        usual = {"valence": ["valence", "arousal"], "arousal": ["arousal"], "given": ["given"]}
+        return chosen[-1:] or usual.get(own, ["auto"])
 
     def run(self, name: str, overrides: Sequence[str], full: bool = False, leak: str | None = None) -> Run:
-        # A row that chooses a group's option also replaces the user's keys in that group.
-        replaced = {override.partition("=")[0] for override in overrides} - {"labels"}
-        own = [
-            override
-            for override in self.overrides
-            if override.lstrip("+").partition("=")[0].partition(".")[0] not in replaced
-            or override.startswith(("validation.permutations=", "search."))
-        ]
-        chosen = {override.partition("=")[0]: override for override in (*_UNLESS_OVERRIDDEN, *own, *overrides)}
-        return self.batch.run(f"{self.paper}: {name}", [f"experiment={self.paper}", *chosen.values()], full, leak)
+        own = {_key(override): override for override in overrides}
+        fixed = [f"experiment={self.paper}", *own.values()]
+        chosen = {_key(override): override for override in _UNLESS_OVERRIDDEN}
+        for override in self.overrides:
+            # A key such as classifier.C applies to the rows whose classifier has it.
+            if _key(override).partition(".")[0] not in own or self._composes([*fixed, override]):
+                chosen[_key(override)] = override
+        searching = {key: override for key, override in chosen.items() if key.startswith("search.")}
+        merged = (chosen | own | searching).values()
+        return self.batch.run(f"{self.paper}: {name}", [fixed[0], *merged], full, leak)
+
+    def _composes(self, overrides: Sequence[str]) -> bool:
+        try:
+            self.batch.compose.job(overrides)
+        except EEGAffectError:
+            return False
+        return True
 
     def row(
         self,
@@ -94,6 +103,10 @@ class Study:
         frame = frame.fillna("")
         unpublished = [name for name in rows[0].published if not frame[name].any()]
         return Table(title, frame.drop(columns=unpublished), len(rows[0].keys), note)
+
+
+def _key(override: str) -> str:
+    return override.lstrip("+").partition("=")[0]
 
 
 def _protocol(run: Run) -> str:

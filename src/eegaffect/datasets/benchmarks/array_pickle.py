@@ -1,10 +1,9 @@
 """Reading a pickle of NumPy arrays without running anything that it names."""
 
-import io
 import pickle
 import pickletools
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from eegaffect.datasets.guards import MAX_TEXT_BYTES, checked_size, damaged, rea
 from eegaffect.errors import EEGAffectError
 
 _MOST_STEPS = 100_000
+_SKIPPED_FROM_BYTES = 2**20
 
 
 class _Call:
@@ -52,6 +52,21 @@ class _Unpickler(pickle.Unpickler):
         return _ADMITTED[module, name]
 
 
+class _Skimmer:
+    """A file whose long reads give zeros, which cost nothing, and never more of them than it holds."""
+
+    def __init__(self, stream: BinaryIO, size: int) -> None:
+        self.stream, self.size = stream, size
+        self.readline = stream.readline
+
+    def read(self, count: int) -> bytes:
+        count = min(count, self.size - self.stream.tell())
+        if count < _SKIPPED_FROM_BYTES:
+            return self.stream.read(count)
+        self.stream.seek(count, 1)
+        return bytes(count)
+
+
 def _array(call: _Call) -> FloatArray:
     if call.state is None:
         content, dtype, shape, order = call.arguments[:4]
@@ -67,15 +82,16 @@ def _array(call: _Call) -> FloatArray:
 def read_arrays(path: Path, names: tuple[str, ...]) -> dict[str, FloatArray]:
     """The named arrays of a pickled dict, written by Python 2 or 3."""
     checked_size(path, MAX_TEXT_BYTES)
-    with reading(path, "a pickle of arrays"):
-        content = path.read_bytes()
+    with reading(path, "a pickle of arrays"), path.open("rb") as stream:
+        size = path.stat().st_size
         # The unpickler allocates whatever a length or a memo index claims; this pass does not.
-        for step, (opcode, argument, _) in enumerate(pickletools.genops(content)):
+        for step, (opcode, argument, _) in enumerate(pickletools.genops(cast(BinaryIO, _Skimmer(stream, size)))):
             if step > _MOST_STEPS or (opcode.name.endswith("PUT") and int(argument or 0) > _MOST_STEPS):
                 raise damaged(path, "it holds far more objects than a few arrays")
-            if opcode.name == "FRAME" and int(argument or 0) > len(content):
+            if opcode.name == "FRAME" and int(argument or 0) > size:
                 raise damaged(path, "it claims more bytes than it holds")
-        unpickler = _Unpickler(io.BytesIO(content), encoding="latin-1")
+        stream.seek(0)
+        unpickler = _Unpickler(stream, encoding="latin-1")
         unpickler.path = path
         loaded = unpickler.load()
         if not isinstance(loaded, dict) or not all(isinstance(loaded.get(name), _Call) for name in names):

@@ -1,0 +1,50 @@
+"""A dataset of trials that a Python caller already holds."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from eegaffect.channels import canonical
+from eegaffect.errors import EEGAffectError
+from eegaffect.specs import digest
+from eegaffect.trial import Dataset, Recording, Source, Trial
+
+
+def from_trials(trials: Iterable[Trial], scale: tuple[float, float] = Dataset.scale, name: str = "trials") -> Dataset:
+    """Labelled by the trials' own classes if they have any, else by valence, else by their first rating."""
+    sources, seen = [], set()
+    for trial in trials:
+        info = trial.info
+        where = f"subject {info.subject}, session {info.session}, trial {info.trial}"
+        if where in seen:
+            raise EEGAffectError(f"{where} is given twice. Give each trial of a session its own name.")
+        seen.add(where)
+        baseline = trial.baseline and _checked(trial.baseline, where)
+        checked = replace(trial, recording=_checked(trial.recording, where), baseline=baseline)
+        sources.append(Source(where, partial(list, [checked]), partial(signal_digest, checked), infos=(info,)))
+    infos = [info for source in sources for info in source.infos or ()]
+    ratings = sorted(dict.fromkeys(key for info in infos for key in info.ratings), key=lambda key: key != "valence")
+    given = not ratings or any(info.label is not None for info in infos)
+    return Dataset(name, tuple(sources), "given" if given else ratings[0], scale)
+
+
+def signal_digest(trial: Trial) -> str:
+    """Of everything in a trial that its features can depend on."""
+    total = hashlib.sha256(str(trial.start).encode())
+    for recording in filter(None, (trial.recording, trial.baseline)):
+        total.update(digest(recording.sfreq, recording.channels, recording.data.shape).encode())
+        for samples in (recording.data, recording.eog):
+            total.update(b"" if samples is None else np.ascontiguousarray(samples).data)
+    return total.hexdigest()
+
+
+def _checked(recording: Recording, where: str) -> Recording:
+    data = np.asarray(recording.data, dtype=np.float64)
+    if data.ndim != 2 or len(data) != len(recording.channels):
+        raise EEGAffectError(
+            f"{where} has data of shape {data.shape} and {len(recording.channels)} channels. Give channel × sample."
+        )
+    return replace(recording, data=data, channels=tuple(canonical(name) or name for name in recording.channels))

@@ -1,0 +1,66 @@
+"""The manual's `sh` and `python` blocks are run, page by page. Its `console` blocks need data or servers."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import edfio
+import pytest
+
+from eegaffect.commands.composing import tidy
+from eegaffect.datasets import simulated
+from tests.cli import ROOT, write_recording
+from tests.recipes import config
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^( *)```(\w*)(?: title="(.*?)")?\n(.*?)^\1```', re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    for indent, language, title, body in BLOCK.findall(page.read_text(encoding="utf-8")):
+        yield language, title, re.sub(f"^{indent}", "", body, flags=re.MULTILINE)
+
+
+def write_the_files_that_the_reader_has(folder):
+    (folder / "study").mkdir()
+    names = ("anna_calm", "anna_fear", "ben_calm", "ben_fear")
+    for name, trial in zip(names, simulated(seed=3).trials(), strict=False):
+        recording = trial.recording
+        channels = zip(recording.data, recording.channels, strict=True)
+        signals = [edfio.EdfSignal(data, 128, label=label, physical_dimension="uV") for data, label in channels]
+        edfio.Edf(signals).write(folder / f"study/{name}.edf")
+    write_recording(folder / "new.csv", recording)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_work(page, tmp_path):
+    write_the_files_that_the_reader_has(tmp_path)
+    env = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": str(ROOT),
+    }
+    for language, title, body in blocks(page):
+        assert language, f"a block does not say what it is:\n{body}"
+        if title:
+            (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / title).write_text(body, encoding="utf-8")
+        elif language in ("sh", "python"):
+            command = ["bash", "-ec", body] if language == "sh" else [sys.executable, "-c", body]
+            done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+            assert done.returncode == 0, f"{body}\n{done.stderr}"
+        elif language == "console":
+            for arguments in re.findall(r"^eegaffect (?:train|reproduce \w+) (.*)", body, re.MULTILINE):
+                assert config(*map(tidy, shlex.split(arguments)))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
