@@ -65,7 +65,9 @@ def p_value(tally: Tally, subjects_held_out: bool, widening: float, rng: np.rand
     """One-sided, for balanced accuracy, from permuting labels against the predictions as they are."""
     shuffle = LabelShuffler(tally.y, tally.subject, subjects_held_out)
     null = np.array([tally.balanced_accuracy(shuffle(rng)) for _ in range(_DRAWS)])
-    return p_from_null(tally.balanced_accuracy(), null.mean() + widening * (null - null.mean()))
+    # A model can be wrong about whole subjects and still order their trials well. That does not beat chance.
+    centre = max(null.mean(), 1 / len(np.unique(tally.y)))
+    return p_from_null(tally.balanced_accuracy(), centre + widening * (null - null.mean()))
 
 
 def interval(tally: Tally, widening: float, rng: np.random.Generator) -> tuple[float, float]:

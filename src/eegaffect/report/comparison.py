@@ -26,7 +26,7 @@ def ranking_table(ranking: Ranking) -> pd.DataFrame:
             "accuracy": f"{row.run.metrics['accuracy']:.3f}",
             "majority": f"{row.run.metrics['baseline_majority']:.3f}",
             "subject prior": f"{row.run.metrics['baseline_subject_prior']:.3f}",
-            "vs best": "" if row.difference is None else f"{row.difference:+.3f}",
+            "subject mean vs best": "" if row.difference is None else f"{row.difference:+.3f}",
             "p vs best": "" if row.p_value is None else f"{max(row.p_value, 0.001):.3f}",
         }
         for row in ranking.rows

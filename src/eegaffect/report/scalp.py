@@ -18,8 +18,8 @@ from eegaffect.report.style import new_figure, short
 _MOST_MAPS, _MAPS_IN_A_ROW = 15, 5
 _FEWEST_TO_INTERPOLATE = 10
 _PIXELS = 64
-# The colour scale starts no lower than a small effect, so that noise looks pale.
-_SMALL_D, _SMALL_SHARE = 0.5, 0.1
+# The colour scale starts no lower than a clear effect, so that noise looks pale.
+_CLEAR_D, _CLEAR_SHARE = 0.8, 0.2
 
 
 def separation(values: FloatArray, labels: np.ndarray, subjects: np.ndarray, classes: list[str]) -> FloatArray:
@@ -77,11 +77,11 @@ def scalp_maps(cube: xr.Dataset, classes: list[str]) -> Figure | None:
         return None
     peak = max(np.abs(values).max() for *_, values in maps)
     if len(classes) == 2:
-        peak = max(peak, _SMALL_D)
+        peak = max(peak, _CLEAR_D)
         colours = ScalarMappable(Normalize(-peak, peak), "RdBu_r")
         unit = f"Cohen's d: {short(classes[0], 16)} minus {short(classes[1], 16)}"
     else:
-        colours = ScalarMappable(Normalize(0, max(peak, _SMALL_SHARE)), "Blues")
+        colours = ScalarMappable(Normalize(0, max(peak, _CLEAR_SHARE)), "Blues")
         unit = "Share of variance between classes"
     n_rows = -(-len(maps) // _MAPS_IN_A_ROW)
     width, height = 7.6, 1.85 * n_rows + 0.75

@@ -60,7 +60,7 @@ def confusion_matrix(counts: Sequence[Sequence[int]], classes: Sequence[str]) ->
     axes.set_xticks(range(len(names)), names, rotation=45 * tilted, ha="right" if tilted else "center")
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="Predicted class", ylabel="True class")
-    figure.colorbar(image, label="Share of the true class", shrink=0.8)
+    figure.colorbar(image, shrink=0.8).set_label("Share of the true class", labelpad=8)
     return figure
 
 
