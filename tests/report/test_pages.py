@@ -89,7 +89,7 @@ def test_the_mlflow_ui_shows_both_runs_of_a_sweep_and_opens_a_report(swept, page
     with background([*EEGAFFECT, "ui", "--port", port], folder, ready=f"{address}/health"):
         experiment = f"{address}/#/experiments/{runs[0].info.experiment_id}"
         page.goto(re.search(rf"{address}/\S*", (folder / "background.log").read_text())[0])
-        for name in ("simulated lpc svm_rbf", "simulated hjorth svm_rbf"):
+        for name in ("simulated lpc svm_rbf", "simulated hjorth svm_rbf", "balanced_accuracy"):
             page.get_by_text(name).first.wait_for()
         page.goto(f"{experiment}/runs/{runs[0].info.run_id}/artifacts/report.html")
         assert page.frame_locator("iframe").locator(".verdict").inner_text().startswith("On simulated data")

@@ -2,12 +2,11 @@
 
 import argparse
 import os
-import sqlite3
 import sys
-from contextlib import closing, suppress
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.tracking.location import LOCAL_DATABASE, tracking_uri
+from eegaffect.tracking.view import view_address
 from eegaffect.urls import without_password
 
 
@@ -22,7 +21,8 @@ def run(argv: list[str]) -> int:
         raise EEGAffectError(
             f"There is no {LOCAL_DATABASE} here. Run eegaffect train first, or go to where you ran it."
         )
-    print(f"MLflow UI: http://127.0.0.1:{port}/{_runs_page()}  (Ctrl-C stops it)", flush=True)
+    page = "" if "MLFLOW_TRACKING_URI" in os.environ else view_address(LOCAL_DATABASE)
+    print(f"MLflow UI: http://127.0.0.1:{port}/{page}  (Ctrl-C stops it)", flush=True)
     # Its job runner is for features that runs of this kind never use, and takes gigabytes.
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
@@ -30,12 +30,3 @@ def run(argv: list[str]) -> int:
         sys.executable,
         [sys.executable, "-m", "mlflow", "ui", *options, "--uvicorn-opts", "--log-level warning"],
     )
-
-
-def _runs_page() -> str:
-    """The table of the latest run's experiment. The UI's own front page is about tracing language models."""
-    if "MLFLOW_TRACKING_URI" not in os.environ:
-        with suppress(sqlite3.Error), closing(sqlite3.connect(LOCAL_DATABASE)) as database:
-            for (experiment,) in database.execute("SELECT experiment_id FROM runs ORDER BY start_time DESC LIMIT 1"):
-                return f"#/experiments/{experiment}/runs?workflowType=machine_learning"
-    return ""

@@ -17,6 +17,7 @@ from eegaffect import run_folder
 from eegaffect.run_folder import Run, load_run
 from eegaffect.tracking.location import first_line, quiet_mlflow, tracking_uri
 from eegaffect.tracking.packaging import package_model
+from eegaffect.tracking.view import VIEW_TAG
 
 _LONGEST_VALUE = 5000
 
@@ -64,7 +65,7 @@ class Log:
                 artifacts = self.database and (self.database.resolve().parent / "artifacts").as_uri()
                 # On a server, another job may get there first.
                 with suppress(MlflowException):
-                    self.client.create_experiment(experiment, artifacts)
+                    self.client.create_experiment(experiment, artifacts, VIEW_TAG)
             found = self.client.get_experiment_by_name(experiment)
         if found is None or found.lifecycle_stage != "active":
             raise ValueError(f"the experiment {experiment!r} is deleted or cannot be made; set tracking.experiment")
