@@ -1,7 +1,7 @@
 """Library objects as the command line would make them."""
 
 from eegaffect.commands.building import build_recipe, build_search
-from eegaffect.commands.composing import composer
+from eegaffect.commands.composing import composer, tidy_all
 from eegaffect.settings.defaults import CONF_DIR
 
 CLASSIFIERS = [
@@ -24,7 +24,7 @@ def options(group):
 
 def config(*overrides):
     with composer() as compose:
-        return compose.job(overrides).config
+        return compose.job(tidy_all(overrides)).config
 
 
 def recipe(*overrides):

@@ -10,7 +10,6 @@ from pathlib import Path
 import edfio
 import pytest
 
-from eegaffect.commands.composing import tidy
 from eegaffect.datasets import simulated
 from tests.cli import ROOT, write_recording
 from tests.recipes import config
@@ -53,7 +52,7 @@ def test_the_examples_work(page, tmp_path):
             assert done.returncode == 0, f"{body}\n{done.stderr}"
         elif language == "console":
             for arguments in re.findall(r"^eegaffect (?:train|reproduce \w+) (.*)", body, re.MULTILINE):
-                assert config(*map(tidy, shlex.split(arguments)))
+                assert config(*shlex.split(arguments))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -12,6 +12,7 @@ from eegaffect.commands.main import main
 from eegaffect.features import BandPower, build_cube
 from eegaffect.preprocess import Preprocess
 from tests.cli import eegaffect, metrics, predictions, tracked, train, write_recording
+from tests.recipes import config
 from tests.studies import small
 
 
@@ -155,3 +156,9 @@ def test_a_run_overwrites_no_file_that_is_not_a_runs(tmp_path):
     (tmp_path / "config.yaml").write_text("mine")
     assert "would overwrite its config.yaml" in train(tmp_path, "hydra.run.dir=.", status=1).stderr
     assert (tmp_path / "config.yaml").read_text() == "mine"
+
+
+def test_choices_and_ranges_replace_each_other_in_a_search_space():
+    overrides = ["search=[svm,lpc_order]", "features=lpc", "search.space.classifier.C=[1,10]"]
+    space = config(*overrides, "search.space.features.lpc.order={low:2,high:9}")["search"]["space"]
+    assert (space["classifier"]["C"], space["features"]["lpc"]["order"]) == ([1, 10], {"low": 2, "high": 9})

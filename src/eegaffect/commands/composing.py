@@ -23,6 +23,7 @@ from eegaffect.trust import make_importable
 
 HYDRA_VERSION = "1.3"
 _TEST_DATASET = "dataset@test_dataset"
+_EMPTIED = re.compile(r"\+\+search\.space\..*=null")
 _TEXT_KEY = re.compile(r"(.*\.)?(manifest|root|dir|cache_dir|storage)|tracking\.(name|group|experiment|register)")
 
 
@@ -48,6 +49,18 @@ def tidy(override: str, sweep: bool = False) -> str:
     return key + equals + value
 
 
+def tidy_all(overrides: Sequence[str], sweep: bool = False) -> list[str]:
+    tidied = []
+    for override in overrides:
+        key, _, value = override.lstrip("+").partition("=")
+        if key.startswith("search.space.") and value.startswith(("[", "{")):
+            # Hydra would merge choices into a range, and fail. Emptying the key first also adds a new one.
+            tidied += [f"++{key}=null", f"{key}={value}"]
+        else:
+            tidied.append(tidy(override, sweep))
+    return tidied
+
+
 def parse(override: str) -> Override:
     try:
         return OverridesParser.create().parse_overrides([override])[0]
@@ -65,7 +78,11 @@ def job_from(config: DictConfig, hydra_config: Any, config_dir: str | None = Non
         for group, choice in hydra_config.runtime.choices.items()
         if not group.startswith("hydra/") and "/" not in group and choice is not None
     }
-    overrides = tuple(str(override).replace(_TEST_DATASET, "test_dataset") for override in hydra_config.overrides.task)
+    overrides = tuple(
+        str(override).replace(_TEST_DATASET, "test_dataset")
+        for override in hydra_config.overrides.task
+        if not _EMPTIED.fullmatch(override)
+    )
     # Hydra records only the last of a fused list.
     options["features"] = "+".join(plain.get("features") or {})
     for override in overrides:
@@ -135,7 +152,7 @@ def _no_such_key(parent: Sequence[str], name: str, node: Any, groups: Sequence[s
     valid = valid if parent else list(dict.fromkeys([*groups, "test_dataset", *valid]))
     where = ".".join(parent)
     if parent[:2] == ["search", "space"]:
-        remedy = "Put + before a key to add it to the space."
+        remedy = "Give it a list of choices, or a range as {low:1,high:9}."
     elif valid:
         remedy = f"With the options chosen, {where or 'the top level'} has {', '.join(valid)}."
     else:

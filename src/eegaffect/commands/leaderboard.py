@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegaffect.commands.batch import Batch
 from eegaffect.commands.compare import present
-from eegaffect.commands.composing import composer, tidy
+from eegaffect.commands.composing import composer, tidy, tidy_all
 from eegaffect.commands.reproduce import PAPERS
 
 _RECIPES = (*PAPERS, "best", "best_aligned")
@@ -33,7 +33,7 @@ def run(argv: list[str]) -> int:
     arguments = parser.parse_intermixed_args(argv)
     groups = []
     with composer() as compose:
-        chosen = [[*_SHARED, *_dataset(entry), *map(tidy, arguments.set)] for entry in arguments.datasets]
+        chosen = [[*_SHARED, *_dataset(entry), *tidy_all(arguments.set)] for entry in arguments.datasets]
         batches = [Batch(compose, overrides, arguments.output, "leaderboard") for overrides in chosen]
         montages = [batch.dataset.read_channels() for batch in batches]
         for overrides, batch, montage in zip(chosen, batches, montages, strict=True):

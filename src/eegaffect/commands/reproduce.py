@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from eegaffect.commands.batch import Batch
-from eegaffect.commands.composing import composer, parse, tidy
+from eegaffect.commands.composing import composer, parse, tidy_all
 from eegaffect.commands.terminal import print_table, shown
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.rules import suggestion
@@ -39,7 +39,7 @@ def run(argv: list[str]) -> int:
     if name not in PAPERS:
         raise EEGAffectError(f"{name} is not a paper.{suggestion(name, PAPERS)} The papers are {', '.join(PAPERS)}.")
     overrides = []
-    for override in map(tidy, arguments.overrides):
+    for override in tidy_all(arguments.overrides):
         if override.startswith(("hydra.run.dir=", "hydra.sweep.dir=")):
             folder = Path(str(parse(override).value()))
         else:

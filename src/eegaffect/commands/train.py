@@ -17,7 +17,7 @@ from omegaconf import DictConfig
 
 from eegaffect import run_folder
 from eegaffect.commands import summary, terminal
-from eegaffect.commands.composing import HYDRA_VERSION, Job, composer, job_from, parse, tidy
+from eegaffect.commands.composing import HYDRA_VERSION, Job, composer, job_from, parse, tidy, tidy_all
 from eegaffect.commands.main import explain
 from eegaffect.commands.running import execute, run_name
 from eegaffect.errors import EEGAffectError
@@ -66,7 +66,7 @@ def run(argv: list[str]) -> int:
     flags = [argument for argument in rest if argument not in typed]
     if flags and not flags[0].startswith("-"):
         tidy(flags[0])
-    overrides = [tidy(override, known.multirun) for override in typed]
+    overrides = tidy_all(typed, known.multirun)
     if overrides or known.config_dir:
         _check_every_value(overrides, known.multirun, known.config_dir)
     flags += ["--multirun"] * known.multirun + (["--config-dir", known.config_dir] if known.config_dir else [])

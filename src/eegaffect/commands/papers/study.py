@@ -56,7 +56,7 @@ class Study:
         chosen = {_key(override): override for override in _UNLESS_OVERRIDDEN}
         for override in self.overrides:
             # A key such as classifier.C applies to the rows whose classifier has it.
-            if _key(override).partition(".")[0] not in own or self._composes([*fixed, override]):
+            if _key(override).lstrip("+").partition(".")[0] not in own or self._composes([*fixed, override]):
                 chosen[_key(override)] = override
         searching = {key: override for key, override in chosen.items() if key.startswith("search.")}
         merged = (chosen | own | searching).values()
@@ -106,7 +106,7 @@ class Study:
 
 
 def _key(override: str) -> str:
-    return override.lstrip("+").partition("=")[0]
+    return override.partition("=")[0]
 
 
 def _protocol(run: Run) -> str:
