@@ -41,7 +41,7 @@ def plain_script(root: Path) -> tuple[np.ndarray, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", type=int, default=32, help="at least 4; the plain script takes 20 minutes on 32")
+    parser.add_argument("--subjects", type=int, default=32, help="at least 4; the plain script takes minutes on 32")
     n_subjects = parser.parse_args().subjects
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
