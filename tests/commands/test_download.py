@@ -25,12 +25,10 @@ ALWAYS = 20
 
 
 @pytest.fixture(scope="module", autouse=True)
-def clients(tmp_path_factory):
-    """Imported once, before the forks. openneuro-py makes a folder for its settings as it is imported."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("settings")))
-        for name in ("nemar", "openneuro", "pooch", "cryptography.x509"):
-            import_module(name)
+def clients():
+    """Imported once, before the forks."""
+    for name in ("nemar", "pooch", "cryptography.x509"):
+        import_module(name)
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +47,7 @@ def recording(name, subject):
 
 
 def published(name, seed=0):
-    """Three subjects of 0.2 MB, and what they share. The description has no DOI, which openneuro-py expects."""
+    """Three subjects of 0.2 MB, and what they share."""
     files = {recording(name, n): np.random.default_rng([seed, n]).bytes(200_000) for n in (1, 2, 3)}
     return {"dataset_description.json": b'{"Name": "x"}', "task-[a]_events.tsv": b"onset\n" * 30} | files
 
@@ -160,6 +158,15 @@ def test_passing_faults_are_retried(tmp_path, data, name):
     hosts.faults = {recording(name, 2): [503, "cut"]}
     assert recordings_asked(hosts.download(name)) == [recording(name, n) for n in (1, 2, 2, 2, 3)]
     assert files_in(data / name) == published(name)
+
+
+def test_openneuros_listing_is_asked_again_after_a_fault_of_its_gateway(tmp_path, data):
+    hosts = hosts_of(tmp_path, ACCESSION)
+    hosts.faults = {"listing": [502, "504 inside", 504]}
+    hosts.download(ACCESSION)
+    assert files_in(data / ACCESSION) == published(ACCESSION)
+    hosts.faults = {"listing": ["504 inside"] * ALWAYS}
+    assert "504: Gateway Timeout. Check your connection" in hosts.download(ACCESSION, status=1).err
 
 
 def test_an_error_page_does_not_become_the_start_of_a_file_that_has_no_checksum(tmp_path, data):

@@ -62,7 +62,7 @@ class Hosts:
     """All three at one address. `versions` holds each one's files, and the last is the latest.
 
     `faults` lists, by a file's path or `listing`, what its next requests meet: a status, `page` (with status 200),
-    `cut`, `altered`, or a signal to the downloading process halfway through.
+    `504 inside` a reply of 200, `cut`, `altered`, or a signal to the downloading process halfway through.
     """
 
     folder: Path
@@ -106,9 +106,7 @@ class Hosts:
         query, variables = question["query"], question.get("variables", {})
         if ACCESSION not in json.dumps(question):
             return {"errors": [{"message": "You do not have access to read this dataset."}], "data": {"dataset": None}}
-        if "snapshots" in query:
-            return {"data": {"dataset": {"snapshots": [{"id": f"{ACCESSION}:{tag}"} for tag in self.versions]}}}
-        tag = variables.get("tag") or next(iter(re.findall(r'tag: "(.*?)"', query)), latest)
+        tag = variables.get("tag", latest)
         if tag not in self.versions:
             return {"errors": [{"message": "Not Found"}], "data": {"snapshot": None}}
         # Without `recursive`, a reply is one level of the tree.
@@ -181,6 +179,8 @@ class _Handler(BaseHTTPRequestHandler):
             status, body, headers = fault, b"", None
         elif fault == "page":
             status, body, headers = 200, PAGE, None
+        elif fault == "504 inside":
+            body = json.dumps({"errors": [{"message": "504: Gateway Timeout"}], "data": None}).encode()
         elif fault == "altered":
             body = body[:-1] + bytes([body[-1] ^ 1])
         self.send_response(status)

@@ -17,7 +17,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.parallel import Progress
 
 _SECONDS_BETWEEN_LOOKS = 0.5
-# nemar-py's name for a file that it can go on with.
+# The ending of a file that is not yet whole.
 _PART = ".part"
 
 

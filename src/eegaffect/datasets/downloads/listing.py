@@ -1,11 +1,11 @@
-"""What a host says of a dataset, and the check of a file against it."""
+"""What a host says of a dataset, which of its files are needed, and the check of a file against it."""
 
 import errno
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Protocol
@@ -16,6 +16,8 @@ from eegaffect.shell import one_line
 TIMEOUT = 60
 RETRIES = 3
 CHECKSUMS = {"sha256": "SHA-256", "md5": "MD5", "git": "Git's SHA-1"}
+
+_OF_A_SUBJECT = re.compile(r"sub-([^/]+)/(?:ses-[^/]+/)?(eeg/)?[^/]+")
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Listing:
 
 
 class Host(Protocol):
-    """A place that publishes one dataset, through its own client."""
+    """A place that publishes one dataset."""
 
     name: str
 
@@ -95,3 +97,17 @@ def not_given(host: str, what: str, cause: str) -> EEGAffectError:
         f"{host} did not give {one_line(what)}: {cause}. "
         "Check your connection and run the same command again; whole files are kept."
     )
+
+
+def needed_and_unused(files: Iterable[RemoteFile]) -> tuple[list[RemoteFile], list[RemoteFile]]:
+    """Needed are each subject's `eeg` folders, and the files in the folders above, whose sidecars they inherit."""
+    visible = {file: _OF_A_SUBJECT.fullmatch(file.path) for file in files if not re.search(r"(^|/)\.[^./]", file.path)}
+    with_eeg = {hit[1] for hit in visible.values() if hit and hit[2]}
+    needed: list[RemoteFile] = []
+    unused: list[RemoteFile] = []
+    for file, hit in visible.items():
+        if hit and hit[1] in with_eeg:
+            needed.append(replace(file, subject=hit[1]))
+        else:
+            (unused if "/" in file.path else needed).append(file)
+    return needed, unused

@@ -6,9 +6,15 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from eegaffect.datasets.downloads.bids_files import needed_and_unused
 from eegaffect.datasets.downloads.catalogue import CATALOGUE
-from eegaffect.datasets.downloads.listing import RETRIES, Listing, RemoteFile, require_client, talking_to
+from eegaffect.datasets.downloads.listing import (
+    RETRIES,
+    Listing,
+    RemoteFile,
+    needed_and_unused,
+    require_client,
+    talking_to,
+)
 
 _FACED = "nm000112"
 

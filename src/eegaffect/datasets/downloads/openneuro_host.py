@@ -1,32 +1,32 @@
-"""Any public dataset from OpenNeuro, through openneuro-py. OpenNeuro lists sizes, and no checksums."""
+"""Any public dataset from OpenNeuro, through its GraphQL API. OpenNeuro lists sizes, and no checksums."""
 
-import glob
-import logging
+import re
 import time
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from itertools import pairwise
-from logging.handlers import BufferingHandler
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import requests
 
-from eegaffect.datasets.downloads.bids_files import needed_and_unused
 from eegaffect.datasets.downloads.listing import (
     RETRIES,
     TIMEOUT,
     Listing,
     RemoteFile,
+    needed_and_unused,
     not_given,
-    require_client,
     talking_to,
 )
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import one_line
 
-_FIELDS = "id description { Name License Authors DatasetDOI HowToAcknowledge } files(recursive: true) { filename size }"
+Result = TypeVar("Result")
+
+_PASSING = (408, 429, 500, 502, 503, 504)
+_ABOUT = "description { Name License Authors DatasetDOI HowToAcknowledge }"
+_FIELDS = "id " + _ABOUT + " files(recursive: true) { filename size urls }"
 _LATEST = f"query ($id: ID!) {{ dataset(id: $id) {{ latestSnapshot {{ {_FIELDS} }} }} }}"
 _TAGGED = f"query ($id: ID!, $tag: String!) {{ snapshot(datasetId: $id, tag: $tag) {{ {_FIELDS} }} }}"
 
@@ -38,26 +38,25 @@ def _citation(about: dict[str, Any]) -> str:
     )
 
 
-def _top(file: RemoteFile) -> str:
-    return file.path.partition("/")[0]
+class _PassingError(Exception):
+    """A fault that the next attempt may not meet."""
 
 
-@contextmanager
-def _log_of(name: str) -> Iterator[BufferingHandler]:
-    logging.getLogger(name).addHandler(handler := BufferingHandler(capacity=10**9))
-    try:
-        yield handler
-    finally:
-        logging.getLogger(name).removeHandler(handler)
+def _retried(attempt: Callable[[], Result]) -> Result:
+    for number in range(RETRIES):
+        try:
+            return attempt()
+        except (requests.RequestException, _PassingError) as error:
+            if (reply := getattr(error, "response", None)) is not None and reply.status_code not in (200, *_PASSING):
+                raise
+        time.sleep(2**number)
+    return attempt()
 
 
 class OpenNeuro:
-    """openneuro-py cannot list a dataset without fetching it, so that one question is asked here."""
-
     name = "OpenNeuro"
 
     def __init__(self, accession: str, mirror: str | None) -> None:
-        require_client("openneuro", "openneuro-py", self.name)
         self._accession, self._url = accession, f"{mirror or 'https://openneuro.org'}/crn/graphql"
 
     def _snapshot(self, version: str | None) -> dict[str, Any]:
@@ -71,6 +70,9 @@ class OpenNeuro:
         # With errors beside it, a list of files may be only part of one.
         if answer.get("errors") or not snapshot:
             cause = answer["errors"][0]["message"] if answer.get("errors") else "it has no published version"
+            # A fault behind its gateway comes inside a reply of status 200.
+            if re.match(r"50[234]\b|connect ECONN", cause):
+                raise _PassingError(cause)
             raise EEGAffectError(
                 f"OpenNeuro did not list {self._accession}: {one_line(cause, 300).rstrip('.')}. "
                 "Check the accession, and that the dataset is public, and try again."
@@ -79,52 +81,37 @@ class OpenNeuro:
 
     def listing(self, version: str | None) -> Listing:
         with talking_to(self.name, f"the list of files of {self._accession}"):
-            snapshot = self._snapshot(version)
-            about, self._tag = snapshot["description"] or {}, snapshot["id"].rpartition(":")[2]
+            snapshot = _retried(partial(self._snapshot, version))
+            about, tag = snapshot["description"] or {}, snapshot["id"].rpartition(":")[2]
             files = [
                 RemoteFile(str(each["filename"]), None, None if each["size"] is None else int(each["size"]))
                 for each in snapshot["files"]
             ]
-            self._in_folder = Counter(map(_top, files))
+            self._urls = {str(each["filename"]): each["urls"] for each in snapshot["files"]}
             title, licence = about.get("Name") or self._accession, about.get("License") or "not stated"
-            return Listing(title, self._tag, licence, _citation(about), *needed_and_unused(files))
+            return Listing(title, tag, licence, _citation(about), *needed_and_unused(files))
 
     def fetch(self, files: Sequence[RemoteFile], folder: Path) -> None:
-        """The client's own retries would take an error page for the start of a file, and append the rest to it."""
-        for attempt in range(RETRIES + 1):
-            time.sleep(2**attempt - 1)
+        with requests.Session() as session:
             for file in files:
+                if not self._urls[file.path]:
+                    raise not_given(self.name, file.path, "it is listed without an address")
                 if file.fault(folder / file.path):
-                    (folder / file.path).unlink(missing_ok=True)
-            with talking_to(self.name, f"the files of {self._accession}"), _log_of("openneuro") as log:
-                try:
-                    return self._fetch_once(files, folder)
-                except RuntimeError as error:
-                    failure = error
-            # Its error only counts the failures. Its log has each one's path on a line, and the cause on the next.
-            causes = dict(pairwise(record.getMessage().strip(" →->") for record in log.buffer))
-            files = [file for file in files if file.path in causes] or files
-        path = files[0].path
-        what = path if path in causes else f"the files of {self._accession}"
-        raise not_given(self.name, what, causes.get(path, str(failure)).removesuffix(" (failed after 0 retries)"))
+                    with talking_to(self.name, file.path):
+                        _retried(partial(_fetch, session, self._urls[file.path][0], file, folder / file.path))
 
-    def _fetch_once(self, files: Sequence[RemoteFile], folder: Path) -> None:
-        import openneuro
 
-        # The client has no public way to name its server, or to keep its own bars off the terminal.
-        openneuro._download.gql_url, openneuro._console.console.quiet = self._url, True
-        # It tries every pattern on every file, so a folder that is wanted whole is one pattern.
-        whole = {top for top, count in Counter(map(_top, files)).items() if count == self._in_folder[top]}
-        include = dict.fromkeys("/" + glob.escape(_top(file) if _top(file) in whole else file.path) for file in files)
-        # It stops where this file's DOI is absent or an older version's. It always fetches the file again.
-        (folder / "dataset_description.json").unlink(missing_ok=True)
-        openneuro.download(
-            dataset=self._accession,
-            tag=self._tag,
-            target_dir=folder,
-            include=list(include),
-            source="openneuro",
-            verify_hash=True,  # The default may ask a second host for checksums.
-            max_retries=0,
-            metadata_timeout=TIMEOUT,
-        )
+def _fetch(session: requests.Session, url: str, file: RemoteFile, target: Path) -> None:
+    """Always from the start, since what an earlier attempt left may be an error page."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    part = target.with_name(f"{target.name}.part")
+    with session.get(url, headers={"Accept-Encoding": "identity"}, stream=True, timeout=TIMEOUT) as reply:
+        reply.raise_for_status()
+        with part.open("wb") as stream:
+            stream.writelines(reply.iter_content(2**16))
+    # The storage's ETag is the MD5 of a file that was uploaded in one piece.
+    md5 = re.fullmatch(r'"?([0-9a-f]{32})"?', reply.headers.get("ETag", ""))
+    if fault := file.fault(part) or (md5 and replace(file, algorithm="md5", checksum=md5[1]).fault(part)):
+        part.unlink()
+        raise _PassingError(fault)
+    part.replace(target)
