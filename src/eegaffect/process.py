@@ -3,8 +3,9 @@
 import atexit
 import gc
 import os
-import sys
 from pathlib import Path
+
+from platformdirs import user_cache_path
 
 
 def start_quickly() -> None:
@@ -19,6 +20,6 @@ def start_quickly() -> None:
 
 def user_cache() -> Path:
     """For what can be made again and belongs to no study. Raises RuntimeError if there is no home folder."""
-    if folder := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
-        return Path(folder) / "eegaffect"
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "eegaffect"
+    if not (folder := user_cache_path("eegaffect", appauthor=False, opinion=False)).is_absolute():
+        raise RuntimeError("There is no home folder.")
+    return folder

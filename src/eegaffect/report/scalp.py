@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from scipy.interpolate import RBFInterpolator
+from mne.viz import plot_topomap
 
 from eegaffect.arrays import FloatArray
 from eegaffect.channels import positions
@@ -22,7 +22,6 @@ Map = tuple[str, list[str], FloatArray]
 
 _MOST_MAPS, _MAPS_IN_A_ROW = 15, 5
 _FEWEST_TO_INTERPOLATE = 10
-_PIXELS = 64
 # The colour scale starts no lower than a clear effect, so that noise looks pale.
 _CLEAR_D, _CLEAR_SHARE = 0.8, 0.2
 
@@ -135,9 +134,8 @@ def _draw(
     axes.plot([-0.12, 0, 0.12], [0.99, 1.12, 0.99], color="black", linewidth=1)
     # A few electrodes, or those of one side, say nothing about the scalp between them.
     if len(channels) >= _FEWEST_TO_INTERPOLATE and xy[:, 0].min() < 0 < xy[:, 0].max():
-        grid = np.dstack(np.meshgrid(*[np.linspace(-1, 1, _PIXELS)] * 2)).reshape(-1, 2)
-        field = RBFInterpolator(xy, values, kernel="linear", smoothing=1e-6)(grid).reshape(_PIXELS, _PIXELS)
-        image = axes.imshow(colours.to_rgba(field), extent=(-1, 1, -1, 1), origin="lower", interpolation="none")
+        options = {"sphere": 1.0, "outlines": None, "sensors": False, "contours": 0, "extrapolate": "head"}
+        image, _ = plot_topomap(values, xy, axes=axes, cmap=colours.cmap, cnorm=colours.norm, show=False, **options)
         image.set_clip_path(head)
         axes.plot(*xy.T, ".", color="black", markersize=1.5)
     else:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri, stdtrit
+from scipy.stats import binomtest
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.evaluation.protocols import Protocol
@@ -14,7 +15,6 @@ from eegaffect.evaluation.protocols import Protocol
 _DRAWS = 1999
 _MOST_LABELS_AT_ONCE = 2**22
 _STEPS_IN_A_SUM = 20_000
-_Z = 1.96
 # Where two trials each help to predict the other, their pair enters the score twice. That doubles its
 # variance at most, and neither permuting nor resampling fixed predictions can see it.
 RECIPROCAL_WIDENING = float(np.sqrt(2))
@@ -153,6 +153,8 @@ def interval(units: IntArray, tally: Tally, widening: float, rng: np.random.Gene
 
 
 def wilson(share: float, n: int) -> tuple[float, float]:
-    centre = (share + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
-    half = _Z * np.sqrt(share * (1 - share) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
-    return min(share, centre - half), max(share, centre + half)
+    """A balanced accuracy is no whole number of `n`, so this lies between the intervals of the two nearest."""
+    counts = [int(share * n), min(int(share * n) + 1, n)]
+    ends = np.array([binomtest(count, n).proportion_ci(method="wilson") for count in counts])
+    low, high = (float(np.interp(share * n, counts, each)) for each in ends.T)
+    return min(share, low), max(share, high)
