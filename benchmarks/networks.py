@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.timing import print_table
 from eegaffect.evaluation import evaluate
 from eegaffect.runs.building import build_study
-from tests.recipes import config
+from eegaffect.runs.composing import composer
 
 NETWORKS = ("dgcnn", "shallow_convnet", "eegnet")
 
@@ -27,7 +27,9 @@ def main() -> None:
     rows = []
     for effect in arguments.effect or (1, 0):
         for name in arguments.network or NETWORKS:
-            settings = config(f"experiment={name}", f"dataset.effect={effect}", "cache_dir=null", *arguments.overrides)
+            with composer() as compose:
+                own = [f"experiment={name}", f"dataset.effect={effect}", "cache_dir=null"]
+                settings = compose.job([*own, *arguments.overrides]).config
             result = evaluate(**build_study(settings), refit=False, n_jobs=settings["n_jobs"])
             scores = [result.metrics[key] for key in ("balanced_accuracy", "p_value", "epoch_balanced_accuracy")]
             kept = np.median([history["best"] for history in result.details["training"]["folds"].values()])

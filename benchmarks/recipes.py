@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import print_table
+from eegaffect import Recipe
 from eegaffect.datasets import dasps, files
 from eegaffect.evaluation import Calibrated, LeaveSubjectOut, evaluate
 from eegaffect.papers.leaderboard import _nearest
-from tests.recipes import recipe
 
 MANIFESTS = {
     "EEGMAT": "eegmat/manifest.csv",
@@ -46,7 +46,7 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as cache:
                 # The first two tasks have one trial of each class, which leaves none to test after calibration.
                 for name in list(RECIPES)[: 3 if task in list(MANIFESTS)[:2] else 4]:
-                    chosen = recipe(*RECIPES[name], *[four] * (montage != "all electrodes"))
+                    chosen = Recipe.from_config(*RECIPES[name], *[four] * (montage != "all electrodes"))
                     protocol = Calibrated() if name == "personal" else LeaveSubjectOut()
                     found[name] = evaluate(
                         dataset, chosen, validation=protocol, refit=False, n_jobs=-1, cache_dir=cache

@@ -8,18 +8,17 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from benchmarks.timing import hardware, print_table, timed
+from benchmarks.timing import hardware, print_table, svm_space, timed
 from eegaffect.datasets import simulated
 from eegaffect.evaluation import HighLow, LeaveSubjectOut, Recipe, Search
-from eegaffect.evaluation.fitting.samples import SampleStore
 from eegaffect.evaluation.fitting.task import Task, trusted_input
+from eegaffect.evaluation.planning import SampleStore
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.search.nested import choose
 from eegaffect.features import LPC
 from eegaffect.preprocess import Preprocess
-from eegaffect.settings.defaults import defaults
 
-SEARCH = Search(defaults("search/svm")["space"], sampler="grid", pruning=False)
+SEARCH = Search(svm_space(), sampler="grid", pruning=False)
 GRID = {key.replace("classifier.", "svc__"): dimension.grid() for key, dimension in SEARCH.dimensions.items()}
 
 
@@ -33,10 +32,8 @@ def main() -> None:
     parser.add_argument("--subjects", type=int, default=32, help="with 40 trials each")
     dataset = simulated(parser.parse_args().subjects, n_sessions=1, n_trials=40, duration=60, baseline=0)
     recipe = Recipe(Preprocess(window=None), {"lpc": LPC()})
-    store = SampleStore([dataset], HighLow(), None)
-    table = store.get(recipe)
-    targets = dict(zip(table.epochs["key"], (table.epochs["label"] == "low").astype(int), strict=True))
-    task = Task(store, table, recipe, LeaveSubjectOut(), ("high", "low"), targets, 0)
+    table = SampleStore([dataset], HighLow(), None).get(recipe)
+    task = Task.of(table, recipe, LeaveSubjectOut(), 0)
     rows = np.arange(len(table.X))
 
     usual = usual_search(task.inner_folds(rows, SEARCH.inner_splits)).set_params(refit=False)

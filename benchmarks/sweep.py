@@ -18,7 +18,7 @@ from benchmarks.deap_files import write_deap
 from benchmarks.timing import hardware, print_table, timed, train
 from eegaffect.datasets import deap
 from eegaffect.evaluation import HighLow, Recipe
-from eegaffect.evaluation.fitting.samples import SampleStore
+from eegaffect.evaluation.planning import SampleStore
 from eegaffect.features import LPC, Hjorth
 
 FEATURES = {"lpc": LPC(), "hjorth": Hjorth()}

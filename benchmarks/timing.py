@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
+import yaml
 from threadpoolctl import threadpool_limits
+
+from eegaffect.settings.config import CONF_DIR
 
 Result = TypeVar("Result")
 _SECONDS_BETWEEN_LOOKS = 0.5
@@ -41,6 +44,11 @@ def measure(folder: Path, *arguments: str, status: int = 0, memory: bool = False
 
 def train(folder: Path, *overrides: str, **options: Any) -> tuple[float, float]:
     return measure(folder, "-m", "eegaffect", "train", *overrides, **options)
+
+
+def svm_space() -> dict[str, Any]:
+    """That of `search=svm`."""
+    return yaml.safe_load((CONF_DIR / "search/svm.yaml").read_text())["space"]
 
 
 def _bytes_in_use(process: psutil.Process) -> int:

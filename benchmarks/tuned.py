@@ -7,10 +7,9 @@ from itertools import islice
 from pathlib import Path
 
 from benchmarks.deap_files import write_deap
-from benchmarks.timing import hardware, print_table, timed, train
+from benchmarks.timing import hardware, print_table, svm_space, timed, train
 from eegaffect.datasets import deap
 from eegaffect.evaluation import LeaveSubjectOut, Search, evaluate
-from eegaffect.settings.defaults import defaults
 
 WEAK_EFFECT, N_JOBS = 0.5, 2
 
@@ -32,7 +31,7 @@ def main() -> None:
         best, best_peak = train(folder, "experiment=best", "dataset=deap", "dataset.root=deap", memory=True)
         options = {"validation": FirstFolds(), "n_jobs": N_JOBS, "cache_dir": folder / "cache", "refit": False}
         evaluate(deap(folder / "deap"), **options)
-        search = Search(defaults("search/svm")["space"])
+        search = Search(svm_space())
         seconds, _ = timed(lambda: evaluate(deap(folder / "deap"), search=search, **options))
     # One more search is that of the saved model.
     scaled = seconds * (n_subjects + 1) / N_JOBS

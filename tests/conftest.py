@@ -65,6 +65,13 @@ def swept(tmp_path_factory):
 
 
 @pytest.fixture
+def workers(monkeypatch):
+    """With `n_jobs` above 1, even the shortest work goes to other processes."""
+    for name in ("_SECONDS_WORTH_WORKERS", "_SECONDS_WORTH_WAKING"):
+        monkeypatch.setattr(f"eegaffect.parallel.{name}", -1)
+
+
+@pytest.fixture
 def page():
     """A page that may reach files and loopback only. `problems` collects errors and attempts to go further."""
     from playwright.sync_api import sync_playwright

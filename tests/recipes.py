@@ -3,7 +3,7 @@
 from eegaffect.runs.building import build_recipe, build_search
 from eegaffect.runs.composing import composer
 from eegaffect.runs.overrides import tidy_all
-from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.settings.config import CONF_DIR
 
 
 def options(group):

@@ -1,5 +1,7 @@
 """Imports follow the flow of the data."""
 
+import re
+
 import pytest
 
 from tests.cli import ROOT
@@ -13,14 +15,9 @@ ORDER = [
     *("features/epochs.py", "features/kernels", "features", "features/extraction", "features/__init__.py"),
     *("models", "models/deep"),
     *("evaluation", "evaluation/stats", "evaluation/fitting", "evaluation/search", "evaluation/audit"),
-    *(
-        "evaluation/calibration_curves.py",
-        "evaluation/result.py",
-        "evaluation/planning.py",
-        "evaluation/explanation.py",
-    ),
-    *("evaluation/evaluate.py", "evaluation/__init__.py"),
-    *("tracking", "report", "live", "runs", "papers", "commands", "__main__.py"),
+    *("evaluation/calibration_curves.py", "evaluation/cross_validation.py", "evaluation/planning.py"),
+    *("evaluation/listing.py", "evaluation/explanation.py", "evaluation/evaluate.py", "evaluation/__init__.py"),
+    *("tracking", "report", "live", "runs", "papers", "commands", "__main__.py", "__init__.py"),
 ]
 OWNERS = {
     "argparse": "commands",
@@ -49,8 +46,27 @@ def test_a_layer_imports_only_earlier_ones_and_its_own_libraries(own):
     for path in (path for path in MODULES if layer(path) == own):
         for name in imports(path):
             assert OWNERS.get(name.partition(".")[0], own) == own, f"{path} imports {name}"
-            if found := file_of(name):
+            if (found := file_of(name)) and name != "eegaffect.__version__":
                 assert ORDER.index(layer(found)) <= ORDER.index(own), f"{path} imports {name}"
+
+
+def test_fitting_scoring_and_the_audit_know_no_file():
+    fitted_side = ORDER[ORDER.index("evaluation/stats") : ORDER.index("evaluation/planning.py")]
+    files = ("eegaffect.datasets", "eegaffect.trial.Dataset", "eegaffect.features.extraction.records")
+    for path in (path for path in MODULES if layer(path) in fitted_side):
+        assert not [name for name in imports(path) if name.startswith(files)], path
+
+
+def test_no_private_name_of_another_library_is_imported_and_no_source_is_evaluated():
+    for path in MODULES:
+        assert not [name for name in imports(path) if "._" in name and not name.startswith("eegaffect")], path
+        assert not re.search(r"(?<![.\w])(eval|exec)\(", path.read_text(encoding="utf-8")), path
+
+
+def test_the_benchmarks_do_not_lean_on_the_tests():
+    assert not [
+        name for path in (ROOT / "benchmarks").glob("*.py") for name in imports(path) if name.startswith("tests")
+    ]
 
 
 def test_the_tests_mirror_the_package():

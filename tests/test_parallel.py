@@ -1,7 +1,9 @@
 import os
 import signal
 import sys
+import threading
 import time
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -9,7 +11,7 @@ import pytest
 from eegaffect import parallel
 from eegaffect.errors import EEGAffectError
 from eegaffect.memory import free_bytes, held_to
-from eegaffect.parallel import spread
+from eegaffect.parallel import Cost, spread
 from tests.cli import background, wait_for
 
 GB = 2**30
@@ -21,35 +23,50 @@ def process_of(item):
 
 
 @pytest.mark.parametrize(("bytes_each", "n_processes"), [(0, 2), (GB, 1)])
-def test_results_keep_their_order_and_workers_share_the_memory_that_is_free(bytes_each, n_processes):
+def test_results_keep_their_order_and_workers_share_the_memory_that_is_free(bytes_each, n_processes, workers):
     with held_to(2 * GB):
         items, processes, shares = zip(
-            *spread(process_of, range(20), name="", n_jobs=2, bytes_each=bytes_each), strict=True
+            *spread(process_of, range(40), name="", n_jobs=2, cost=Cost(memory=bytes_each)), strict=True
         )
-    assert items == tuple(range(20))
-    assert len(set(processes)) == n_processes
+    assert items == tuple(range(40))
+    assert (os.getpid() in processes) == (n_processes == 1)
     assert max(shares) <= 2 * GB // n_processes
 
 
-def test_where_there_is_no_fork_short_work_stays_here_and_long_work_goes_to_new_processes(monkeypatch):
-    monkeypatch.setattr(parallel, "can_fork", lambda: False)
-    assert set(spread(lambda _: os.getpid(), range(4), name="", n_jobs=2)) == {os.getpid()}
-    monkeypatch.setattr(parallel, "_SECONDS_TO_SPAWN", 0)
-    assert os.getpid() not in set(spread(lambda _: os.getpid(), range(4), name="", n_jobs=2))
+def test_short_work_stays_here_and_work_that_is_said_or_found_to_be_long_goes_to_workers(monkeypatch):
+    def processes(work, **options):
+        return [process == os.getpid() for process in spread(work, range(4), name="", n_jobs=2, **options)]
+
+    assert processes(lambda _: os.getpid()) == [True] * 4
+    assert processes(lambda _: os.getpid(), cost=Cost(seconds=10)) == [False] * 4
+    assert processes(lambda _: os.getpid(), cost=Cost(seconds=10, one_at_a_time=True)) == [True] * 4
+    monkeypatch.setattr(parallel, "_SECONDS_WORTH_WAKING", 1e-3)
+    assert processes(lambda _: time.sleep(0.01) or os.getpid()) == [True, False, False, False]
 
 
-def test_the_error_is_the_one_that_a_plain_loop_would_meet_first():
+def test_workers_follow_the_working_directory_and_a_plug_in_that_is_reloaded(tmp_path, monkeypatch, workers):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for version in (1, 20):
+        (tmp_path / "edited.py").write_text(f"import os\ndef work(_): return {version}, os.getcwd()")
+        monkeypatch.delitem(sys.modules, "edited", raising=False)
+        assert set(spread(import_module("edited").work, range(2), name="", n_jobs=2)) == {(version, str(tmp_path))}
+
+
+def test_the_error_is_the_one_that_a_plain_loop_would_meet_first(workers):
     def work(item):
         time.sleep(0.2 if item < 2 else 0)
         if item:
             raise EEGAffectError(f"item {item}")
 
     with pytest.raises(EEGAffectError, match="item 1"):
-        list(spread(work, range(9), name="", n_jobs=3))
+        list(spread(work, range(9), name="", n_jobs=2))
 
 
-@pytest.mark.parametrize("end", [lambda: os.kill(os.getpid(), signal.SIGKILL), sys.exit], ids=["killed", "exits"])
-def test_a_worker_that_ends_early_is_one_clear_error(end):
+@pytest.mark.parametrize(
+    "end", [lambda: os.kill(os.getpid(), signal.SIGKILL), lambda: os._exit(0)], ids=["killed", "exits"]
+)
+def test_a_worker_that_ends_early_is_one_clear_error(end, workers):
     own = os.getpid()
     with pytest.raises(EEGAffectError, match=r"worker process ended early.*n_jobs=1"):
         list(spread(lambda _: time.sleep(0.1) if os.getpid() == own else end(), range(20), name="", n_jobs=2))
@@ -57,8 +74,9 @@ def test_a_worker_that_ends_early_is_one_clear_error(end):
 
 def test_a_killed_run_leaves_no_worker_behind(tmp_path):
     code = (
-        "import os, time; from eegaffect.forking import forked\n"
-        "list(forked(lambda _: (open(f'{os.getpid()}.pid', 'w'), time.sleep(300)), range(2), 2))"
+        "import os, time; from eegaffect.parallel import Cost, spread\n"
+        "work = lambda _: (open(f'{os.getpid()}.pid', 'w'), time.sleep(300))\n"
+        "list(spread(work, range(2), name='', n_jobs=2, cost=Cost(300)))"
     )
     with background([sys.executable, "-c", code], tmp_path) as run:
         worker = wait_for(lambda: {int(path.stem) for path in tmp_path.glob("*.pid")} - {run.pid}).pop()
@@ -98,3 +116,12 @@ def test_free_memory_is_the_least_that_any_limit_leaves(files, expected, tmp_pat
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert free_bytes(tmp_path) == expected
+
+
+def test_work_that_cannot_be_sent_or_received_is_done_here(workers):
+    class Unreadable:
+        def __reduce__(self):
+            return import_module, ("no_such_module",)
+
+    for held in (threading.Lock(), Unreadable()):
+        assert set(spread(lambda _, held=held: os.getpid(), range(3), name="", n_jobs=2)) == {os.getpid()}

@@ -1,3 +1,25 @@
 """Emotion recognition from EEG, with scores that can be believed."""
 
-__version__ = "0.2.0"
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eegaffect.evaluation.evaluate import evaluate
+    from eegaffect.evaluation.recipe import Recipe
+    from eegaffect.tracking.models import load_model
+
+__version__ = "0.3.0"
+__all__ = ["Recipe", "evaluate", "load_model"]
+
+_HOMES = {"Recipe": "evaluation", "evaluate": "evaluation", "load_model": "tracking.models"}
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that --help does not wait for scikit-learn.
+    if name in _HOMES:
+        return getattr(import_module(f"eegaffect.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,4 +1,4 @@
-"""Names for the array types that cross module borders, and the runs in a mask."""
+"""Names for the array types that cross module borders, and two questions about arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,3 +12,9 @@ BoolArray = NDArray[np.bool_]
 def runs(mask: BoolArray) -> IntArray:
     """`run × (start, stop)` of the true values."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def is_symmetric(values: FloatArray, first: int, second: int, tolerance: float = 1e-12) -> bool:
+    """Whether swapping two axes changes nothing but rounding. `tolerance` is a share of the largest value."""
+    largest = np.nanmax(np.abs(values), initial=0)
+    return np.allclose(values, values.swapaxes(first, second), 1e-6, tolerance * largest, equal_nan=True)

@@ -1,16 +1,27 @@
-"""One way to spread work over cores or a cluster, with the same result as a plain loop."""
+"""One way to run in parallel, with the same result as a plain loop: joblib, on this machine's cores or through Dask."""
 
+import os
+import signal
+import sys
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import TypeVar
+from inspect import getattr_static
+from pathlib import Path
+from pickle import PicklingError
+from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import LokyBackend, ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
-from eegaffect.forking import can_fork, forked
+from eegaffect.errors import EEGAffectError
 from eegaffect.memory import free_bytes, held_to
+from eegaffect.process import start_quickly
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -19,7 +30,21 @@ Progress = Callable[[str, int, int], None]
 """Told the name of the work, how many items are done, and how many there are."""
 
 _WORKER_BYTES = 2**29
-_SECONDS_TO_SPAWN = 3
+# New processes take seconds to import everything, so shorter work than this is not worth them.
+_SECONDS_WORTH_WORKERS = 6
+_SECONDS_WORTH_WAKING = 0.5
+# joblib keeps its workers for this long after their last job.
+_IDLE_SECONDS = 300
+_last_workers: dict[str, Any] = {"setting": None, "time": 0.0}
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What one item is expected to take: `seconds` of one core, `memory` in bytes, and whether a whole device."""
+
+    seconds: float = 0.0
+    memory: int = 0
+    one_at_a_time: bool = False
 
 
 @cache
@@ -42,12 +67,12 @@ def spread(
     name: str,
     n_jobs: int = 1,
     progress: Progress | None = None,
-    bytes_each: int = 0,
+    cost: Cost = Cost(),
 ) -> Iterator[Result]:
-    """Yield `work(item)` for each item, in order. `bytes_each` is the memory that one of them is known to need."""
+    """Yield `work(item)` for each item, in order."""
     if progress:
         progress(name, 0, len(items))
-    for done, result in enumerate(_results(partial(on_one_thread, work), items, n_jobs, bytes_each), start=1):
+    for done, result in enumerate(_results(partial(on_one_thread, work), items, n_jobs, cost), start=1):
         if progress:
             progress(name, done, len(items))
         yield result
@@ -58,32 +83,89 @@ def workers_for(n_jobs: int, bytes_each: int) -> int:
     return max(1, min(effective_n_jobs(n_jobs), free_bytes() // (bytes_each + _WORKER_BYTES)))
 
 
-def _results(work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int, bytes_each: int) -> Iterator[Result]:
+def _results(work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int, cost: Cost) -> Iterator[Result]:
     backend = get_active_backend()[0]
     # In a launcher's worker, the other cores have runs of their own.
-    if (
-        n_jobs == 1
-        or len(items) < 2
-        or (n_jobs < 0 and backend.nesting_level and isinstance(backend, ThreadingBackend))
-    ):
+    nested = n_jobs < 0 and backend.nesting_level and isinstance(backend, ThreadingBackend)
+    if n_jobs == 1 or len(items) < 2 or nested:
         yield from map(work, items)
-    elif not isinstance(backend, LokyBackend):
-        yield from Parallel(n_jobs, return_as="generator")(map(delayed(work), items))
+    elif isinstance(backend, LokyBackend):
+        yield from _on_this_machine(work, items, 1 if cost.one_at_a_time else workers_for(n_jobs, cost.memory), cost)
     else:
-        n_workers = min(workers_for(n_jobs, bytes_each), len(items))
-        shared = partial(_with_share, free_bytes() // n_workers, work)
-        yield from (forked if can_fork() and n_workers > 1 else _spawned)(shared, items, n_workers)
+        yield from Parallel(n_jobs, return_as="generator")(map(delayed(work), items))
 
 
-def _with_share(n_bytes: int, work: Callable[[Item], Result], item: Item) -> Result:
-    with held_to(n_bytes):
-        return work(item)
+def _on_this_machine(
+    work: Callable[[Item], Result], items: Sequence[Item], n_workers: int, cost: Cost
+) -> Iterator[Result]:
+    """Items are done here until the rest, by their cost or by the time that those took, is worth workers."""
+    setting = (n_workers, str(Path.cwd()), tuple(sys.path), _environment(), _plug_in_versions())
+    running = _last_workers["setting"] == setting and time.monotonic() - _last_workers["time"] < _IDLE_SECONDS
+    took: list[float] = []
+    while left := len(items) - len(took):
+        # The first item also pays for imports.
+        seconds = sum(took[1:]) / (len(took) - 1) if len(took) > 1 else max(cost.seconds, sum(took) / 4)
+        if min(n_workers, left) > 1 and seconds * left > (_SECONDS_WORTH_WAKING if running else _SECONDS_WORTH_WORKERS):
+            break
+        started = time.monotonic()
+        result = work(items[len(took)])
+        took.append(time.monotonic() - started)
+        yield result
+    if not left:
+        return
+    # joblib starts new workers whenever `initargs` differ from those of the last ones.
+    workers = Parallel(n_workers, return_as="generator", initializer=_start_worker, initargs=(os.getpid(), setting))
+    attempt, done = delayed(partial(_attempt, free_bytes() // n_workers, work)), len(took)
+    try:
+        for result, fault in workers(map(attempt, items[done:])):
+            if fault is not None:
+                raise fault
+            done += 1
+            yield result
+        _last_workers.update(setting=setting, time=time.monotonic())
+    except (PicklingError, BrokenExecutor) as error:
+        if error.__cause__ is None:
+            raise EEGAffectError(
+                "A worker process ended early, most likely for want of memory. Finished work is kept. "
+                "Give n_jobs=1, or close other programs."
+            ) from error
+        # A plug-in may hold what cannot be sent to another process, such as an open session.
+        yield from map(work, items[done:])
 
 
-def _spawned(work: Callable[[Item], Result], items: Sequence[Item], n_workers: int) -> Iterator[Result]:
-    """New processes take seconds to import everything, so they get only what is left after as long."""
-    deadline, waiting = time.monotonic() + _SECONDS_TO_SPAWN, list(items)
-    while waiting and time.monotonic() < deadline:
-        yield work(waiting.pop(0))
-    if waiting:
-        yield from Parallel(n_workers, return_as="generator")(map(delayed(work), waiting))
+def _environment() -> Mapping[str, str]:
+    return {name: value for name, value in os.environ.items() if name.startswith(("EEGAFFECT", "MLFLOW_TRACKING"))}
+
+
+def _plug_in_versions() -> dict[str, float]:
+    """A worker that lived on would keep the old code of a module that was edited and reloaded."""
+    versions, installed = {}, (sys.prefix, sys.base_prefix, str(Path(__file__).parent))
+    for module in list(sys.modules.values()):
+        # Statically, since asking a lazy module for anything would load it.
+        if isinstance(file := getattr_static(module, "__file__", None), str) and not file.startswith(installed):
+            with suppress(OSError):
+                versions[file] = Path(file).stat().st_mtime
+    return versions
+
+
+def _start_worker(parent: int, setting: object) -> None:
+    """Ctrl-C is for the run, and a killed run leaves nothing running."""
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    start_quickly()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:
+        threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _attempt(n_bytes: int, work: Callable[[Item], Result], item: Item) -> tuple[Any, EEGAffectError | None]:
+    """The error is returned, so that the user meets the one that a plain loop would, and not the quickest."""
+    try:
+        with held_to(n_bytes):
+            return work(item), None
+    except EEGAffectError as error:
+        return None, error

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+
 from eegaffect.arrays import FloatArray
 
 
@@ -91,7 +93,7 @@ class TrialInfo:
     Parameters
     ----------
     subject : str
-        The person.
+        The person. Here and in the other names, a number is taken as text.
     trial : str
         Unique within a subject's session.
     session : str
@@ -99,7 +101,7 @@ class TrialInfo:
     label : str, optional
         Its class.
     ratings : mapping of str to float
-        Such as ``{"valence": 7}``.
+        Such as ``{"valence": 7}``, in upper or lower case.
     stimulus : str, optional
         What was shown, under one name for every subject.
     block : str, optional
@@ -113,6 +115,18 @@ class TrialInfo:
     ratings: Mapping[str, float] = field(default_factory=dict)
     stimulus: str | None = None
     block: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("subject", "trial", "session", "stimulus", "block"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(value))
+        if isinstance(self.label, np.generic):
+            object.__setattr__(self, "label", self.label.item())
+
+    def rating(self, name: str) -> float:
+        """In whichever case it was written; NaN if there is none."""
+        value = {str(key).lower(): value for key, value in self.ratings.items()}.get(name.lower())
+        return np.nan if value is None else float(value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,12 +107,12 @@ def test_a_config_mistake_is_one_error_before_any_work(arguments, message, tmp_p
     assert not list(tmp_path.iterdir())
 
 
-def test_help_and_config_errors_import_nothing_heavy():
+def test_help_and_a_wrong_key_import_nothing_heavy():
     script = (
         "import sys, contextlib; from eegaffect.commands.main import main, COMMANDS\n"
         "for command in COMMANDS:\n"
         "    with contextlib.suppress(SystemExit): main([command, '--help'])\n"
-        "main(['train', 'classifier.C=0']); print(sorted({'numpy', 'mlflow', 'sklearn'} & set(sys.modules)))"
+        "main(['train', 'classifier.c=1']); print(sorted({'numpy', 'mlflow', 'sklearn'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("[]\n")
 

@@ -32,7 +32,7 @@ def test_without_an_effect_only_shuffled_windows_beat_chance(tmp_path):
     assert leaky.details["marks"] == ["simulated", "leaky"]
 
 
-def test_the_same_seed_gives_the_same_predictions_on_any_number_of_cores():
+def test_the_same_seed_gives_the_same_predictions_on_any_number_of_cores(workers):
     options = {"validation": TrialKFold(), "search": Search({"classifier.C": {"low": 0.1, "high": 9.0}}, n_trials=10)}
     first, again, other = (
         quietly(small(), seed=s, n_jobs=n, **options).predictions for s, n in [(1, 1), (1, 2), (2, 1)]

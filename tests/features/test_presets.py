@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hydra import compose, initialize_config_dir
@@ -10,9 +7,7 @@ from omegaconf import OmegaConf
 from eegaffect.channels import DEAP_CHANNELS
 from eegaffect.features import LPC, Hjorth, extract, to_table
 from eegaffect.preprocess import Preprocess
-from eegaffect.settings.defaults import CONF_DIR
-from eegaffect.settings.features import check_feature
-from eegaffect.settings.preprocess import check_preprocess
+from eegaffect.settings.config import CONF_DIR
 from eegaffect.store.specs import describe
 from tests.preprocess.signals import noise
 
@@ -29,14 +24,12 @@ def composed(*overrides):
 @pytest.mark.parametrize("option", options("preprocess"))
 def test_a_preprocess_preset_has_every_key(option):
     values = composed(f"+preprocess={option}")["preprocess"]
-    check_preprocess(values)
     assert values.keys() == describe(instantiate(values)).keys()
 
 
 @pytest.mark.parametrize("option", options("features"))
 def test_a_feature_file_has_every_key(option):
     for name, values in composed(f"+features={option}")["features"].items():
-        check_feature(name, values)
         feature = instantiate(values)
         assert (name, values.keys()) == (feature.name, describe(feature).keys())
 
@@ -68,12 +61,3 @@ def test_the_preset_none_leaves_the_samples_untouched():
     recording, preprocess = noise(7.3, 250), instantiate(composed("+preprocess=none")["preprocess"])
     assert isinstance(preprocess, Preprocess)
     np.testing.assert_array_equal(next(preprocess.clean(recording).windows[0].batches())[0], recording.data)
-
-
-def test_a_plug_ins_keys_are_its_own_business():
-    assert check_feature("mine", {"_target_": "my_features.LPC", "order": -1}) is None
-
-
-def test_checking_settings_loads_no_numerical_library():
-    code = "import sys; from eegaffect.settings import features, preprocess; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -9,7 +9,6 @@ from sklearn.covariance import oas
 from eegaffect import features as f
 from eegaffect.channels import DEAP_CHANNELS
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.features import WAVELETS
 from tests.preprocess.signals import CHANNELS, noise, sine
 
 EDGES = [(1, 4), (4, 8), (8, 14), (14, 31), (31, 45)]
@@ -150,14 +149,10 @@ def test_aperiodic_recovers_a_power_law_under_an_alpha_peak():
     np.testing.assert_allclose(offset, np.log10(100 / 64), atol=0.06)
 
 
-def test_the_accepted_wavelets_are_pywavelets_discrete_ones():
-    assert set(pywt.wavelist(kind="discrete")) == WAVELETS
-
-
 @pytest.mark.filterwarnings("ignore:Level value")
 @pytest.mark.parametrize("n_samples", [4, 7, 101, 512])
 def test_every_wavelets_energy_equals_pywavelets(n_samples):
-    for wavelet in WAVELETS:
+    for wavelet in pywt.wavelist(kind="discrete"):
         result = values(f.WaveletEnergy(wavelet=wavelet), X[:, :n_samples])[0]
         np.testing.assert_allclose(result, by_band(energy, wavelet, X[:, :n_samples]), atol=1e-8, err_msg=wavelet)
 

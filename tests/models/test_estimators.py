@@ -52,7 +52,7 @@ def test_balancing_a_classifier_without_weights_equals_giving_it_equal_priors():
     rng = np.random.default_rng(0)
     y = np.where(rng.random(200) < 0.2, 0, 2)
     X = rng.normal(size=(200, 2)) + y[:, None]
-    scores = Head(GaussianNB(), 3, balance=True).fit(X, y).scores(X)
+    scores = Head(GaussianNB(), [0, 1, 2], balance=True).fit(X, y).predict_proba(X)
     np.testing.assert_allclose(scores[:, [0, 2]], GaussianNB(priors=[0.5, 0.5]).fit(X, y).predict_proba(X))
     assert not scores[:, 1].any()
 
@@ -89,3 +89,22 @@ def test_quadrant_scores_are_the_product_of_each_axis():
         LogisticRegression().fit(X, second).predict_proba(X)[:, 0],
     )
     np.testing.assert_allclose(model.predict_proba(X)[:, 2], high * low, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        (KernelSVM(gamma="sclae"), "gamma=sclae is not valid. Give a number above 0 or one of scale, auto"),
+        (NystroemSVM(gamma="sclae"), "gamma=sclae"),
+        (SvmHmm(decoding="viterbi"), "decoding=viterbi"),
+        (FamilyRidge(C=-1), "C=-1"),
+        (FamilyEnsemble(svm="no"), "svm=no"),
+        (FScore(k=-1), "k=-1"),
+        (MRMR(bins=1), "bins=1"),
+        (PrincipalComponents(k=2.5), "k=2.5"),
+    ],
+    ids=repr,
+)
+def test_an_estimator_checks_its_parameters_in_fit(estimator, message):
+    with pytest.raises(ValueError, match=message):
+        estimator.fit(np.eye(6), np.arange(6) % 2)

@@ -43,3 +43,9 @@ def test_z_scores_come_from_the_reference_alone():
     columns = [Column("", "band_power", (), None)] * 2
     assert Alignment("zscore").apply(X, reference, columns).tolist() == [[3, 1]]
     assert Alignment("recenter").apply(X, reference, columns).tolist() == [[6, 1]]
+
+
+def test_two_classes_have_one_margin_as_in_scikit_learn():
+    X, y = np.array([[1.0, 0, 1], [4, 0, 4]]), ["small", "large"]
+    margins = MinimumDistance().fit(X, y).decision_function(X)
+    np.testing.assert_allclose(margins, np.array([1, -1]) * 2 * np.log(4) ** 2)

@@ -1,7 +1,6 @@
 """The signal as a table, and what concerns networks but needs no torch."""
 
 import json
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,9 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import Recipe
 from eegaffect.features import BandPower, Column, Covariance, Hjorth, Signal, extract, to_table
 from eegaffect.models import Alignment
+from eegaffect.models.columns import by_channel, signal_channels
 from eegaffect.models.passes import report_pass, showing_passes
 from eegaffect.models.personal import Centring
-from eegaffect.models.signals import layout_of, signal_channels
 from eegaffect.preprocess import Preprocess
 from tests.preprocess.signals import CHANNELS, noise
 from tests.recipes import config
@@ -29,16 +28,16 @@ def table(recording, *features, preprocess=UNTOUCHED):
 
 def test_the_table_gives_back_the_samples_with_their_channels_and_rate():
     X, columns = table(recording := noise(4, 250), Signal())
-    layout = layout_of(columns)
-    assert (layout.channels, layout.sfreq, columns[1].name) == (CHANNELS, 250, f"signal/{CHANNELS[0]}/0.004")
-    np.testing.assert_array_equal(np.hstack(X[:, layout.positions]), recording.data)
+    positions, channels = by_channel(columns)
+    assert (channels, columns[1].sfreq, columns[1].name) == (CHANNELS, 250, f"signal/{CHANNELS[0]}/0.004")
+    np.testing.assert_array_equal(np.hstack(X[:, positions]), recording.data)
 
 
 def test_fused_features_are_gathered_by_electrode():
     columns = table(noise(4), BandPower(), Hjorth())[1]
-    layout = layout_of(columns)
-    assert (layout.positions.shape, layout.sfreq) == ((4, 5 + 3), None)
-    assert [{columns[at].channels for at in row} for row in layout.positions] == [{(name,)} for name in CHANNELS]
+    positions = by_channel(columns)[0]
+    assert (positions.shape, columns[0].sfreq) == ((4, 5 + 3), None)
+    assert [{columns[at].channels for at in row} for row in positions] == [{(name,)} for name in CHANNELS]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +45,7 @@ def test_fused_features_are_gathered_by_electrode():
 )
 def test_a_table_that_is_no_grid_of_electrodes_is_refused(features, message):
     with pytest.raises(EEGAffectError, match=message):
-        layout_of(table(noise(4), *features)[1])
+        by_channel(table(noise(4), *features)[1])
 
 
 def test_a_plug_ins_variable_of_the_same_name_is_not_the_signal():
@@ -78,14 +77,11 @@ def test_a_run_stores_the_signals_power_and_its_model_names_the_length_that_it_r
         result.model.predict(recording.crop(0, 1.5))
 
 
-def test_passes_are_shown_beside_the_work_at_hand_by_the_first_process_alone(monkeypatch):
+def test_passes_are_shown_beside_the_work_at_hand():
     heard = []
     with showing_passes(lambda *state: heard.append(state)) as progress:
         progress("Folds", 2, 5)
         report_pass("pass 1")
-        monkeypatch.setattr(os, "getpid", lambda: -1)
-        report_pass("in a worker")
-        monkeypatch.undo()
     report_pass("afterwards")
     assert heard == [("Folds", 2, 5), ("Folds (pass 1)", 2, 5)]
 
@@ -101,6 +97,7 @@ def test_passes_are_shown_beside_the_work_at_hand_by_the_first_process_alone(mon
     ],
 )
 def test_a_bad_setting_of_a_network_is_named(overrides, message):
+    pytest.importorskip("skorch", reason="a network checks its own values, and needs the deep extra")
     with pytest.raises(EEGAffectError, match=message):
         config(*overrides)
 

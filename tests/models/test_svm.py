@@ -6,6 +6,7 @@ from sklearn.svm import SVC
 
 from eegaffect.memory import held_to
 from eegaffect.models import KernelSVM, NystroemSVM, kernel_matrix, smo, svm
+from eegaffect.models.svm import SharedKernel
 
 
 def problem(n_classes):
@@ -107,3 +108,11 @@ def test_shared_distances_give_the_margins_of_a_plain_fit(kernel, n_classes):
 def test_nystroem_mostly_agrees_with_the_exact_kernel():
     X, y, test = problem(2)
     assert np.mean(NystroemSVM(n_components=150).fit(X, y).predict(test) == KernelSVM().fit(X, y).predict(test)) > 0.9
+
+
+@pytest.mark.parametrize("offset", [0, 1e4])
+def test_the_searchs_svm_does_not_depend_on_the_origin(offset):
+    X = np.random.default_rng(0).normal(size=(300, 5))
+    y, X, svm = X[:200, 0] > X[:200, 1] ** 2 - 1, X + offset, KernelSVM(gamma=0.2, class_weight=None)
+    expected = SVC(gamma=0.2).fit(X[:200] - offset, y).decision_function(X[200:] - offset)
+    np.testing.assert_allclose(svm.margins_from(SharedKernel(svm, X[:200], X[200:]), y), expected, atol=0.005)

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from eegaffect.report.methods import methods
-from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.settings.config import CONF_DIR
 from eegaffect.store.run_folder import load_run
 from tests.cli import ROOT
 from tests.recipes import config

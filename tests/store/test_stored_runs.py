@@ -2,18 +2,23 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pkgutil import resolve_name
 
 import numpy as np
+import optuna
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 from eegaffect.commands.main import main
+from eegaffect.datasets import simulated
 from eegaffect.errors import EEGAffectError
+from eegaffect.features import to_table
 from eegaffect.store.run_folder import load_run
 from eegaffect.store.version import FORMAT_VERSION
 from eegaffect.tracking.model_files import _is_ours
-from eegaffect.tracking.models import load_model
+from eegaffect.tracking.models import load_model, save_model
 from eegaffect.trial import Recording
 from tests.cli import ROOT, eegaffect, metrics
 
@@ -25,6 +30,7 @@ SIGNAL[1] += 30 * np.sin(20 * np.pi * TIME) * (TIME >= 4)
 NOISE = lfilter([6], [1, -0.9], np.random.RandomState(0).randn(2, 512))
 # Format 2 holds an SVM that was large enough for our own solver.
 ANSWERS = {1: (SIGNAL, [0.12148, 0.91298]), 2: (NOISE, [0.42966, 0.46065, 0.48615, 0.45002])}
+ANSWERS[3] = (NOISE, [0.49898])
 
 
 @pytest.mark.parametrize("version", RUNS)
@@ -42,6 +48,32 @@ def test_the_other_kinds_of_model_of_format_2_give_the_answers_they_gave_then(na
         pytest.importorskip("skorch", reason="the deep extra is not installed")
     table = load_model(ROOT / "tests/fixtures/format_2_models" / name).predict(Recording(NOISE, 128, ("F3", "F4")))
     assert table["probability_high"].tolist() == pytest.approx([answer], abs=2e-5)
+
+
+@pytest.mark.parametrize(("name", "answer"), [("mdm", 0.5000953), ("plug_ins", 0.2675033)])
+def test_models_whose_variables_declared_no_kind_give_the_answers_they_gave_then(name, answer):
+    model = load_model(ROOT / "tests/fixtures/format_2_models" / name, ["tests.store.plug_ins"])
+    assert model.predict(Recording(NOISE, 128, ("F3", "F4")))["probability_high"][0] == pytest.approx(answer, abs=1e-6)
+
+
+def test_a_searched_run_of_format_2_repeats_exactly_and_its_studies_stay_whole(tmp_path):
+    run = shutil.copytree(ROOT / "tests/fixtures/format_2_searched", tmp_path / "run")
+    assert load_model(run).predict(Recording(NOISE, 128, ("F3", "F4"))).iloc[0, 2] == pytest.approx(0.499615, abs=1e-6)
+    assert len(to_table(load_run(run).cube())[1]) == metrics(run)["n_features"] == 10 + 5 * 3
+    storage = f"sqlite:///{run}/optuna.db"
+    eegaffect(tmp_path, "repeat", "run", "--output", "again", f"search.storage={storage}")
+    pd.testing.assert_frame_equal(*(pd.read_csv(tmp_path / name / "predictions.csv") for name in ("again", "run")))
+    for choice in load_run(run).details["search"]["folds"].values():
+        study = optuna.load_study(study_name=choice["studies"][0], storage=storage)
+        assert [trial.value for trial in study.trials] == [step["score"] for step in choice["steps"]]
+
+
+def test_a_model_of_format_2_is_calibrated_again_and_saved_in_todays_format(tmp_path):
+    trials = simulated(1, n_sessions=1, n_trials=4, channels=["F3", "F4"]).trials()
+    trials = [replace(each, info=replace(each.info, label=("high", "low")[n % 2])) for n, each in enumerate(trials)]
+    model = load_model(ROOT / "tests/fixtures/format_2_models/calibrated").calibrate(trials)
+    save_model(model, tmp_path)
+    pd.testing.assert_frame_equal(*(each.predict(trials[0].recording) for each in (model, load_model(tmp_path))))
 
 
 @pytest.mark.parametrize("version", RUNS)
@@ -70,7 +102,7 @@ def test_every_class_that_a_saved_model_may_name_is_still_there():
     fitted = (
         "decoder.Decoder decoder.Head decoder.Inputs ensemble.FamilyEnsemble ensemble.PerAxis riemann.MinimumDistance "
         "riemann.TangentSpace svm.KernelSVM svm.NystroemSVM svm_hmm.SvmHmm selection.FScore selection.MRMR "
-        "selection.PrincipalComponents"
+        "selection.PrincipalComponents decoder.AsArray personal.BlendedHead personal.Centring ridge.FamilyRidge"
     )
     assert all(_is_ours(f"eegaffect.models.{name}") for name in fitted.split())
     others = (

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from eegaffect.commands.help import CommandParser
-from eegaffect.settings.defaults import defaults
+from eegaffect.settings.config import default_config
 
 
 def run(argv: list[str]) -> int:
     parser = CommandParser("cache", "Show or clear the feature cache.")
     parser.add_argument("action", nargs="?", choices=["size", "clear"], default="size")
-    parser.add_argument("--cache-dir", type=Path, default=Path(defaults("config")["cache_dir"]), help="(%(default)s)")
+    parser.add_argument("--cache-dir", type=Path, default=Path(default_config()["cache_dir"]), help="(%(default)s)")
     arguments = parser.parse_args(argv)
 
     from eegaffect.features.extraction.cache import cache_size, clear_cache

@@ -72,7 +72,7 @@ def _trials(arguments: argparse.Namespace) -> list["Trial"]:
 
 
 def _save(model: "Model", output: Path) -> None:
-    from eegaffect.tracking.location import quiet_mlflow
+    from eegaffect.tracking.mlflow_store import quiet_mlflow
     from eegaffect.tracking.models import save_model
 
     quiet_mlflow()

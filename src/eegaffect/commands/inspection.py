@@ -45,7 +45,7 @@ def of_recording(path: Path, options: dict[str, Any], picture: Path | None = Non
 
 
 def _of_dataset(kind: str, dataset: Dataset) -> Summary:
-    from eegaffect.evaluation.audit.listing import listed_findings
+    from eegaffect.evaluation.listing import listed_findings
 
     return {"kind": kind, **summarise_dataset(dataset), "findings": listed_findings(dataset)}
 

@@ -23,6 +23,7 @@ def _silence_libraries() -> None:
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
         os.environ["PYTHONWARNINGS"] = "ignore"
+        os.environ.setdefault("MNE_LOGGING_LEVEL", "ERROR")
 
 
 def _prepare_environment() -> None:

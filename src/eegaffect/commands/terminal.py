@@ -7,7 +7,7 @@ from datetime import timedelta
 from functools import cache
 from time import monotonic
 
-from eegaffect.runs.listener import Listener
+from eegaffect.runs.execution import Listener
 from eegaffect.shell import printable
 
 _SECONDS_BETWEEN_LINES = 15

@@ -5,6 +5,7 @@ import itertools
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
@@ -15,10 +16,9 @@ from eegaffect.runs.execution import execute
 from eegaffect.runs.launching import SweepFolder as SweepFolder  # the path in stored Hydra configs
 from eegaffect.runs.launching import launch
 from eegaffect.runs.overrides import tidy_all
-from eegaffect.runs.sweeps import check_every_value, for_hydra, sweep_outcome, variants_of
-from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.runs.sweeps import as_released, check_every_value, for_hydra, sweep_outcome, variants_of
+from eegaffect.settings.config import CONF_DIR
 from eegaffect.store import run_folder
-from eegaffect.tracking.tracker import tracker
 
 _HELP = """\
 usage: eegaffect train [-m] [--config-dir DIR] [GROUP=OPTION ...] [KEY=VALUE ...]
@@ -85,6 +85,7 @@ def run(argv: list[str]) -> int:
     variants = [[override] for override in overrides]
     if overrides or configs != Configs():
         with composer(configs) as compose:
+            overrides = as_released(compose, overrides, sweeping, terminal.warn)
             variants = variants_of(compose, overrides) if sweeping else variants
             check_every_value(compose, variants)
             overrides = for_hydra(compose, overrides)
@@ -142,9 +143,7 @@ def _print_help(config_dir: str | None) -> None:
 
 
 def train_one(job: Job, folder: Path) -> run_folder.Run:
-    finished = execute(job, folder, terminal.ONE_RUN)
-    summary.print_run(finished)
-    logged = tracker().wait()
+    finished, logged = execute(job, folder, replace(terminal.ONE_RUN, finished=summary.print_run))
     if "run_id" in logged:
         print(f"MLflow: {logged.get('model_uri') or 'runs:/' + logged['run_id'] + '/model'}; browse with: eegaffect ui")
     return finished

@@ -9,9 +9,15 @@ from contextlib import suppress
 from eegaffect.commands.help import CommandParser
 from eegaffect.errors import EEGAffectError
 from eegaffect.store.addresses import without_password
-from eegaffect.tracking.local_store import follow_move
-from eegaffect.tracking.location import LOCAL_DATABASE, database_file, require_a_store, tracking_uri
-from eegaffect.tracking.view import view_address
+from eegaffect.tracking.mlflow_run import mark_killed_runs
+from eegaffect.tracking.mlflow_store import (
+    LOCAL_DATABASE,
+    database_file,
+    open_client,
+    require_a_store,
+    tracking_uri,
+    view_address,
+)
 
 
 def run(argv: list[str]) -> int:
@@ -27,8 +33,10 @@ def run(argv: list[str]) -> int:
             f"There is no {LOCAL_DATABASE} here. Run eegaffect train first, or go to where you ran it."
         )
     _require_free(port)
-    follow_move(database_file())
-    page = "" if "MLFLOW_TRACKING_URI" in os.environ else view_address(LOCAL_DATABASE)
+    page = ""
+    if database_file():
+        mark_killed_runs(client := open_client())
+        page = view_address(client)
     print(f"MLflow UI: http://127.0.0.1:{port}/{page}  (Ctrl-C stops it)", flush=True)
     # Its job runner is for features that runs of this kind never use, and takes gigabytes.
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")

@@ -20,7 +20,6 @@ from eegaffect.datasets.tables.cells import number
 from eegaffect.datasets.tables.records import column_name, read_table
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import CHANNEL_NAMES, EVENTS, NAME, PATH, SUBJECTS, UNITS
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import (
     NULL,
     POSITIVE,
@@ -32,7 +31,6 @@ from eegaffect.settings.rules import (
 from eegaffect.shell import some
 from eegaffect.trial import Annotation, Dataset, TrialInfo
 
-_DEFAULTS = defaults("dataset/bids")
 _FILES = PublishedFiles(
     "a BIDS dataset",
     "an archive such as https://openneuro.org (which `eegaffect download ACCESSION` does for you)",
@@ -148,10 +146,10 @@ def bids(
     *,
     subjects: Subjects = None,
     task: str | None = None,
-    label_column: str = _DEFAULTS["label_column"],
+    label_column: str = "trial_type",
     events: Events = None,
     event_duration: float | None = None,
-    scale: Sequence[float] = _DEFAULTS["scale"],
+    scale: Sequence[float] = (1, 9),
     channel_names: ChannelNames = None,
     units: str | None = None,
 ) -> Dataset:

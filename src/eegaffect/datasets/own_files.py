@@ -16,7 +16,6 @@ from eegaffect.datasets.recordings import read_outline, read_with
 from eegaffect.datasets.subjects import Subjects, choose_subjects
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import ENCODING, EVENTS, PATH, READING, SUBJECTS
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import (
     NULL,
     POSITIVE,
@@ -26,7 +25,6 @@ from eegaffect.settings.rules import (
 )
 from eegaffect.trial import Dataset
 
-_DEFAULTS = defaults("dataset/files")
 _WHAT_IT_IS = "a CSV or xlsx table with the columns file, subject and label, and one row per trial"
 
 
@@ -117,7 +115,7 @@ def files(
     manifest: PathName | None = None,
     *,
     subjects: Subjects = None,
-    scale: Sequence[float] = _DEFAULTS["scale"],
+    scale: Sequence[float] = (1, 9),
     sfreq: float | None = None,
     units: str | None = None,
     channel_names: ChannelNames = None,

@@ -10,7 +10,6 @@ from scipy import fft
 from eegaffect.arrays import FloatArray
 from eegaffect.channels import DEAP_CHANNELS, EPOC_CHANNELS, SEED_CHANNELS, canonical, positions
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import (
     POSITIVE,
     SEED,
@@ -25,7 +24,6 @@ from eegaffect.settings.rules import (
 from eegaffect.store.specs import digest
 from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
 
-_DEFAULTS = defaults("dataset/simulated")
 _MONTAGES = {
     "deap": DEAP_CHANNELS,
     "seed": SEED_CHANNELS,
@@ -85,17 +83,17 @@ class _Head:
     seed=SEED,
 )
 def simulated(
-    n_subjects: int = _DEFAULTS["n_subjects"],
-    n_sessions: int = _DEFAULTS["n_sessions"],
-    n_trials: int = _DEFAULTS["n_trials"],
-    duration: float = _DEFAULTS["duration"],
-    baseline: float = _DEFAULTS["baseline"],
-    sfreq: float = _DEFAULTS["sfreq"],
-    channels: str | Sequence[str] = _DEFAULTS["channels"],
-    effect: float = _DEFAULTS["effect"],
-    blinks: float = _DEFAULTS["blinks"],
-    mains: float = _DEFAULTS["mains"],
-    seed: int = defaults("config")["seed"],
+    n_subjects: int = 12,
+    n_sessions: int = 2,
+    n_trials: int = 10,
+    duration: float = 24.0,
+    baseline: float = 6.0,
+    sfreq: float = 128.0,
+    channels: str | Sequence[str] = "deap",
+    effect: float = 1.0,
+    blinks: float = 12.0,
+    mains: float = 50.0,
+    seed: int = 0,
 ) -> Dataset:
     """Rated trials in which valence shifts alpha from F3 to F4, and arousal raises beta at Fz and Cz.
 

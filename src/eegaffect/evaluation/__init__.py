@@ -1,6 +1,6 @@
 """Labels, protocols, nested search and scores: `evaluate` is a whole run without Hydra."""
 
-from eegaffect.evaluation.evaluate import evaluate
+from eegaffect.evaluation.evaluate import Result, evaluate
 from eegaffect.evaluation.labels import AutoLabels, GivenLabels, Grid9, HighLow, Labels, Quadrants
 from eegaffect.evaluation.protocols import (
     Calibrated,
@@ -16,7 +16,6 @@ from eegaffect.evaluation.protocols import (
     WithinSubject,
 )
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.result import Result
 from eegaffect.evaluation.search.space import Search
 
 __all__ = [

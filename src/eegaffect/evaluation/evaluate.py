@@ -1,46 +1,97 @@
-"""One run, from a dataset to its result."""
+"""One run, from a dataset to its result and its model."""
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
+from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectWarning
-from eegaffect.evaluation.audit import design
-from eegaffect.evaluation.audit.leaks import guard
-from eegaffect.evaluation.audit.permutation import refitted_p_value
-from eegaffect.evaluation.audit.review import other_tables, review
 from eegaffect.evaluation.audit.verdict import verdict
-from eegaffect.evaluation.calibration_curves import calibration_summary
-from eegaffect.evaluation.fitting.outcomes import final_folds, fit_final, pooled, score_fold
-from eegaffect.evaluation.labels import AutoLabels, Labels
+from eegaffect.evaluation.cross_validation import cross_validate
+from eegaffect.evaluation.fitting.outcomes import FinalFit
+from eegaffect.evaluation.labels import AutoLabels, Labels, Scale
 from eegaffect.evaluation.planning import Plan, make_plan
-from eegaffect.evaluation.protocols import Calibrated, LeaveSubjectOut, Protocol
+from eegaffect.evaluation.protocols import LeaveSubjectOut, Protocol
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.result import (
-    Result,
-    loss_summary,
-    search_summary,
-    selection_summary,
-    training_summary,
-    training_warnings,
-)
-from eegaffect.evaluation.search.electrodes import check_electrode_search
-from eegaffect.evaluation.search.nested import Job, extract_ahead, search_and_fit
-from eegaffect.evaluation.search.settings import failure_warnings
 from eegaffect.evaluation.search.space import Search
-from eegaffect.evaluation.stats.certainty import interval, p_value, widening_of
-from eegaffect.evaluation.stats.scores import Predictions
 from eegaffect.features.extraction.notices import bad_electrode_rows
-from eegaffect.models.decoder import columns_of
-from eegaffect.models.passes import showing_passes
-from eegaffect.models.trained import Model
+from eegaffect.models.columns import signal_channels
+from eegaffect.models.trained import Member, Model
 from eegaffect.parallel import Progress
-from eegaffect.settings.defaults import defaults
-from eegaffect.store.findings import spoken
-from eegaffect.trial import Dataset
+from eegaffect.store.findings import Finding, spoken
+from eegaffect.trial import Dataset, LeftOut
+
+_N_PROBES, _ROWS_IN_A_PROBE = 6, 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `evaluate` found. In a notebook it shows its verdict, findings and scores.
+
+    Parameters
+    ----------
+    metrics : dict of str to float
+        The scores, such as ``balanced_accuracy``, ``chance``, ``p_value``, ``ci_low`` and ``ci_high``.
+    predictions : pandas.DataFrame
+        A row for each test epoch, with its ``label``, ``predicted`` and each ``score_CLASS``.
+    cube : xarray.Dataset
+        Each trial's mean features, of shape (trial, channel, ...).
+    details : dict
+        What a run folder has in ``run.json``: controls, the confusion matrix, scores per subject and more.
+    model : Model or None
+        Refitted on all the data, unless ``refit=False``.
+
+    Attributes
+    ----------
+    verdict : str
+        Whether the score can be believed, in a sentence or two.
+    findings : list of dict
+        What else could explain the score, serious ones first. Each has ``kind``, ``message`` and ``serious``.
+    warnings : list of str
+        Doubts about the data and the design.
+    """
+
+    metrics: dict[str, float]
+    predictions: pd.DataFrame
+    cube: xr.Dataset
+    details: dict[str, Any]
+    model: Model | None
+
+    @property
+    def verdict(self) -> str:
+        return self.details["verdict"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.details["warnings"]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What else could explain the score: each has a `kind`, a `message` and `serious`. Serious ones come first."""
+        return self.details["findings"]
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        # By name, since figures belong to a later layer, which only a notebook needs.
+        return import_module("eegaffect.report.notebook").result_html(self)
+
+    def marked_leaky(self, reason: str) -> "Result":
+        marks = list(dict.fromkeys([*self.details["marks"], "leaky"]))
+        changed = {
+            "marks": marks,
+            "verdict": verdict(self.metrics, marks, self.findings),
+            "warnings": [reason, *self.warnings],
+        }
+        return replace(self, details=self.details | changed)
 
 
 def _warn(message: str) -> None:
@@ -55,7 +106,7 @@ def evaluate(
     validation: Protocol | None = None,
     search: Search | None = None,
     test_dataset: Dataset | None = None,
-    seed: int = defaults("config")["seed"],
+    seed: int = 0,
     n_jobs: int = 1,
     cache_dir: Path | str | None = None,
     refit: bool = True,
@@ -82,7 +133,7 @@ def evaluate(
     test_dataset : Dataset, optional
         The second dataset of `CrossDataset`.
     seed : int
-        Seeds the folds and the search.
+        Seeds the folds, the search, and any `random_state` in the recipe that is None.
     n_jobs : int
         The number of processes; -1 is one for each core, if memory allows.
     cache_dir : path, optional
@@ -121,116 +172,92 @@ def evaluate(
         cache_dir=cache_dir,
         progress=progress,
     )
-    task, folds, base, recipe = plan.task, plan.folds, plan.task.base, plan.task.recipe
-    check_electrode_search(search, recipe.electrodes or base.extraction.channels)
-    shared_signal = guard(base, folds, protocol)
-    fits_per_fold = (1 + 2 * search.n_steps) * (1 + protocol.permutations)
-    notes = [
-        *base.extraction.warnings,
-        *(finding["message"] for finding in shared_signal),
-        *design.design_warnings(base.epochs, folds, protocol, recipe),
-        *design.slow_fit_hint(base, folds, recipe, fits_per_fold),
-    ]
-    for note in notes:
+    store, account = plan.store, plan.store.account(plan.task.recipe)
+    for note in account.warnings:
         warn(note)
-    extract_ahead(task.store, recipe, search, n_jobs, progress)
-
-    jobs: list[Job] = [(fit_final, fold) for fold in final_folds(task, folds)] if refit else []
-    n_jobs = task.jobs_for_fits(n_jobs)
-    with showing_passes(progress) as shown:
-        outcomes = search_and_fit(task, search, jobs + [(score_fold, fold) for fold in folds], n_jobs, shown)
-    for_models, for_folds = outcomes[: len(jobs)], outcomes[len(jobs) :]
-    finals, results = [final for _, final in for_models], [result for _, result in for_folds]
-    predictions = pooled(results, task.classes)
-    metrics = predictions.metrics() | _certainty(plan, search, predictions, n_jobs, progress) | _sizes(plan)
-    calibration = None
-    if shortened := [result.shortened for result in results if result.shortened]:
-        more, calibration = calibration_summary(shortened, predictions, recipe.preprocess)
-        metrics |= more
-    if search:
-        metrics["inner_best"] = float(np.mean([choice.score or 0.0 for choice, _ in for_folds]))
-
-    chosen = [recipe.with_settings(choice.settings).confined() for choice, _ in (*for_folds, *for_models)]
-    more_notes, more_left_out = other_tables(task, chosen)
-    more_notes += failure_warnings([choice for choice, _ in outcomes])
-    more_notes += training_warnings(results, recipe)
+    found = cross_validate(
+        plan.for_search(search, n_jobs, progress),
+        plan.folds,
+        search,
+        refit=refit,
+        n_jobs=n_jobs,
+        progress=progress,
+        warn=warn,
+        simulated=any(each.simulated for each in store.datasets),
+    )
+    more_notes, more_left_out = _of_other_tables(plan, found.recipes)
     for note in more_notes:
         warn(note)
-    audit = review(task, folds, chosen, predictions, metrics)
-    metrics |= {f"control/{control['kind']}": control["balanced_accuracy"] for control in audit.controls}
-    findings = sorted([*shared_signal, *audit.findings], key=lambda finding: not finding["serious"])
-    marks = _marks(task.store.datasets, protocol, recipe)
-    details: dict[str, Any] = {
-        "verdict": verdict(metrics, marks, findings),
-        "findings": findings,
-        "controls": audit.controls,
-        "marks": marks,
-        "warnings": notes + more_notes,
-        "left_out": [
-            loss_summary(item, task.store.labels, dataset.scale)
-            for item in (*base.extraction.left_out, *more_left_out, *plan.skipped)
-        ],
-        "bad_electrodes": bad_electrode_rows(base.extraction.records),
-        "dataset": " to ".join(each.name for each in task.store.datasets),
-        "labels": task.store.labels.name,
-        "protocol": protocol.name,
+    losses = (*account.left_out, *more_left_out, *plan.skipped)
+    details: dict[str, Any] = found.details | {
+        "warnings": [*account.warnings, *found.details["warnings"], *more_notes],
+        "left_out": [_loss_summary(loss, store.labels, dataset.scale) for loss in losses],
+        "bad_electrodes": bad_electrode_rows(account.records),
+        "dataset": " to ".join(each.name for each in store.datasets),
+        "labels": store.labels.name,
         "scale": list(dataset.scale),
-        "channels": list(base.extraction.channels),
-        "classes": list(task.classes),
         "fingerprints": plan.fingerprints,
-        "confusion": predictions.confusion().tolist(),
-        "per_class": predictions.per_class().to_dict("records"),
-        "per_subject": predictions.by("subject"),
-        "per_fold": predictions.by("fold"),
-        "calibration": calibration,
-        "selection": selection_summary(results, finals),
-        "search": search_summary(for_folds, for_models) if search else None,
-        "training": training_summary(results, finals),
-        "fold_seconds": round(sum(result.seconds for result in results), 1),
     }
-    serious = tuple(spoken(finding) for finding in findings if finding["serious"])
+    serious = tuple(spoken(finding) for finding in details["findings"] if finding["serious"])
     # A leaky split was warned of before any fit.
     for message in () if protocol.leaky else serious:
         _warn(message)
-    members = {final.name: final.member for final in finals}
-    model = Model(task.classes, members, tuple(marks), details["verdict"], serious) if refit else None
-    return Result(metrics, predictions.table(), plan.cube, details, model)
+    chosen = found.recipes[len(plan.folds) :]
+    members = {final.name: _member(plan, own, final) for own, final in zip(chosen, found.finals, strict=True)}
+    model = Model(plan.task.classes, members, tuple(details["marks"]), details["verdict"], serious) if refit else None
+    return Result(found.metrics, found.predictions, plan.cube, details, model)
 
 
-def _certainty(
-    plan: Plan, search: Search, predictions: Predictions, n_jobs: int, progress: Progress | None
-) -> dict[str, float]:
-    tally, protocol, rng = predictions.tally(), plan.task.protocol, np.random.default_rng([plan.task.seed, 2])
-    # Personal models make the resampled subjects independent of each other.
-    independent = plan.folds[0].subject is not None and np.ptp(tally.subject) > 0
-    widening = 1.0 if independent else widening_of(protocol)
-    ends = [interval(getattr(tally, unit), tally, widening, rng) for unit in protocol.generalises_over or ["subject"]]
-    if protocol.permutations:
-        p = refitted_p_value(plan.task, search, tally, n_jobs, progress)
-    else:
-        p = p_value(tally, protocol, rng)
-    return {"p_value": p, "ci_low": min(low for low, _ in ends), "ci_high": max(high for _, high in ends)}
+def _member(plan: Plan, recipe: Recipe, final: FinalFit) -> Member:
+    """A fitted decoder, with the way from raw EEG to its table."""
+    part, extraction = plan.task.part(recipe, final.rows), plan.store.account(recipe)
+    records = [extraction.records[record] for record in np.unique(part.trials)]
+    whole = recipe.preprocess.window is None
+    # A model of windows labels every window of a new recording, however long the training trials were.
+    preprocess = recipe.preprocess if whole else replace(recipe.preprocess, crop=None)
+    return Member(
+        preprocess=replace(preprocess, sfreq=extraction.sfreq, channels=extraction.channels),
+        features=recipe.features,
+        alignment=recipe.alignment,
+        columns=tuple(column.name for column in part.samples.columns),
+        trained_with_baselines=all(record.has_baseline for record in extraction.records),
+        std_range_uv=np.quantile([record.std_uv for record in records], [0.02, 0.98], axis=0),
+        sharpness=final.sharpness,
+        decoder=final.decoder,
+        adaptable=final.adaptable,
+        trial_seconds=tuple(sorted({round(each, 1) or each for r in records for each in r.durations})) if whole else (),
+        probe_rows=_blends(part.X, part.y),
+        signal_samples=round(min(records[0].durations) * records[0].sfreq)
+        if signal_channels(part.samples.columns)
+        else None,
+    )
 
 
-def _sizes(plan: Plan) -> dict[str, float]:
-    base, electrodes = plan.task.base, plan.task.recipe.electrodes
-    return {
-        "n_subjects": base.epochs["subject"].nunique(),
-        "n_trials": base.epochs["record"].nunique(),
-        "n_blocks": base.epochs["block"].nunique(),
-        "n_epochs": len(base.epochs),
-        "n_channels": len(electrodes or base.extraction.channels),
-        "n_features": len(columns_of(base.columns, electrodes)),
-        "n_classes": len(plan.task.classes),
-        "n_folds": len(plan.folds),
-    }
+def _blends(X: FloatArray, y: IntArray) -> FloatArray:
+    """Rows that are nobody's, yet near enough to the data that a classifier has something to say of them.
+
+    Each is a weighted mean of a few rows, so a covariance among them stays one. They lead from class to class.
+    """
+    rng, classes = np.random.default_rng(0), np.resize(np.unique(y), _N_PROBES + 1)
+    means = np.array([X[rng.choice(np.flatnonzero(y == each), _ROWS_IN_A_PROBE)].mean(axis=0) for each in classes])
+    shares = np.linspace(0.5, 1, _N_PROBES)[:, None]
+    return shares * means[:-1] + (1 - shares) * means[1:]
 
 
-def _marks(datasets: Sequence[Dataset], protocol: Protocol, recipe: Recipe) -> list[str]:
-    applies = {
-        "simulated": any(dataset.simulated for dataset in datasets),
-        "leaky": protocol.leaky,
-        "calibrated": isinstance(protocol, Calibrated),
-        "transductive": recipe.alignment is not None and recipe.alignment.transductive,
-    }
-    return [mark for mark, value in applies.items() if value]
+def _of_other_tables(plan: Plan, recipes: Sequence[Recipe]) -> tuple[list[str], list[LeftOut]]:
+    """The warnings and losses of the tables that `recipes` use, beyond those of the run's own."""
+    own = plan.store.account(plan.task.recipe)
+    others = [plan.store.account(recipe) for recipe in {each.table_key: each for each in recipes}.values()]
+    warnings = dict.fromkeys(text for each in others for text in each.warnings if text not in own.warnings)
+    known = set(own.left_out)
+    losses = dict.fromkeys(item for each in others for item in each.left_out if item not in known)
+    return (
+        [f"With the settings that were chosen: {text}" for text in warnings],
+        [replace(item, reason=f"with the settings that were chosen: {item.reason}") for item in losses],
+    )
+
+
+def _loss_summary(loss: LeftOut, labels: Labels, scale: Scale) -> dict[str, Any]:
+    """With the class of the trial that it came from, so that losses can be counted for each class."""
+    label = labels.class_of(loss.info, scale) if loss.info and loss.info.subject else None
+    return {"where": loss.where, "reason": loss.reason, "count": loss.count, "unit": loss.unit, "label": label}

@@ -18,9 +18,10 @@ from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.stats.scores import confusion
 from eegaffect.features import Column
+from eegaffect.models.columns import spd_blocks
 from eegaffect.models.decoder import Decoder
 from eegaffect.models.personal import Centring
-from eegaffect.models.riemann import TangentSpace, covariance_blocks, to_matrices
+from eegaffect.models.riemann import TangentSpace, to_matrices
 from eegaffect.parallel import Progress, spread
 
 Group = tuple[str | None, str | None]
@@ -34,13 +35,8 @@ def explain(
 ) -> dict[str, Any]:
     """The content of `explanation.json`. `settings` has what a search chose in each fold, by the fold's name."""
     task = plan.task
-    jobs = [
-        (number, fold, task.recipe.with_settings(settings.get(fold.name, {})).confined())
-        for number, fold in enumerate(plan.folds)
-    ]
-    each = partial(
-        spread, items=jobs, n_jobs=task.jobs_for_fits(n_jobs), progress=progress, bytes_each=task.bytes_for_a_fit
-    )
+    jobs = [(number, fold, task.recipe_with(settings.get(fold.name, {}))) for number, fold in enumerate(plan.folds)]
+    each = partial(spread, items=jobs, n_jobs=n_jobs, progress=progress, cost=task.cost(2))
     shuffles = list(each(partial(_shuffle_fold, task, repeats), name="Shuffling electrodes and bands"))
     score = _balanced(sum(plain for plain, _ in shuffles))
     # A fold that has no such columns loses nothing.
@@ -73,15 +69,15 @@ def _shuffle_fold(task: Task, repeats: int, job: tuple[int, Fold, Recipe]) -> tu
             decoder = adapt(fit_centred(task, recipe, fold.train), task.part(recipe, fold.calibration))
         else:
             decoder = task.fit(recipe, fold.train)
-        columns = [test.samples.columns[position] for position in decoder.inputs.kept_]
+        columns = [test.samples.columns[position] for position in decoder.inputs_.kept_]
         spread_out, finish = _halves(decoder, columns)
 
         def confused(X: FloatArray) -> IntArray:
-            return confusion(test.y, decoder.head.scores(finish(X), test.trials).argmax(axis=1), n_classes)
+            return confusion(test.y, decoder.head_.predict_proba(finish(X), test.trials).argmax(axis=1), n_classes)
 
         rng = np.random.default_rng([task.seed, 5, number])
         own, *donors = (
-            spread_out(test.samples.X[np.ix_(rows, decoder.inputs.kept_)])
+            spread_out(test.samples.X[np.ix_(rows, decoder.inputs_.kept_)])
             for rows in (test.rows, *(_donors(test, rng) for _ in range(repeats)))
         )
         altered = {
@@ -120,13 +116,14 @@ def _halves(
 
     A covariance matrix with another's entries is no covariance matrix, so those are swapped as logarithms.
     """
-    steps = decoder.inputs.steps_
-    if decoder.inputs.as_covariances:
-        from pyriemann.geometry.base import expm, logm
-
-        return lambda X: _on_matrices(logm, columns, _through(steps, X)), partial(_on_matrices, expm, columns)
+    steps = decoder.inputs_.steps_
     first = sum(isinstance(step, Centring | TangentSpace) for step in steps)
-    return partial(_through, steps[:first]), partial(_through, steps[first:])
+    before, after = partial(_through, steps[:first]), partial(_through, steps[first:])
+    if decoder.inputs_.takes == "table" or not spd_blocks(columns):
+        return before, after
+    from pyriemann.geometry.base import expm, logm
+
+    return lambda X: _on_matrices(logm, columns, before(X)), lambda X: after(_on_matrices(expm, columns, X))
 
 
 def _through(steps: Sequence[Any], X: FloatArray) -> FloatArray:
@@ -137,7 +134,7 @@ def _through(steps: Sequence[Any], X: FloatArray) -> FloatArray:
 
 def _on_matrices(function: Callable[[FloatArray], FloatArray], columns: Sequence[Column], X: FloatArray) -> FloatArray:
     result = X.copy()
-    for block in covariance_blocks(columns):
+    for block in spd_blocks(columns):
         matrices = function(to_matrices(X[:, block]))
         result[:, block] = matrices[:, *np.triu_indices(matrices.shape[-1])]
     return result

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import FLAG, NULL, NUMBER, RANGE, TEXT, accepts, check_keys
 from eegaffect.trial import Dataset, TrialInfo
 
 Scale = tuple[float, float]
 
-_HIGH_LOW = defaults("labels/valence")
 _QUADRANTS = {"HVHA": (1, 1), "HVLA": (1, 0), "LVHA": (0, 1), "LVLA": (0, 0)}
 # Rows go from low to high arousal, and columns from low to high valence.
 _GRID = (
@@ -96,16 +94,16 @@ class HighLow(Labels):
         Whether a rating on the threshold is high.
     """
 
-    rating: str = _HIGH_LOW["rating"]
-    threshold: float | None = _HIGH_LOW["threshold"]
-    inclusive: bool = _HIGH_LOW["inclusive"]
+    rating: str = "valence"
+    threshold: float | None = None
+    inclusive: bool = False
 
     @property
     def name(self) -> str:
         return self.rating.lower()
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
-        value = info.ratings.get(self.name, np.nan)
+        value = info.rating(self.rating)
         if np.isnan(value):
             return None
         threshold = sum(scale) / 2 if self.threshold is None else self.threshold
@@ -127,9 +125,9 @@ class Quadrants(Labels):
         Whether a classifier is fitted for each axis and their scores are multiplied, as in Guo et al. 2017.
     """
 
-    threshold: float | None = _HIGH_LOW["threshold"]
-    inclusive: bool = _HIGH_LOW["inclusive"]
-    per_axis: bool = defaults("labels/quadrant")["per_axis"]
+    threshold: float | None = None
+    inclusive: bool = False
+    per_axis: bool = False
     name = "quadrant"
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
@@ -157,12 +155,12 @@ class Grid9(Labels):
     Khateeb, Anwar and Alnowami 2021.
     """
 
-    cuts: Sequence[float] | None = defaults("labels/grid9")["cuts"]
+    cuts: Sequence[float] | None = None
     name = "grid9"
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
         low, high = self.cuts or np.interp(_GRID_CUTS_ON_1_TO_9, (1, 9), scale)
-        ratings = np.array([info.ratings.get(axis, np.nan) for axis in ("arousal", "valence")])
+        ratings = np.array([info.rating(axis) for axis in ("arousal", "valence")])
         if np.isnan(ratings).any():
             return None
         arousal, valence = (ratings >= low).astype(int) + (ratings > high)
@@ -182,8 +180,8 @@ class AutoLabels(Labels):
         Whether a rating on the threshold is high.
     """
 
-    threshold: float | None = _HIGH_LOW["threshold"]
-    inclusive: bool = _HIGH_LOW["inclusive"]
+    threshold: float | None = None
+    inclusive: bool = False
 
     def suited_to(self, dataset: Dataset) -> Labels:
         if dataset.labels != "given":

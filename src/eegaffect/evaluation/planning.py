@@ -1,29 +1,175 @@
-"""From a dataset and a recipe to the table and the folds, before anything is fitted."""
+"""From datasets to what the fitted side takes: each recipe's table, the trials' metadata, and the folds."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
+from eegaffect.arrays import IntArray
+from eegaffect.datasets.ratings import AFFECT
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.audit.design import plan_folds, require_classes
-from eegaffect.evaluation.fitting.samples import SampleStore
+from eegaffect.evaluation.audit.design import plan_folds
+from eegaffect.evaluation.fitting.samples import Samples, trial_table
 from eegaffect.evaluation.fitting.task import Task
-from eegaffect.evaluation.labels import Labels
-from eegaffect.evaluation.protocols import Calibrated, CrossDataset, Fold, Protocol
+from eegaffect.evaluation.labels import Labels, Scale
+from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.result import trial_cube
-from eegaffect.evaluation.search.electrodes import with_known_electrodes
+from eegaffect.evaluation.search.space import Search
+from eegaffect.features import build_cube
+from eegaffect.features.epochs import POWER_FLOOR, SIGNAL
+from eegaffect.features.extraction.records import Extraction, TrialRecord
+from eegaffect.models.grouping import joined_groups
 from eegaffect.parallel import Progress
 from eegaffect.store.specs import digest
 from eegaffect.trial import Dataset, LeftOut
+
+_KEPT_BYTES = 2**31
+_MOST_TABLES_AHEAD = 32
+# Subject 01 of the test dataset is not subject 01 of the training one.
+_TEST_PREFIX = "test:"
+
+
+class SampleStore:
+    """The table of any recipe on one study's data, extracted once for each distinct setting."""
+
+    def __init__(self, datasets: Sequence[Dataset], labels: Labels, cache_dir: Path | None) -> None:
+        self.datasets = datasets
+        self.labels = labels
+        self.cache_dir = cache_dir
+        self._tables: dict[str, tuple[Samples, Extraction]] = {}
+
+    def extract(self, recipe: Recipe, n_jobs: int = 1, progress: Progress | None = None) -> list[Extraction]:
+        baselines = recipe.alignment is not None and not recipe.alignment.transductive
+        options: dict[str, Any] = {"cache_dir": self.cache_dir, "n_jobs": n_jobs, "baselines": baselines}
+        try:
+            return [
+                build_cube(each, recipe.preprocess, recipe.features, progress=progress, **options)
+                for each in self.datasets
+            ]
+        except (ValueError, LookupError, RuntimeError) as error:
+            if isinstance(error, EEGAffectError) or not self._tables or recipe.electrodes is None:
+                raise
+            raise EEGAffectError(
+                f"The features cannot be computed from {', '.join(recipe.electrodes)} alone ({error!r}). Add the "
+                "electrodes that your feature reads, or leave out electrodes."
+            ) from error
+
+    def add(self, recipe: Recipe, extractions: Sequence[Extraction]) -> Samples:
+        parts = [self._labelled(number, found, recipe) for number, found in enumerate(extractions)]
+        # The first table is the run's own, and stays.
+        while len(self._tables) > 1 and sum(table.X.nbytes for table, _ in self._tables.values()) > _KEPT_BYTES:
+            del self._tables[list(self._tables)[1]]
+        self._tables[recipe.table_key] = parts[0] if len(parts) == 1 else _joined(*parts)
+        return self._tables[recipe.table_key][0]
+
+    def get(self, recipe: Recipe, n_jobs: int = 1, progress: Progress | None = None) -> Samples:
+        known = self._tables.get(recipe.table_key)
+        return known[0] if known else self.add(recipe, self.extract(recipe, n_jobs, progress))
+
+    def account(self, recipe: Recipe) -> Extraction:
+        """How the recipe's table came about, without its cubes."""
+        self.get(recipe)
+        return self._tables[recipe.table_key][1]
+
+    def _labelled(self, number: int, extraction: Extraction, recipe: Recipe) -> tuple[Samples, Extraction]:
+        dataset, left_out = self.datasets[number], extraction.left_out
+        trials = trials_of(extraction.records, self.labels, dataset.scale, number)
+        if (unlabelled := int(trials["label"].isna().sum())) == len(trials):
+            raise _no_labels(self.labels, dataset, extraction.records)
+        if unlabelled:
+            left_out += (LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),)
+        samples = Samples.of(extraction.cube, trials, recipe.alignment, extraction.baseline_cube)
+        return (
+            replace(samples, channels=extraction.channels, fingerprint=extraction.fingerprint),
+            replace(extraction, cube=xr.Dataset(), baseline_cube=None, left_out=left_out),
+        )
+
+
+def trials_of(records: Sequence[TrialRecord], labels: Labels, scale: Scale, dataset: int = 0) -> pd.DataFrame:
+    """The `trial_table` of what was read from files. Trials that touch are joined into blocks."""
+    trials = trial_table(
+        pd.DataFrame(
+            {
+                "subject": _TEST_PREFIX * dataset + record.info.subject,
+                "session": record.info.session,
+                "trial": record.info.trial,
+                "label": labels.class_of(record.info, scale),
+                # A column of numbers under one of these names may be the very rating that is learnt.
+                **{name: (name != labels.name and getattr(record.info, name)) or "" for name in ("stimulus", "block")},
+                "dataset": dataset,
+                "name": f"{record.source} (subject {record.info.subject}, trial {record.info.trial})",
+                "file": record.content,
+                "start": np.nan if record.start is None else record.start,
+                "duration": record.duration,
+                "epoch_duration": float(np.mean(record.durations or record.duration)),
+                "signature": record.signature,
+                "baseline_signature": record.baseline_signature,
+                "artefacts": record.artefacts,
+                "repaired": tuple(record.bad_electrodes) * record.repaired,
+            }
+            for record in records
+        )
+    )
+    # Stored fingerprints are of keys without the prefix.
+    trials["key"] = [repr((dataset, each.info.subject, each.info.session, each.info.trial)) for each in records]
+    return trials.assign(block=joined_groups(trials["block"], _touching(records, trials["label"].fillna("").tolist())))
+
+
+def _touching(records: Sequence[TrialRecord], classes: Sequence[str]) -> IntArray:
+    """Equal for trials of one class that follow each other in an unbroken stretch of a recording."""
+    groups = np.arange(len(records))
+    in_time = sorted(
+        (record.content, record.unbroken_from, record.start, number)
+        for number, record in enumerate(records)
+        if record.start is not None and classes[number]
+    )
+    for (*stretch, _, number), (*next_stretch, _, following) in itertools.pairwise(in_time):
+        if stretch == next_stretch and classes[number] == classes[following]:
+            groups[following] = groups[number]
+    return groups
+
+
+def _no_labels(labels: Labels, dataset: Dataset, records: Sequence[TrialRecord]) -> EEGAffectError:
+    ratings = dict.fromkeys(name for record in records for name in record.info.ratings)
+    offers = ["labels=given"] if any(record.info.label is not None for record in records) else []
+    offers += [f"labels={name}" if name in AFFECT else f"labels=valence labels.rating={name}" for name in ratings]
+    return EEGAffectError(
+        f"labels={labels.name}: no trial of {dataset.name} has what that needs. Give {' or '.join(offers)}."
+    )
+
+
+def _joined(known: tuple[Samples, Extraction], tested: tuple[Samples, Extraction]) -> tuple[Samples, Extraction]:
+    (train, first), (test, second) = known, tested
+    if train.columns != test.columns:
+        raise EEGAffectError("dataset and test_dataset give different features. Set one preprocess.sfreq for both.")
+    epochs, trials = (
+        pd.concat(
+            [own, other.assign(**{name: other[name] + len(first.records) for name in ("record", "block")})],
+            ignore_index=True,
+        )
+        for own, other in ((train.epochs, test.epochs), (train.trials, test.trials))
+    )
+    both = replace(
+        first,
+        records=first.records + second.records,
+        fingerprint=digest(first.fingerprint, second.fingerprint),
+        left_out=first.left_out + second.left_out,
+        warnings=first.warnings + second.warnings,
+    )
+    X = np.concatenate([train.X, test.X])
+    return replace(train, X=X, epochs=epochs, trials=trials, fingerprint=both.fingerprint), both
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """`skipped` are the subjects whom the folds cannot test, and `cube` has each trial's mean features."""
 
+    store: SampleStore
     task: Task
     folds: list[Fold]
     skipped: list[LeftOut]
@@ -34,10 +180,22 @@ class Plan:
         """Equal for runs that can be compared."""
         trials = self.task.base.epochs.drop_duplicates("record")
         return {
-            "data": self.task.base.extraction.fingerprint,
+            "data": self.task.base.fingerprint,
             "labels": digest(trials["key"].tolist(), trials["label"].tolist()),
             "protocol": self.task.protocol.fingerprint,
         }
+
+    def for_search(self, search: Search, n_jobs: int, progress: Progress | None) -> Task:
+        """The task, with the tables that it will want made once here instead of once in each worker."""
+        groups = ("preprocess", "features")
+        dimensions = [dimension for key, dimension in search.dimensions.items() if key.startswith(groups)]
+        settings = list(itertools.islice(search.grid(*groups), _MOST_TABLES_AHEAD + 1))
+        if len(settings) <= _MOST_TABLES_AHEAD and (search.exhaustive or all(each.choices for each in dimensions)):
+            for setting in settings:
+                self.store.get(self.task.recipe_with(setting), n_jobs, progress)
+        # Workers that need no other table are not sent the datasets, which may hold whole recordings.
+        one_table = not (dimensions or search.electrodes or self.task.recipe.electrodes)
+        return replace(self.task, table_of=None) if one_table else self.task
 
 
 def make_plan(
@@ -55,23 +213,17 @@ def make_plan(
     """The arguments are those of `evaluate`."""
     _require_kind("validation", validation, Protocol)
     _require_kind("labels", labels, Labels)
-    if isinstance(validation, Calibrated) and recipe.alignment is not None:
-        raise EEGAffectError(
-            "validation=calibrated centres each person by itself, with their labels. Give alignment=none."
-        )
+    recipe.check()
     labels, datasets = labels.suited_to(dataset), _datasets(dataset, test_dataset, validation)
     if test_dataset is not None and recipe.preprocess.channels is None:
         recipe = recipe.with_settings({"preprocess.channels": _common_channels(datasets)})
     store = SampleStore(datasets, labels, None if cache_dir is None else Path(cache_dir))
-    extractions = store.extract(recipe, n_jobs, progress)
-    base, cube = store.add(recipe, extractions), trial_cube(extractions, datasets, labels)
-    require_classes(base, labels.name)
-    recipe = with_known_electrodes(recipe, base.extraction.channels)
-    classes = tuple(sorted(base.epochs["label"].unique()))
-    trials = base.epochs.drop_duplicates("record")
-    targets = {key: classes.index(label) for key, label in zip(trials["key"], trials["label"], strict=True)}
-    task = Task(store, base, recipe, validation, classes, targets, seed)
-    return Plan(task, *plan_folds(base.epochs, validation, seed), cube)
+    extractions = store.extract(recipe := recipe.seeded(seed), n_jobs, progress)
+    base, cube = store.add(recipe, extractions), _trial_cube(extractions, datasets, labels)
+    _require_classes(base.epochs, store.account(recipe).left_out, labels.name)
+    task, in_order = Task.of(base, recipe, validation, seed), all(each.in_order for each in datasets)
+    task = replace(task, axes=labels.axes(task.classes), table_of=store.get, in_order=in_order)
+    return Plan(store, task, *plan_folds(base.epochs, validation, seed), cube)
 
 
 def _require_kind(key: str, given: object, kind: type) -> None:
@@ -82,7 +234,7 @@ def _require_kind(key: str, given: object, kind: type) -> None:
 
 
 def _datasets(dataset: Dataset, test_dataset: Dataset | None, protocol: Protocol) -> list[Dataset]:
-    if isinstance(protocol, CrossDataset) != (test_dataset is not None):
+    if protocol.needs_test_dataset != (test_dataset is not None):
         raise EEGAffectError(
             "validation=cross_dataset and test_dataset go together. Give both, as in "
             "validation=cross_dataset test_dataset=dreamer test_dataset.root=FOLDER."
@@ -98,3 +250,52 @@ def _common_channels(datasets: Sequence[Dataset]) -> list[str]:
             f"({', '.join(second)}). Choose datasets that share electrodes."
         )
     return common
+
+
+def _require_classes(epochs: pd.DataFrame, left_out: Sequence[LeftOut], labels: str) -> None:
+    lost = [item for item in left_out if item.unit == "trials"]
+    if epochs["label"].nunique() < 2:
+        remedy = "Add trials of another class" if labels == "given" else "Move labels.threshold, or choose other labels"
+        if lost:
+            remedy += (
+                f". {sum(item.count for item in lost):g} more were left out, such as {lost[0].where}: {lost[0].reason}"
+            )
+        raise EEGAffectError(
+            f"labels={labels} gives a single class: all {epochs['record'].nunique()} trials are "
+            f"{epochs['label'].iloc[0]!r}. {remedy}."
+        )
+
+
+def _trial_cube(extractions: Sequence[Extraction], datasets: Sequence[Dataset], labels: Labels) -> xr.Dataset:
+    """Each trial's mean over its epochs, before alignment, with its label and ratings.
+
+    A mean of waveforms says nothing, so the signal gives way to the logarithm of its variance.
+    """
+    cubes = []
+    for extraction, dataset in zip(extractions, datasets, strict=True):
+        cube, infos = extraction.cube, [record.info for record in extraction.records]
+        starts, counts = np.unique(cube["record"].to_numpy(), return_index=True, return_counts=True)[1:]
+        means = {}
+        for name in [name for name, variable in cube.data_vars.items() if variable.attrs.get("kind") == SIGNAL]:
+            (_, channel, _), power = cube[name].dims, np.log(cube[name].to_numpy().var(axis=-1) + POWER_FLOOR)
+            cube = cube.drop_vars([name]).assign(
+                {f"{name}_log_variance": (("epoch", channel), power, {"axes": channel})}
+            )
+        for name, variable in cube.data_vars.items():
+            sums = np.add.reduceat(variable.transpose("epoch", ...).to_numpy(), starts)
+            dims = ("trial", *(dim for dim in variable.dims if dim != "epoch"))
+            means[name] = (dims, (sums.T / counts).T, variable.attrs)
+        about: dict[str, Any] = {
+            name: [getattr(info, name) for info in infos] for name in ("subject", "session", "trial")
+        }
+        about |= {"label": [labels.class_of(info, dataset.scale) or "" for info in infos], "n_epochs": counts}
+        for rating in AFFECT:
+            if not np.isnan(values := [info.rating(rating) for info in infos]).all():
+                about[rating] = values
+        coords: dict[Any, Any] = {dim: cube[dim] for dims, _, _ in means.values() for dim in dims[1:]}
+        coords |= {name: ("trial", values) for name, values in about.items()}
+        cubes.append(xr.Dataset(means, coords, cube.attrs))
+    if len(cubes) == 1:
+        return cubes[0]
+    unshared = set(cubes[0].coords) ^ set(cubes[1].coords)
+    return xr.concat([cube.drop_vars(unshared, errors="ignore") for cube in cubes], "trial")

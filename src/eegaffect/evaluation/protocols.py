@@ -11,7 +11,6 @@ import pandas as pd
 from eegaffect.arrays import BoolArray, IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.models.grouping import balanced_folds, crossed_folds, grouped_folds
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import FLAG, NULL, SHARE, accepts, check_keys, whole
 from eegaffect.store.specs import digest, import_path
 from eegaffect.trial import LeftOut
@@ -78,12 +77,13 @@ class Protocol:
         Whether folds train on each other's test trials, which makes their errors depend on each other.
     """
 
-    permutations: int = defaults("validation/loso")["permutations"]
+    permutations: int = 0
 
     name: ClassVar[str] = ""
     holds_out: ClassVar[str] = "record"
     leaky: ClassVar[bool] = False
     reciprocal: ClassVar[bool] = True
+    needs_test_dataset: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         cls.name = cls.name or cls.__name__
@@ -114,6 +114,11 @@ class Protocol:
     def tests_new_people(self) -> bool:
         """Whether no model is tested on someone whom it was trained on."""
         return self.holds_out == "subject"
+
+    @property
+    def calibration_trials(self) -> int:
+        """The tested person's labelled trials of each class that a model is given, as each fold's `calibration`."""
+        return 0
 
     @property
     def generalises_over(self) -> tuple[str, ...]:
@@ -198,10 +203,14 @@ class Calibrated(Protocol):
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
-    trials: int = defaults("validation/calibrated")["trials"]
-    another_day: bool = defaults("validation/calibrated")["another_day"]
+    trials: int = 1
+    another_day: bool = False
     name = "calibrated"
     holds_out = "subject"
+
+    @property
+    def calibration_trials(self) -> int:
+        return self.trials
 
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
         _require_two_subjects(epochs, "calibrated")
@@ -238,7 +247,7 @@ class StimulusHoldout(Protocol):
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
-    n_splits: int = defaults("validation/stimulus_holdout")["n_splits"]
+    n_splits: int = 5
     name = "stimulus_holdout"
     holds_out = "subject"
 
@@ -283,8 +292,8 @@ class TrialKFold(Protocol):
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
-    n_splits: int = defaults("validation/trial_kfold")["n_splits"]
-    repeats: int = defaults("validation/trial_kfold")["repeats"]
+    n_splits: int = 5
+    repeats: int = 1
     name = "trial_kfold"
 
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
@@ -309,7 +318,7 @@ class WithinSubject(Protocol):
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
-    n_splits: int = defaults("validation/within_subject")["n_splits"]
+    n_splits: int = 5
     name = "within_subject"
 
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
@@ -341,8 +350,8 @@ class RepeatedHoldout(Protocol):
     Kraljević, Russo and Sikora.
     """
 
-    test_size: float = defaults("validation/repeated_holdout")["test_size"]
-    repeats: int = defaults("validation/repeated_holdout")["repeats"]
+    test_size: float = 0.1
+    repeats: int = 10
     name = "repeated_holdout"
 
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
@@ -372,7 +381,7 @@ class SessionHoldout(Protocol):
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
-    per_subject: bool = defaults("validation/session_holdout")["per_subject"]
+    per_subject: bool = True
     name = "session_holdout"
     holds_out = "session"
     reciprocal = False
@@ -411,6 +420,7 @@ class CrossDataset(Protocol):
     name = "cross_dataset"
     holds_out = "subject"
     reciprocal = False
+    needs_test_dataset = True
 
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
         tested = (epochs["dataset"] == 1).to_numpy()
@@ -438,8 +448,8 @@ class ShuffledWindows(Protocol):
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
-    n_splits: int = defaults("validation/shuffled_windows")["n_splits"]
-    test_size: float | None = defaults("validation/shuffled_windows")["test_size"]
+    n_splits: int = 5
+    test_size: float | None = None
     name = "shuffled_windows"
     leaky = True
 

@@ -1,24 +1,29 @@
 """A method, from raw EEG to class scores, before anything is fitted."""
 
 import dataclasses
+import inspect
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from importlib import import_module
 from inspect import signature
+from pathlib import Path
 from typing import Any
 
 from sklearn.base import clone
 
 from eegaffect.channels import mirrored_pairs
 from eegaffect.errors import EEGAffectError
-from eegaffect.features import Asymmetry, BandPower
-from eegaffect.features.extraction.outputs import declares
-from eegaffect.models import Alignment, KernelSVM, SvmHmm
-from eegaffect.models.decoder import Decoder, Head, Inputs, is_network
-from eegaffect.models.ensemble import PerAxis
+from eegaffect.features import BandPower, Column
+from eegaffect.features.epochs import VALUES
+from eegaffect.features.extraction.outputs import declared
+from eegaffect.models import Alignment, KernelSVM
+from eegaffect.models.decoder import Decoder
+from eegaffect.models.estimators import array_step
 from eegaffect.preprocess import Preprocess
 from eegaffect.preprocess.eyes import FRONTAL_GROUPS
-from eegaffect.settings.defaults import defaults
+from eegaffect.settings.rules import CLASSIFIER_INPUT, WEIGHTS, check, check_keys
 from eegaffect.store.specs import digest
 
 ELECTRODES = "electrodes"
@@ -45,6 +50,10 @@ class Recipe:
         For a classifier with no such setting of its own.
     electrodes : sequence of str, optional
         Keeps the columns of these only.
+    classifier_input : {"table", "array"}, default="table"
+        ``table`` gives the classifier standardised columns. ``array`` gives it the one feature variable on its own
+        axes, unscaled, and leaves the classes unweighted: (n_epochs, n_channels, n_samples) for
+        `~eegaffect.features.Signal`, and (n_epochs, n_channels, n_channels) for one band of covariance.
 
     Examples
     --------
@@ -59,8 +68,40 @@ class Recipe:
     alignment: Alignment | None = None
     selection: Any = None
     classifier: Any = field(default_factory=KernelSVM)
-    class_weight: str | None = defaults("config")["class_weight"]
+    class_weight: str | None = "balanced"
     electrodes: Sequence[str] | None = None
+    classifier_input: str = "table"
+
+    def __post_init__(self) -> None:
+        check("", vars(self), {"class_weight": WEIGHTS, "classifier_input": CLASSIFIER_INPUT})
+
+    @classmethod
+    def from_config(cls, *config: str | Mapping[str, Any], config_dir: Path | str | None = None) -> "Recipe":
+        """The recipe that ``eegaffect train`` would run.
+
+        An experiment's labels, validation and search are no part of a recipe: give those to `evaluate`.
+
+        Parameters
+        ----------
+        *config : str or mapping
+            Overrides as on the command line, or one config that is composed already, such as a run's ``config.yaml``.
+            Its ``_target_`` keys are imported, so give only a config that you trust.
+        config_dir : path, optional
+            A folder with options of your own, as for ``--config-dir``.
+
+        Returns
+        -------
+        Recipe
+            Not yet fitted.
+
+        Examples
+        --------
+        >>> from eegaffect import Recipe
+        >>> Recipe.from_config("experiment=best", "classifier.C=2").classifier
+        FamilyRidge(C=2)
+        """
+        # By name, since Hydra belongs to a later layer.
+        return import_module("eegaffect.runs.building").recipe_from(config, config_dir)
 
     @cached_property
     def table_key(self) -> str:
@@ -90,8 +131,7 @@ class Recipe:
                 grouped.setdefault(owner, {})[name] = value
         parts = {f"features.{name}": feature for name, feature in self.features.items()}
         parts |= {"preprocess": self.preprocess, "selection": self.selection, "classifier": self.classifier}
-        if is_network(self.classifier) and (values := grouped.pop(_MODULE, None)):
-            module = self.classifier.module
+        if (module := getattr(self.classifier, "module", None)) and (values := grouped.pop(_MODULE, None)):
             module = module if isinstance(module, partial) else partial(module)
             grouped.setdefault("classifier", {})["module"] = _changed(_MODULE, module, values)
         for owner, values in grouped.items():
@@ -106,18 +146,33 @@ class Recipe:
     def uses_baselines(self) -> bool:
         """Whether a trial's features are taken relative to baselines."""
         aligned = self.alignment is not None and not self.alignment.transductive
-        return self.preprocess.baseline or aligned or any(declares(f, "uses_baseline") for f in self.features.values())
+        return self.preprocess.baseline or aligned or any(declared(f, "uses_baseline") for f in self.features.values())
 
-    @property
-    def has_a_kernel(self) -> bool:
-        """Whether a fit's time and memory grow with the square of the epochs."""
-        return isinstance(self.classifier, KernelSVM | SvmHmm)
+    def check(self) -> None:
+        """Raise for what would otherwise fail, or run for minutes, only once the features are extracted."""
+        for name in ("selection", "classifier"):
+            check_keys(name, part := getattr(self, name), getattr(part, "__dict__", {}))
+        if self.classifier_input == "table" and self.selection is None and (step := array_step(self.classifier)):
+            raise EEGAffectError(
+                f"{type(step).__name__} takes signals or matrices, and would be given a flat table of standardised "
+                "columns. Give classifier_input=array, with features=signal or one band of features=covariance."
+            )
 
-    def confined(self) -> "Recipe":
-        """A copy that reads `electrodes` alone, if some step would carry the others' signal into them."""
+    def seeded(self, seed: int) -> "Recipe":
+        """A copy whose features have `seed` for a `random_state` that is None. `decoder` seeds the estimators."""
+        return replace(self, features={name: _seeded(each, seed) for name, each in self.features.items()})
+
+    def confined(self, columns: Sequence[Column] = ()) -> "Recipe":
+        """A copy that reads `electrodes` alone, if some step would carry the others' signal into them.
+
+        Of the `columns` that all electrodes give, those of a matrix or of no electrode may depend on any.
+        """
         steps, kept = self.preprocess, self.electrodes
-        mixing = any(declares(feature, "mixes_channels") for feature in self.features.values())
-        if kept is None or not (mixing or steps.reference or steps.eye_artefacts == "ica"):
+        if kept is None:
+            return self
+        mixing = any(declared(feature, "mixes_channels") for feature in self.features.values())
+        mixing = mixing or any(column.kind != VALUES or not column.channels for column in columns)
+        if not (mixing or steps.reference or steps.eye_artefacts == "ica"):
             return self
         # A step that these electrodes cannot support is left out.
         no_eyes = steps.eye_artefacts == "ica" and not any(name in group for group in FRONTAL_GROUPS for name in kept)
@@ -128,17 +183,30 @@ class Recipe:
             eye_artefacts=None if no_eyes else steps.eye_artefacts,
         )
         possible = {
-            name: f for name, f in self.features.items() if mirrored_pairs(kept) or not isinstance(f, Asymmetry)
+            name: f
+            for name, f in self.features.items()
+            if mirrored_pairs(kept) or not declared(f, "needs_mirrored_pairs")
         }
         return replace(self, preprocess=steps, features=possible or self.features)
 
-    def decoder(self, n_classes: int, axes: Sequence[Sequence[int]] | None = None) -> Decoder:
-        as_covariances = getattr(self.classifier, "takes_covariances", False)
-        classifier = self.classifier if axes is None else PerAxis(self.classifier, axes)
-        return Decoder(
-            Inputs(self.selection, self.electrodes, as_covariances, is_network(self.classifier)),
-            Head(classifier, n_classes, balance=self.class_weight == "balanced"),
-        )
+    def decoder(self, **others: Any) -> Decoder:
+        """Its fitted side, as a scikit-learn classifier. `others` are further parameters of that."""
+        own = (self.classifier, self.selection, self.electrodes, self.classifier_input, self.class_weight)
+        return Decoder(*own, **others)
+
+
+def _seeded(feature: Any, seed: int) -> Any:
+    if inspect.isfunction(feature) or isinstance(feature, partial):
+        try:
+            parameter = signature(feature).parameters.get("random_state")
+        except ValueError:  # A compiled function need not have a signature.
+            return feature
+        if parameter is None or parameter.default is not None:
+            return feature
+        return _changed("", feature if isinstance(feature, partial) else partial(feature), {"random_state": seed})
+    if getattr(feature, "random_state", 0) is None:
+        object.__setattr__(feature := copy(feature), "random_state", seed)
+    return feature
 
 
 def _changed(owner: str, part: Any, values: Mapping[str, Any]) -> Any:
@@ -155,5 +223,7 @@ def _changed(owner: str, part: Any, values: Mapping[str, Any]) -> Any:
         return clone(part).set_params(**values)
     if isinstance(part, partial):
         # Hydra's are of a subclass, which `partial` would wrap and not merge with.
-        return partial(part.func, *part.args, **{**part.keywords, **values})
+        changed = partial(part.func, *part.args, **{**part.keywords, **values})
+        vars(changed).update(vars(part))
+        return changed
     return replace(part, **values)

@@ -18,8 +18,7 @@ from eegaffect.features.fourier import (
     RelativeBandPower,
 )
 from eegaffect.features.lpc import LPC
-from eegaffect.features.signal import Signal
-from eegaffect.features.time_domain import Hjorth, Statistics, TimeEntropy
+from eegaffect.features.time_domain import Hjorth, Signal, Statistics, TimeEntropy
 from eegaffect.features.wavelet import (
     RelativeWaveletEntropy,
     WaveletEnergy,

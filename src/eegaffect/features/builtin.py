@@ -2,15 +2,39 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, ClassVar
+
+import pywt
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.epochs import Epochs, Variables
-from eegaffect.settings.features import check_feature
-from eegaffect.settings.rules import is_list
-from eegaffect.store.specs import describe, import_path
+from eegaffect.settings.rules import RANGE, TEXT, Rule, check, check_keys, is_list, is_number, list_of, one_of
+from eegaffect.store.specs import describe
 
+WAVELET_BANDS = ("delta", "theta", "alpha", "beta", "gamma")
+BAND_EDGES = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 14), "beta": (14, 31), "gamma": (31, 45)}
 _CHOICES = ("bands", "variables")
+
+WAVELET = Rule(
+    lambda value: isinstance(value, str) and value in pywt.wavelist(kind="discrete"),
+    "a discrete PyWavelets wavelet: haar, db1 to db38, sym2 to sym20, coif1 to coif17, dmey, "
+    "or one such as bior2.2 or rbio2.2",
+)
+HERTZ = Rule(lambda value: RANGE.accepts(value) and value[0] >= 0, "[low,high] in Hz with low below high")
+STEPS = Rule(
+    lambda value: is_list(value) and len(value) > 1 and all(HERTZ.accepts(list(pair)) for pair in pairwise(value)),
+    "rising frequencies in Hz, such as [1,4,8,14]",
+)
+EDGES = Rule(
+    lambda value: (
+        isinstance(value, Mapping)
+        and len(value) > 0
+        and all(TEXT.accepts(band) and HERTZ.accepts(edges) for band, edges in value.items())
+    ),
+    f"each band's name with {HERTZ.expected}",
+)
+SEGMENT = Rule(lambda value: is_number(value) and 0.1 <= value <= 60, "from 0.1 to 60 seconds")
 
 
 class BuiltinFeature(ABC):
@@ -19,9 +43,18 @@ class BuiltinFeature(ABC):
     name: ClassVar[str]
 
     def __post_init__(self) -> None:
-        check_feature(self.name, {"_target_": import_path(type(self)), **vars(self)})
-        for key, value in vars(self).items():
+        prefix, values = f"features.{self.name}", vars(self)
+        check_keys(prefix, self, values)
+        from_edges = "edges" in values and values.get("source") != "wavelet"
+        choices = {"bands": values["edges"] if from_edges else WAVELET_BANDS, "variables": self._all_variables()}
+        check(prefix, values, {key: list_of(one_of(*names)) for key, names in choices.items()})
+        for key, value in values.items():
             object.__setattr__(self, key, _plain(value))
+
+    @classmethod
+    def _all_variables(cls) -> list[str]:
+        """The default of `variables` names them all, though a subclass may have a narrower one."""
+        return list(dict.fromkeys(name for each in cls.__mro__ for name in vars(each).get("variables", ())))
 
     def __call__(self, epochs: Epochs) -> Variables:
         return self.choose(self.compute(epochs))

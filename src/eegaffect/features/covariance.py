@@ -7,14 +7,11 @@ import numpy as np
 from scipy import fft
 
 from eegaffect.arrays import FloatArray
-from eegaffect.features.builtin import BuiltinFeature
-from eegaffect.features.epochs import POWER_FLOOR, Epochs, Labelled, Variables, ratio
+from eegaffect.features.builtin import BAND_EDGES, EDGES, BuiltinFeature
+from eegaffect.features.epochs import POWER_FLOOR, SPD, Epochs, Labelled, Variables, ratio
 from eegaffect.features.kernels.spectrum import Edges, band_bins, nominal_rate
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.features import EDGES
 from eegaffect.settings.rules import SHARE, accepts, one_of
 
-_DEFAULTS, _LOG = defaults("features/covariance"), defaults("features/log_covariance")
 _LEAST_SHRINKAGE = 1e-6
 
 
@@ -38,9 +35,9 @@ class Covariance(BuiltinFeature):
 
     name = "covariance"
     mixes_channels = True
-    bands: Sequence[str] = _DEFAULTS["bands"]
-    edges: Edges = field(default_factory=_DEFAULTS["edges"].copy, hash=False)
-    shrinkage: str | float = _DEFAULTS["shrinkage"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    edges: Edges = field(default_factory=BAND_EDGES.copy, hash=False)
+    shrinkage: str | float = "oas"
 
     def compute(self, epochs: Epochs) -> Variables:
         n_epochs, n_channels, n_samples = epochs.data.shape
@@ -60,7 +57,7 @@ class Covariance(BuiltinFeature):
         matrices *= ((1 - share) / n_samples)[..., None, None]
         diagonals += (share * mean_power / n_samples + POWER_FLOOR)[..., None]
         axes = {"band": tuple(bins), "channel": epochs.channels, "channel2": epochs.channels}
-        return {"covariance": Labelled(matrices, axes)}
+        return {"covariance": Labelled(matrices, axes, SPD)}
 
 
 @accepts(edges=EDGES, shrinkage=one_of("oas") | SHARE)
@@ -85,12 +82,14 @@ class LogCovariance(BuiltinFeature):
 
     name = "log_covariance"
     mixes_channels = True
-    variables: Sequence[str] = _LOG["variables"]
-    bands: Sequence[str] = _LOG["bands"]
-    edges: Edges = field(default_factory=_LOG["edges"].copy, hash=False)
-    shrinkage: str | float = _LOG["shrinkage"]
+    variables: Sequence[str] = ("log_covariance", "log_correlation")
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    edges: Edges = field(default_factory=BAND_EDGES.copy, hash=False)
+    shrinkage: str | float = "oas"
 
     def compute(self, epochs: Epochs) -> Variables:
+        from pyriemann.geometry.base import logm
+
         covariance = Covariance(self.bands, self.edges, self.shrinkage).compute(epochs)["covariance"]
         # In alphabetical order, so that a pair has one name whatever a file's order.
         order = np.argsort(epochs.channels)
@@ -99,14 +98,9 @@ class LogCovariance(BuiltinFeature):
         sizes = np.sqrt(np.einsum("ebcc->ebc", covariance.values))
         correlation = covariance.values / (sizes[..., :, None] * sizes[..., None, :])
         return {
-            name: Labelled(_logarithm(matrices)[..., first, second], {"band": covariance.axes["band"], "pair": pairs})
+            name: Labelled(logm(matrices)[..., first, second], {"band": covariance.axes["band"], "pair": pairs})
             for name, matrices in (("log_covariance", covariance.values), ("log_correlation", correlation))
         }
-
-
-def _logarithm(matrices: FloatArray) -> FloatArray:
-    sizes, directions = np.linalg.eigh(matrices)
-    return (directions * np.log(np.maximum(sizes, POWER_FLOOR))[..., None, :]) @ directions.mT
 
 
 def _oas(matrices: FloatArray, mean_power: FloatArray, n_observations: FloatArray) -> FloatArray:
@@ -119,7 +113,8 @@ def _oas(matrices: FloatArray, mean_power: FloatArray, n_observations: FloatArra
 
 def relative_to(matrices: FloatArray, reference: FloatArray) -> FloatArray:
     """R^(−½) C R^(−½): the counterpart of subtracting a baseline that keeps C positive definite."""
-    sizes, directions = np.linalg.eigh(reference)
-    whitening = (directions / np.sqrt(sizes)[..., None, :]) @ directions.mT
+    from pyriemann.geometry.base import invsqrtm
+
+    whitening = invsqrtm(reference)
     whitened = whitening @ matrices @ whitening
     return (whitened + whitened.mT) / 2

@@ -1,19 +1,23 @@
 """What a feature takes and what it gives."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.preprocess import FEWEST_SAMPLES
+from eegaffect.preprocess.rules import FEWEST_SAMPLES
 
 Result = TypeVar("Result")
 
 POWER_FLOOR = 1e-12
 """The power, in µV², that stands in for none at all under a logarithm."""
+
+VALUES, SYMMETRIC, SPD, DIRECTED, SIGNAL = KINDS = ("values", "symmetric", "spd", "directed", "signal")
+CHANNEL_AXES = ("channel", "channel2", "pair")
+"""The axes that are electrodes unless a variable says otherwise. A `pair` is labelled like `F3-F4`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +89,32 @@ class Labelled:
         The epochs first, then the `axes` in order.
     axes : mapping of str to sequence
         The labels along each further dimension, such as ``channel`` and ``band``.
+    kind : {"values", "symmetric", "spd", "directed", "signal"}, optional
+        What the numbers are. A ``symmetric`` or ``spd`` (symmetric positive definite) matrix lies on the last two axes,
+        and a model sees its upper triangle; ``spd`` also gets Riemannian geometry. A ``directed`` matrix is kept whole.
+        A ``signal`` has the shape (n_epochs, n_channels, n_samples).
+    channel_axes : sequence of str, optional
+        The axes that run over electrodes. By default ``channel``, ``channel2``, ``pair`` and any that is labelled with
+        the electrodes' names.
+    sfreq : float, optional
+        The sampling frequency of a ``signal`` in Hz, if it is not that of the epochs.
     """
 
     values: FloatArray
     axes: Mapping[str, Sequence[Any]]
+    kind: str | None = None
+    channel_axes: Sequence[str] | None = None
+    sfreq: float | None = None
+
+    def __post_init__(self) -> None:
+        named = [axis for axis in self.axes if axis in CHANNEL_AXES] if self.channel_axes is None else self.channel_axes
+        object.__setattr__(self, "channel_axes", tuple(named.split() if isinstance(named, str) else named))
+
+    @property
+    def declaration(self) -> dict[str, Any]:
+        """The `attrs` of its variable in a cube."""
+        known = {"kind": self.kind, "channel_axes": " ".join(self.channel_axes or ()), "sfreq": self.sfreq}
+        return {"axes": " ".join(self.axes)} | {key: value for key, value in known.items() if value is not None}
 
     def choose(self, dimension: str, labels: Sequence[Any]) -> "Labelled":
         present = list(self.axes[dimension])
@@ -96,13 +122,22 @@ class Labelled:
             return self
         axis = 1 + list(self.axes).index(dimension)
         values = self.values.take([present.index(label) for label in labels], axis=axis)
-        return Labelled(values, {**self.axes, dimension: tuple(labels)})
+        return replace(self, values=values, axes={**self.axes, dimension: tuple(labels)})
 
 
 Variables = dict[str, Labelled]
 
 Feature = Callable[[Epochs], Any]
 """Gives an array `epoch × channel`, a DataArray or a `Labelled`, or a dict of those by variable name."""
+
+
+def kind_by_name(variable: str, axes: Mapping[str, Sequence[Any]]) -> tuple[str | None, float | None]:
+    """The kind and sampling frequency that two names stand for in older plug-ins and cubes, which declare none."""
+    if variable == "covariance" and list(axes)[-2:] == ["channel", "channel2"]:
+        return SPD, None
+    if variable == "signal" and list(axes) == ["channel", "time"] and isinstance(last := axes["time"][-1], float):
+        return SIGNAL, round((len(axes["time"]) - 1) / (last - axes["time"][0] or 1), 6)
+    return None, None
 
 
 def ratio(numerator: FloatArray, denominator: FloatArray, otherwise: float = 0.0) -> FloatArray:

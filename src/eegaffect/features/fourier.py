@@ -9,20 +9,11 @@ import numpy as np
 from eegaffect.arrays import BoolArray, FloatArray
 from eegaffect.channels import mirrored_pairs
 from eegaffect.errors import EEGAffectError
-from eegaffect.features.builtin import BuiltinFeature
+from eegaffect.features.builtin import BAND_EDGES, EDGES, HERTZ, SEGMENT, STEPS, WAVELET, WAVELET_BANDS, BuiltinFeature
 from eegaffect.features.epochs import POWER_FLOOR, Epochs, Labelled, Variables, ratio
 from eegaffect.features.kernels.filter_bank import wavelet_bands
 from eegaffect.features.kernels.spectrum import Edges, Spectrum, spectrum
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.features import EDGES, HERTZ, SEGMENT, STEPS, WAVELET, WAVELET_BANDS
 from eegaffect.settings.rules import FLAG, NULL, accepts, one_of
-
-_BAND_POWER = defaults("features/band_power")
-_SPECTRUM = defaults("features/log_spectrum")
-_RELATIVE = defaults("features/relative_band_power")
-_ENTROPY = defaults("features/differential_entropy")
-_ASYMMETRY = defaults("features/asymmetry")
-_APERIODIC = defaults("features/aperiodic")
 
 
 def _log(power: FloatArray) -> FloatArray:
@@ -55,13 +46,13 @@ class BandPower(BuiltinFeature):
     """
 
     name = "band_power"
-    bands: Sequence[str] = _BAND_POWER["bands"]
-    edges: Edges = field(default_factory=_BAND_POWER["edges"].copy, hash=False)
-    segment: float = _BAND_POWER["segment"]
-    taper: str = _BAND_POWER["taper"]
-    taper_epoch: bool = _BAND_POWER["taper_epoch"]
-    pad: bool = _BAND_POWER["pad"]
-    log: bool = _BAND_POWER["log"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    edges: Edges = field(default_factory=BAND_EDGES.copy, hash=False)
+    segment: float = 1
+    taper: str = "hann"
+    taper_epoch: bool = False
+    pad: bool = False
+    log: bool = True
 
     def compute(self, epochs: Epochs) -> Variables:
         welch = spectrum(epochs, self.segment, self.taper, self.taper_epoch, self.pad)
@@ -85,8 +76,8 @@ class LogSpectrum(BuiltinFeature):
     """
 
     name = "log_spectrum"
-    steps: Sequence[float] = _SPECTRUM["steps"]
-    segment: float = _SPECTRUM["segment"]
+    steps: Sequence[float] = (1, 3, 5, 7, 9, 11, 13, 16, 20, 25, 30, 37, 45)
+    segment: float = 1
 
     def compute(self, epochs: Epochs) -> Variables:
         edges = {f"{low:g}-{high:g}": (low, high) for low, high in pairwise(self.steps)}
@@ -114,10 +105,10 @@ class RelativeBandPower(BuiltinFeature):
     """
 
     name = "relative_band_power"
-    bands: Sequence[str] = _RELATIVE["bands"]
-    edges: Edges = field(default_factory=_RELATIVE["edges"].copy, hash=False)
-    segment: float = _RELATIVE["segment"]
-    over: str = _RELATIVE["over"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    edges: Edges = field(default_factory=BAND_EDGES.copy, hash=False)
+    segment: float = 1
+    over: str = "channels"
 
     @property
     def mixes_channels(self) -> bool:
@@ -164,11 +155,11 @@ class DifferentialEntropy(BuiltinFeature):
     """
 
     name = "differential_entropy"
-    bands: Sequence[str] = _ENTROPY["bands"]
-    source: str = _ENTROPY["source"]
-    edges: Edges = field(default_factory=_ENTROPY["edges"].copy, hash=False)
-    segment: float = _ENTROPY["segment"]
-    wavelet: str = _ENTROPY["wavelet"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    source: str = "spectrum"
+    edges: Edges = field(default_factory=BAND_EDGES.copy, hash=False)
+    segment: float = 1
+    wavelet: str = "db4"
 
     def compute(self, epochs: Epochs) -> Variables:
         if self.source == "spectrum":
@@ -203,10 +194,11 @@ class Asymmetry(BuiltinFeature):
     """
 
     name = "asymmetry"
-    variables: Sequence[str] = _ASYMMETRY["variables"]
-    bands: Sequence[str] = _ASYMMETRY["bands"]
-    edges: Edges = field(default_factory=_ASYMMETRY["edges"].copy, hash=False)
-    segment: float = _ASYMMETRY["segment"]
+    needs_mirrored_pairs = True
+    variables: Sequence[str] = ("dasm", "rasm")
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    edges: Edges = field(default_factory=BAND_EDGES.copy, hash=False)
+    segment: float = 1
 
     def compute(self, epochs: Epochs) -> Variables:
         pairs = mirrored_pairs(epochs.channels)
@@ -243,10 +235,10 @@ class Aperiodic(BuiltinFeature):
     """
 
     name = "aperiodic"
-    variables: Sequence[str] = _APERIODIC["variables"]
-    fit: Sequence[float] = _APERIODIC["fit"]
-    skip: Sequence[float] | None = _APERIODIC["skip"]
-    segment: float = _APERIODIC["segment"]
+    variables: Sequence[str] = ("aperiodic_slope", "aperiodic_offset")
+    fit: Sequence[float] = (2, 40)
+    skip: Sequence[float] | None = (7, 14)
+    segment: float = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()

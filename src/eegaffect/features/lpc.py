@@ -6,15 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegaffect.arrays import FloatArray, IntArray
-from eegaffect.features.builtin import BuiltinFeature
+from eegaffect.features.builtin import WAVELET, WAVELET_BANDS, BuiltinFeature
 from eegaffect.features.epochs import Epochs, Variables
 from eegaffect.features.kernels.compiled import kernel
 from eegaffect.features.kernels.filter_bank import wavelet_bands
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.features import WAVELET, WAVELET_BANDS
 from eegaffect.settings.rules import accepts, whole
-
-_DEFAULTS = defaults("features/lpc")
 
 
 @accepts(wavelet=WAVELET, order=whole(1, 64))
@@ -39,9 +35,9 @@ class LPC(BuiltinFeature):
     """
 
     name = "lpc"
-    bands: Sequence[str] = _DEFAULTS["bands"]
-    wavelet: str = _DEFAULTS["wavelet"]
-    order: int = _DEFAULTS["order"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    wavelet: str = "db3"
+    order: int = 5
 
     def compute(self, epochs: Epochs) -> Variables:
         bands = wavelet_bands(epochs, self.wavelet)

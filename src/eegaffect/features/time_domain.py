@@ -8,9 +8,8 @@ from scipy.special import entr
 
 from eegaffect.arrays import FloatArray
 from eegaffect.features.builtin import BuiltinFeature
-from eegaffect.features.epochs import Epochs, Variables, ratio
+from eegaffect.features.epochs import SIGNAL, Epochs, Labelled, Variables, ratio
 from eegaffect.features.kernels.compiled import kernel
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import accepts, whole
 
 
@@ -31,7 +30,7 @@ class Hjorth(BuiltinFeature):
     """
 
     name = "hjorth"
-    variables: Sequence[str] = defaults("features/hjorth")["variables"]
+    variables: Sequence[str] = ("hjorth_activity", "hjorth_mobility", "hjorth_complexity")
 
     def compute(self, epochs: Epochs) -> Variables:
         activity, mobility, complexity = epochs.shared(_hjorth)
@@ -59,7 +58,7 @@ class Statistics(BuiltinFeature):
     """
 
     name = "statistics"
-    variables: Sequence[str] = defaults("features/statistics")["variables"]
+    variables: Sequence[str] = ("mean", "std", "diff1", "diff2", "diff1_norm", "diff2_norm")
 
     def compute(self, epochs: Epochs) -> Variables:
         n_samples = epochs.data.shape[-1]
@@ -90,8 +89,8 @@ class TimeEntropy(BuiltinFeature):
     """
 
     name = "time_entropy"
-    parts: int = defaults("features/time_entropy")["parts"]
-    bins: int = defaults("features/time_entropy")["bins"]
+    parts: int = 10
+    bins: int = 16
 
     def compute(self, epochs: Epochs) -> Variables:
         rows = epochs.rows
@@ -163,3 +162,16 @@ def _histograms(rows: FloatArray, lowest: FloatArray, highest: FloatArray, parts
             for value in rows[row, start : start + size + (part < spare)]:
                 counts[row, part, max(0, min(int((value - lowest[row]) * bins / extent), bins - 1))] += 1
     return counts
+
+
+@dataclass(frozen=True)
+class Signal(BuiltinFeature):
+    """`epoch × channel × time` in µV, as preprocessing left them. `time` is in seconds from the epoch's start."""
+
+    name = "signal"
+    # Alignment and calibration whiten the channels together.
+    mixes_channels = True
+
+    def compute(self, epochs: Epochs) -> Variables:
+        axes = {"channel": epochs.channels, "time": tuple((np.arange(epochs.data.shape[-1]) / epochs.sfreq).tolist())}
+        return {"signal": Labelled(epochs.data.copy(), axes, SIGNAL, sfreq=float(epochs.sfreq))}

@@ -7,19 +7,12 @@ import numpy as np
 from scipy.special import entr, rel_entr
 
 from eegaffect.arrays import FloatArray
-from eegaffect.features.builtin import BuiltinFeature
+from eegaffect.features.builtin import WAVELET, WAVELET_BANDS, BuiltinFeature
 from eegaffect.features.epochs import POWER_FLOOR, Epochs, Variables, ratio
 from eegaffect.features.kernels.filter_bank import WaveletBands, wavelet_bands
 from eegaffect.features.time_domain import variance
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.features import WAVELET, WAVELET_BANDS
 from eegaffect.settings.rules import NOT_NEGATIVE, accepts, one_of
 
-_STATISTICS = defaults("features/wavelet_statistics")
-_ENERGY = defaults("features/wavelet_energy")
-_ENTROPY = defaults("features/wavelet_entropy")
-_RELATIVE_ENTROPY = defaults("features/relative_wavelet_entropy")
-_LAMBDA = defaults("features/wavelet_lambda")
 _SMALLEST_SHARE = 1e-12
 
 
@@ -49,9 +42,9 @@ class WaveletStatistics(BuiltinFeature):
     """
 
     name = "wavelet_statistics"
-    variables: Sequence[str] = _STATISTICS["variables"]
-    bands: Sequence[str] = _STATISTICS["bands"]
-    wavelet: str = _STATISTICS["wavelet"]
+    variables: Sequence[str] = ("wavelet_power", "wavelet_std", "wavelet_variance")
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    wavelet: str = "db4"
 
     def compute(self, epochs: Epochs) -> Variables:
         bands = wavelet_bands(epochs, self.wavelet)
@@ -81,9 +74,9 @@ class WaveletEnergy(BuiltinFeature):
     """
 
     name = "wavelet_energy"
-    variables: Sequence[str] = _ENERGY["variables"]
-    bands: Sequence[str] = _ENERGY["bands"]
-    wavelet: str = _ENERGY["wavelet"]
+    variables: Sequence[str] = ("wavelet_energy", "relative_wavelet_energy")
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    wavelet: str = "db4"
 
     @property
     def grows_with_length(self) -> bool:
@@ -117,9 +110,9 @@ class WaveletEntropy(BuiltinFeature):
     """
 
     name = "wavelet_entropy"
-    bands: Sequence[str] = _ENTROPY["bands"]
-    wavelet: str = _ENTROPY["wavelet"]
-    over: str = _ENTROPY["over"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    wavelet: str = "db4"
+    over: str = "bands"
 
     @property
     def grows_with_length(self) -> bool:
@@ -164,9 +157,9 @@ class RelativeWaveletEntropy(BuiltinFeature):
     """
 
     name = "relative_wavelet_entropy"
-    bands: Sequence[str] = _RELATIVE_ENTROPY["bands"]
-    wavelet: str = _RELATIVE_ENTROPY["wavelet"]
-    reference: str = _RELATIVE_ENTROPY["reference"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    wavelet: str = "db5"
+    reference: str = "baseline"
 
     @property
     def uses_baseline(self) -> bool:
@@ -205,9 +198,9 @@ class WaveletLambda(BuiltinFeature):
     """
 
     name = "wavelet_lambda"
-    bands: Sequence[str] = _LAMBDA["bands"]
-    wavelet: str = _LAMBDA["wavelet"]
-    exponent: float = _LAMBDA["exponent"]
+    bands: Sequence[str] = ("delta", "theta", "alpha", "beta", "gamma")
+    wavelet: str = "db5"
+    exponent: float = 2
 
     def compute(self, epochs: Epochs) -> Variables:
         bands = wavelet_bands(epochs, self.wavelet)

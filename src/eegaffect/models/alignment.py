@@ -8,12 +8,13 @@ import numpy as np
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column
-from eegaffect.models.riemann import covariance_blocks, recentred, reference_point
-from eegaffect.models.signals import signal_channels, spatial_covariance, whitened
-from eegaffect.settings.defaults import defaults
+from eegaffect.features.epochs import POWER_FLOOR
+from eegaffect.models.columns import signal_channels, spd_blocks
+from eegaffect.models.riemann import recentred, reference_point
 from eegaffect.settings.rules import NULL, accepts, check_keys, one_of
 
-_DEFAULTS = defaults("alignment/zscore")
+# A share of the mean power. An average reference leaves a direction with none, whose rounding errors must stay small.
+_SHRINKAGE = 0.01
 
 
 @accepts(
@@ -36,9 +37,9 @@ class Alignment:
         All of that person's epochs, which marks a run as transductive, or the baselines of their trials.
     """
 
-    method: str = _DEFAULTS["method"]
-    by: str = _DEFAULTS["by"]
-    reference: str = _DEFAULTS["reference"]
+    method: str = "zscore"
+    by: str = "session"
+    reference: str = "all"
 
     def __post_init__(self) -> None:
         check_keys("alignment", self, vars(self))
@@ -60,6 +61,26 @@ class Alignment:
         aligned = X - reference.mean(axis=0)
         if self.method == "zscore":
             aligned /= np.where(np.ptp(reference, axis=0) > 0, reference.std(axis=0), 1.0)
-        for block in covariance_blocks(columns):
+        for block in spd_blocks(columns):
             aligned[:, block] = recentred(X[:, block], reference_point(reference[:, block]))
         return aligned
+
+
+def spatial_covariance(X: FloatArray, n_channels: int) -> FloatArray:
+    """`channel × channel`, as the mean over a table of the signal."""
+    centred = _centred(X, n_channels)
+    return (centred @ centred.mT).mean(axis=0) / centred.shape[-1]
+
+
+def whitened(X: FloatArray, covariance: FloatArray) -> FloatArray:
+    """Its channels mixed so that `covariance` would become the identity: Euclidean alignment (He and Wu 2020)."""
+    from pyriemann.geometry.base import invsqrtm
+
+    added = _SHRINKAGE * covariance.diagonal().mean() + POWER_FLOOR
+    whitening = invsqrtm(covariance + added * np.eye(len(covariance)))
+    return (whitening @ _centred(X, len(covariance))).reshape(X.shape)
+
+
+def _centred(X: FloatArray, n_channels: int) -> FloatArray:
+    signals = X.reshape(len(X), n_channels, -1)
+    return signals - signals.mean(axis=-1, keepdims=True)

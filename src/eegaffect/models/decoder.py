@@ -1,71 +1,81 @@
-"""Everything that is fitted on a training fold, as one object."""
+"""Everything that is fitted on a training fold, as one scikit-learn classifier."""
 
 import warnings
 from collections.abc import Collection, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import clone
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import StandardScaler
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column
+from eegaffect.models.columns import array_positions, columns_of, signal_channels, spd_blocks
 from eegaffect.models.ensemble import PerAxis
-from eegaffect.models.riemann import TangentSpace, covariance_blocks
-from eegaffect.models.scores import call_with_context, class_scores
-from eegaffect.models.signals import signal_channels
+from eegaffect.models.estimators import balances_itself, call_with_metadata, class_scores, global_seed, needs_of, seeded
+from eegaffect.models.riemann import TangentSpace
+
+_WITHOUT_SELECTION = {
+    "channels": "A network needs all the values of each electrode.",
+    "matrices": "classifier=mdm needs whole covariance matrices.",
+    "array": "classifier_input=array keeps a variable whole, so put any selector into the classifier's own pipeline.",
+}
 
 
-def columns_of(columns: Sequence[Column], electrodes: Collection[str] | None) -> IntArray:
-    """Positions of the columns that need no other electrodes."""
-    if electrodes is None:
-        return np.arange(len(columns))
-    allowed = set(electrodes)
-    return np.flatnonzero([allowed.issuperset(column.channels) for column in columns])
+class AsArray(TransformerMixin, BaseEstimator):
+    """A table's rows in the shape of `positions`."""
+
+    def __init__(self, positions: IntArray) -> None:
+        self.positions = positions
+
+    def fit(self, X: FloatArray, y: None = None) -> Self:
+        return self
+
+    def transform(self, X: FloatArray) -> FloatArray:
+        return X.take(self.positions, axis=1)
 
 
-def is_network(classifier: Any) -> bool:
-    """Asked without importing torch."""
-    return getattr(classifier, "is_network", False)
+class Inputs(TransformerMixin, BaseEstimator):
+    """From a feature table to what a classifier `takes`: an `array`, or one of the forms in `Needs`.
 
-
-class Inputs:
-    """From a feature table to a classifier's input: electrodes, tangent space, scaling, then selection."""
+    For a `table`: the columns of the electrodes, the tangent space of SPD matrices, scaling, then selection.
+    """
 
     def __init__(
-        self, selection: Any, electrodes: Collection[str] | None, as_covariances: bool, for_network: bool = False
+        self,
+        selection: Any = None,
+        electrodes: Collection[str] | None = None,
+        takes: str = "table",
+        random_state: int | None = None,
     ) -> None:
         self.selection = selection
         self.electrodes = electrodes
-        self.as_covariances = as_covariances
-        self.for_network = for_network
+        self.takes = takes
+        self.random_state = random_state
 
-    def fit_transform(self, X: FloatArray, y: IntArray, columns: Sequence[Column]) -> FloatArray:
+    def fit(self, X: FloatArray, y: Any, columns: Sequence[Column], **metadata: Any) -> Self:
+        self.fit_transform(X, y, columns, **metadata)
+        return self
+
+    def fit_transform(self, X: FloatArray, y: Any, columns: Sequence[Column], **metadata: Any) -> FloatArray:
         self.kept_ = columns_of(columns, self.electrodes)
         if not len(self.kept_):
             raise EEGAffectError(
                 f"No feature comes from {', '.join(self.electrodes or ())} alone. Keep more electrodes."
             )
-        self.steps_: list[Any] = []
-        if self.for_network:
-            if self.selection is not None:
-                raise EEGAffectError("A network needs all the values of each electrode. Give selection=none.")
-            # It scales a signal itself, by channel and not by sample.
-            if not signal_channels(columns):
-                self.steps_.append(StandardScaler())
-        elif not self.as_covariances:
-            if blocks := covariance_blocks([columns[position] for position in self.kept_]):
-                self.steps_.append(TangentSpace(blocks))
-            self.steps_.append(StandardScaler())
-            if self.selection is not None:
-                self.steps_.append(clone(self.selection))
-        elif self.selection is not None:
-            raise EEGAffectError("classifier=mdm needs whole covariance matrices. Give selection=none.")
+        if self.selection is not None and self.takes != "table":
+            raise EEGAffectError(f"{_WITHOUT_SELECTION[self.takes]} Give selection=none.")
+        self.steps_: list[Any] = self._steps([columns[position] for position in self.kept_])
         X = self._kept(X)
         for step in self.steps_:
             X = step.fit_transform(X, y)
+        if self.selection is not None:
+            self.steps_.append(selector := seeded(self.selection, self.random_state))
+            with global_seed(self.random_state):
+                X = call_with_metadata(selector, "fit_transform", X, y, **metadata)
         return X
 
     def transform(self, X: FloatArray) -> FloatArray:
@@ -84,56 +94,69 @@ class Inputs:
         return self.kept_[ranking if np.array_equal(np.sort(ranking), chosen) else chosen]
 
     def output_columns(self, columns: Sequence[Column]) -> list[Column] | None:
-        """None after a projection, whose columns are no longer any one feature."""
+        """None for an array, and after a projection, whose columns are no longer any one feature."""
         positions = self.kept_ if self.selection is None else self.selected()
-        return None if positions is None else [columns[position] for position in np.sort(positions)]
+        return None if positions is None or self.takes == "array" else [columns[at] for at in np.sort(positions)]
+
+    def _steps(self, columns: Sequence[Column]) -> list[Any]:
+        if self.takes == "array":
+            return [AsArray(array_positions(columns))]
+        # A network scales a signal itself, by channel and not by sample.
+        if self.takes == "matrices" or (self.takes == "channels" and signal_channels(columns)):
+            return []
+        blocks = spd_blocks(columns) if self.takes == "table" else []
+        return [TangentSpace(blocks), StandardScaler()] if blocks else [StandardScaler()]
 
     def _kept(self, X: FloatArray) -> FloatArray:
         return X if self.electrodes is None else X[:, self.kept_]
 
 
-class Head:
-    """A classifier that scores all `n_classes`, whichever of them its training fold held.
+class Head(ClassifierMixin, BaseEstimator):
+    """A classifier that scores all `classes`, whichever of them its training fold held.
 
-    With `balance`, a classifier that cannot weight classes has its probabilities divided by the training
+    With `balance`, one that has no class weights or priors of its own has its probabilities divided by the training
     priors, which has the same aim.
     """
 
-    def __init__(self, classifier: Any, n_classes: int, balance: bool) -> None:
+    def __init__(
+        self, classifier: Any, classes: ArrayLike | None = None, balance: bool = True, random_state: int | None = None
+    ) -> None:
         self.classifier = classifier
-        self.n_classes = n_classes
+        self.classes = classes
         self.balance = balance
+        self.random_state = random_state
 
-    def fit(self, X: FloatArray, y: IntArray, **context: Any) -> Self:
-        self.seen_, counts = np.unique(y, return_counts=True)
-        settings = self.classifier.get_params()
-        reweigh = self.balance and not any(key.endswith("class_weight") for key in settings)
-        reweigh = reweigh and hasattr(self.classifier, "predict_proba")
-        self.weights_ = 1 / counts if reweigh else np.ones(len(counts))
-        if settings.get("n_neighbors", 0) > len(X):
+    def fit(self, X: FloatArray, y: Any, **metadata: Any) -> Self:
+        seen, counts = np.unique(y, return_counts=True)
+        self.classes_ = seen if self.classes is None else np.asarray(self.classes)
+        self.seen_, self.weights_ = np.searchsorted(self.classes_, seen), np.ones(len(counts))
+        if (n_neighbors := getattr(self.classifier, "n_neighbors", None) or 0) > len(X):
             raise EEGAffectError(
-                f"classifier.n_neighbors={settings['n_neighbors']} is more than the {len(X)} epochs of a "
-                "training fold. Lower it."
+                f"classifier.n_neighbors={n_neighbors} is more than the {len(X)} epochs of a training fold. Lower it."
             )
-        self.classifier_ = clone(self.classifier) if len(self.seen_) > 1 else None
-        if self.classifier_ is not None:
-            with warnings.catch_warnings():
-                # An iteration limit is a setting, and a class of one epoch is reported as rare.
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                warnings.filterwarnings("ignore", "Only one sample available|The number of unique classes")
-                try:
-                    call_with_context(self.classifier_.fit, X, y, **context)
-                except EEGAffectError:
-                    raise
-                except (ValueError, NotImplementedError) as error:
-                    raise EEGAffectError(
-                        f"classifier: {type(self.classifier).__name__} cannot be fitted on {X.shape[0]} epochs of "
-                        f"{X.shape[1]} features: {error} Change its settings, or choose another classifier."
-                    ) from error
+        self.classifier_ = seeded(self.classifier, self.random_state) if len(seen) > 1 else None
+        if self.classifier_ is None:
+            return self
+        with warnings.catch_warnings(), global_seed(self.random_state):
+            # An iteration limit is a setting, and a class of one epoch is reported as rare.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.filterwarnings("ignore", "Only one sample available|The number of unique classes")
+            try:
+                call_with_metadata(self.classifier_, "fit", X, y, **metadata)
+            except EEGAffectError:
+                raise
+            except (ValueError, NotImplementedError) as error:
+                raise EEGAffectError(
+                    f"classifier: {type(self.classifier).__name__} cannot be fitted on {X.shape[0]} epochs of "
+                    f"{' × '.join(map(str, X.shape[1:]))} features: {error} Change its settings, or choose another "
+                    "classifier."
+                ) from error
+        if self.balance and hasattr(self.classifier_, "predict_proba") and not balances_itself(self.classifier_):
+            self.weights_ = 1 / counts
         return self
 
-    def scores(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:
-        scores = np.zeros((len(X), self.n_classes))
+    def predict_proba(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:
+        scores = np.zeros((len(X), len(self.classes_)))
         scores[:, self.seen_] = 1.0
         if self.classifier_ is not None:
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -143,22 +166,72 @@ class Head:
         return scores / scores.sum(axis=1, keepdims=True)
 
     def networks(self) -> list[Any]:
-        """Those that were fitted: one, or one for each axis of the labels."""
+        """The fitted classifiers that went pass by pass: one, or one for each axis of the labels."""
         fitted = self.classifier_.models_ if isinstance(self.classifier_, PerAxis) else [self.classifier_]
-        return [each for each in fitted if is_network(each)]
+        return [each for each in fitted if needs_of(each).training_warnings]
 
 
-class Decoder:
-    """Inputs and head together: feature table in, class scores out."""
+class Decoder(ClassifierMixin, BaseEstimator):
+    """A feature table in, class scores out: `Inputs`, then a `Head`.
 
-    def __init__(self, inputs: Inputs, head: Head) -> None:
-        self.inputs = inputs
-        self.head = head
+    The parameters are those of a `Recipe`, with all the `classes` that it must score, and their levels on the labels'
+    `axes` where those are learnt apart. `groups` and `trials` reach every inner step that asks for them.
+    """
 
-    def fit(self, X: FloatArray, y: IntArray, columns: Sequence[Column], trials: IntArray, groups: IntArray) -> Self:
-        prepared = self.inputs.fit_transform(X, y, columns)
-        self.head.fit(prepared, y, trials=trials, groups=groups, columns=self.inputs.output_columns(columns))
+    __metadata_request__fit: ClassVar = {"trials": True, "groups": True}
+    __metadata_request__predict: ClassVar = {"trials": True}
+    __metadata_request__predict_proba: ClassVar = {"trials": True}
+
+    def __init__(
+        self,
+        classifier: Any,
+        selection: Any = None,
+        electrodes: Collection[str] | None = None,
+        classifier_input: str = "table",
+        class_weight: str | None = "balanced",
+        classes: ArrayLike | None = None,
+        axes: Sequence[Sequence[int]] | None = None,
+        random_state: int | None = None,
+    ) -> None:
+        self.classifier = classifier
+        self.selection = selection
+        self.electrodes = electrodes
+        self.classifier_input = classifier_input
+        self.class_weight = class_weight
+        self.classes = classes
+        self.axes = axes
+        self.random_state = random_state
+
+    def halves(self) -> tuple[Inputs, Head]:
+        """Not yet fitted. A search fits the first once for many of the second."""
+        takes = needs_of(self.classifier).takes
+        takes = self.classifier_input if takes == "table" else takes
+        classifier = self.classifier if self.axes is None else PerAxis(self.classifier, self.axes)
+        # A pipeline on arrays is run as its author wrote it. Nothing tells whether it has priors to divide by.
+        balance = self.class_weight == "balanced" and takes != "array"
+        inputs = Inputs(self.selection, self.electrodes, takes, self.random_state)
+        return inputs, Head(classifier, self.classes, balance, self.random_state)
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        columns: Sequence[Column] | None = None,
+        trials: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """`X` is `epoch × column`. Without `columns`, each is a plain value."""
+        X, y = np.asarray(X), np.asarray(y)
+        columns = columns or [Column(str(at), "", (), None, position=(at,)) for at in range(X.shape[1])]
+        self.inputs_, self.head_ = self.halves()
+        prepared = self.inputs_.fit_transform(X, y, columns, trials=trials, groups=groups)
+        self.head_.fit(prepared, y, trials=trials, groups=groups, columns=self.inputs_.output_columns(columns))
+        self.classes_ = self.head_.classes_
         return self
 
-    def scores(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:
-        return self.head.scores(self.inputs.transform(X), trials)
+    def predict_proba(self, X: ArrayLike, trials: IntArray | None = None) -> FloatArray:
+        """`epoch × class` scores that sum to one. They rank the classes, and are not calibrated."""
+        return self.head_.predict_proba(self.inputs_.transform(np.asarray(X)), trials)
+
+    def predict(self, X: ArrayLike, trials: IntArray | None = None) -> NDArray[Any]:
+        return self.classes_[self.predict_proba(X, trials).argmax(axis=1)]

@@ -1,6 +1,6 @@
 """Classifiers made of several others."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,24 +12,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.features import Column
-from eegaffect.models.scores import call_with_context, class_scores, margins_to_scores
+from eegaffect.models.columns import families
+from eegaffect.models.estimators import call_with_metadata, class_scores, margins_to_scores
 from eegaffect.models.svm import KernelSVM, NystroemSVM
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.rules import CLASS_WEIGHT, FLAG, POSITIVE, accepts
+from eegaffect.settings.rules import FLAG, POSITIVE, WEIGHTS, accepts, check_keys
 
-_DEFAULTS = defaults("classifier/ensemble")
 _MOST_ROWS_FOR_AN_EXACT_KERNEL = 4000
 # The hinge loss aims at margins of ±1, which are 2 apart, as two classes' log odds are.
 _MARGIN_TO_LOG_ODDS = 2
 
 
-def families(columns: Sequence[Column] | None, n_columns: int) -> list[IntArray]:
-    """The positions of each variable's columns. Without `columns`, all are one family."""
-    variables = np.array([column.variable for column in columns] if columns else [""] * n_columns)
-    return [np.flatnonzero(variables == variable) for variable in dict.fromkeys(variables)]
-
-
-@accepts(C=POSITIVE, svm=FLAG, class_weight=CLASS_WEIGHT)
+@accepts(C=POSITIVE, svm=FLAG.also(lambda value: value in (0, 1)), class_weight=WEIGHTS)
 class FamilyEnsemble(ClassifierMixin, BaseEstimator):
     """The mean class score of a logistic model for each feature variable.
 
@@ -48,15 +41,16 @@ class FamilyEnsemble(ClassifierMixin, BaseEstimator):
 
     def __init__(
         self,
-        C: float = _DEFAULTS["C"],
-        svm: bool = _DEFAULTS["svm"],
-        class_weight: str | None = defaults("config")["class_weight"],
+        C: float = 1.0,
+        svm: bool = False,
+        class_weight: str | None = "balanced",
     ) -> None:
         self.C = C
         self.svm = svm
         self.class_weight = class_weight
 
     def fit(self, X: ArrayLike, y: ArrayLike, columns: Sequence[Column] | None = None) -> Self:
+        check_keys("classifier", self, vars(self))
         rows, y = validate_data(self, X, y, dtype=np.float64)
         self.families_ = families(columns, rows.shape[1])
         self.linear_, self.svms_ = [], []
@@ -102,12 +96,13 @@ class PerAxis(ClassifierMixin, BaseEstimator):
         groups: IntArray | None = None,
         columns: Sequence[Column] | None = None,
     ) -> Self:
-        context: Mapping[str, Any] = {"trials": trials, "groups": groups, "columns": columns}
         self.classes_ = np.unique(y)
         self.models_ = []
         for levels in np.asarray(self.axes)[y].T:
             model = clone(self.classifier) if np.ptp(levels) else DummyClassifier()
-            self.models_.append(call_with_context(model.fit, X, levels, **context))
+            self.models_.append(
+                call_with_metadata(model, "fit", X, levels, trials=trials, groups=groups, columns=columns)
+            )
         return self
 
     def predict_proba(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:

@@ -50,8 +50,6 @@ class Kernel:
             if values.dtype == np.float32:
                 np.clip(values, _LOWEST_EXPONENT, 0, out=values)
             return np.exp(values, out=values)
-        if self.name != "poly":
-            raise ValueError(f"kernel is {self.name!r}; expected 'rbf' or 'poly'")
         # Repeated products are many times faster than a power of negative numbers.
         base = values.copy()
         for _ in range(self.degree - 1):

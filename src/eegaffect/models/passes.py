@@ -1,6 +1,5 @@
 """Progress within one fit, for a classifier that makes many passes over its data."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -21,7 +20,6 @@ def showing_passes(progress: Progress | None) -> Iterator[Progress | None]:
     if progress is None:
         yield None
         return
-    process = os.getpid()
     latest: list[tuple[str, int, int]] = []
 
     def remember(name: str, done: int, total: int) -> None:
@@ -29,8 +27,7 @@ def showing_passes(progress: Progress | None) -> Iterator[Progress | None]:
         progress(name, done, total)
 
     def add(note: str) -> None:
-        # A forked worker has a copy of this, and must not draw on the terminal.
-        for name, done, total in latest if os.getpid() == process else ():
+        for name, done, total in latest:
             progress(f"{name} ({note})", done, total)
 
     token = _listener.set(add)

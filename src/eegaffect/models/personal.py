@@ -13,11 +13,12 @@ from scipy.special import softmax
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.features import Column
+from eegaffect.models.alignment import spatial_covariance, whitened
 from eegaffect.models.calibration import log_scores
+from eegaffect.models.columns import signal_channels, spd_blocks
 from eegaffect.models.decoder import Decoder, Head
 from eegaffect.models.ridge import FamilyRidge
-from eegaffect.models.riemann import covariance_blocks, recentred, reference_point
-from eegaffect.models.signals import signal_channels, spatial_covariance, whitened
+from eegaffect.models.riemann import recentred, reference_point
 
 _OWN_C, _OWN_WEIGHT = 1.0, 0.5
 
@@ -35,7 +36,7 @@ class Centring:
             self.covariance_ = np.mean([spatial_covariance(X[y == code], n_channels) for code in np.unique(y)], axis=0)
             return self
         means = np.array([X[y == code].mean(axis=0) for code in np.unique(y)])
-        self.centre_, self.blocks_ = means.mean(axis=0), covariance_blocks(columns)
+        self.centre_, self.blocks_ = means.mean(axis=0), spd_blocks(columns)
         self.references_ = [reference_point(means[:, block]) for block in self.blocks_]
         return self
 
@@ -49,14 +50,14 @@ class Centring:
 
 
 class BlendedHead(Head):
-    """A person's own head, whose log scores add to those of the `group`."""
+    """A person's own head, whose log scores add to those of the fitted `group`."""
 
     def __init__(self, group: Head) -> None:
-        super().__init__(FamilyRidge(_OWN_C, "balanced"), group.n_classes, balance=True)
+        super().__init__(FamilyRidge(_OWN_C, "balanced"), group.classes_)
         self.group, self.weight = group, _OWN_WEIGHT
 
-    def scores(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:
-        group, own = (log_scores(each) for each in (self.group.scores(X, trials), super().scores(X)))
+    def predict_proba(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:
+        group, own = (log_scores(each) for each in (self.group.predict_proba(X, trials), super().predict_proba(X)))
         return softmax(group + self.weight * own, axis=1)
 
     def networks(self) -> list[Any]:
@@ -73,9 +74,10 @@ def centred_by_person(X: FloatArray, y: IntArray, people: Any, columns: Sequence
 
 def adapted(group: Decoder, X: FloatArray, y: IntArray, columns: Sequence[Column]) -> Decoder:
     """A decoder for the person whose epochs these are. `group` was fitted on centred people, and is not changed."""
-    inputs, kept = copy(group.inputs), group.inputs.kept_
+    decoder, inputs, kept = copy(group), copy(group.inputs_), group.inputs_.kept_
     inputs.steps_ = [Centring().fit(X[:, kept], y, [columns[at] for at in kept]), *inputs.steps_]
-    # A linear model of the person's own would learn nothing from these.
-    if inputs.as_covariances or signal_channels(columns):
-        return Decoder(inputs, group.head)
-    return Decoder(inputs, BlendedHead(group.head).fit(inputs.transform(X), y, columns=inputs.output_columns(columns)))
+    decoder.inputs_ = inputs
+    # A linear model of the person's own would learn nothing from the others.
+    if inputs.takes in ("table", "channels") and not signal_channels(columns):
+        decoder.head_ = BlendedHead(group.head_).fit(inputs.transform(X), y, columns=inputs.output_columns(columns))
+    return decoder

@@ -14,9 +14,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray
 from eegaffect.features import Column
-from eegaffect.models.ensemble import families
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.rules import CLASS_WEIGHT, POSITIVE, accepts
+from eegaffect.models.columns import families
+from eegaffect.settings.rules import POSITIVE, WEIGHTS, accepts, check_keys
 
 # In standard deviations. One loose electrode must not outvote the others.
 _FURTHEST = 4
@@ -24,7 +23,7 @@ _FURTHEST = 4
 _LARGEST_SOLVED = 3000
 
 
-@accepts(C=POSITIVE, class_weight=CLASS_WEIGHT)
+@accepts(C=POSITIVE, class_weight=WEIGHTS)
 class FamilyRidge(ClassifierMixin, BaseEstimator):
     """The mean of a ridge regression on the classes for each feature variable, on standardised columns clipped at ±4.
 
@@ -43,13 +42,14 @@ class FamilyRidge(ClassifierMixin, BaseEstimator):
 
     def __init__(
         self,
-        C: float = defaults("classifier/family_ridge")["C"],
-        class_weight: str | None = defaults("config")["class_weight"],
+        C: float = 0.25,
+        class_weight: str | None = "balanced",
     ) -> None:
         self.C = C
         self.class_weight = class_weight
 
     def fit(self, X: ArrayLike, y: ArrayLike, columns: Sequence[Column] | None = None) -> Self:
+        check_keys("classifier", self, vars(self))
         rows, y = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)

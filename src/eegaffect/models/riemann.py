@@ -11,20 +11,12 @@ from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column
-from eegaffect.settings.defaults import defaults
+from eegaffect.models.columns import spd_blocks
+from eegaffect.models.estimators import Needs, best_class
 from eegaffect.settings.rules import accepts, one_of
 
 # The Riemannian mean is iterative, and a reference point needs no more matrices than this.
 _MOST_FOR_A_REFERENCE = 200
-
-
-def covariance_blocks(columns: Sequence[Column]) -> list[IntArray]:
-    """For each band, the positions of the columns that hold the upper triangle of its covariance."""
-    bands: dict[str | None, list[int]] = {}
-    for position, column in enumerate(columns):
-        if column.variable == "covariance":
-            bands.setdefault(column.band, []).append(position)
-    return [np.array(positions) for positions in bands.values()]
 
 
 def to_matrices(triangles: FloatArray) -> FloatArray:
@@ -74,7 +66,8 @@ class TangentSpace(TransformerMixin, BaseEstimator):
 class MinimumDistance(ClassifierMixin, BaseEstimator):
     """The class whose mean covariance is nearest, with squared distances summed over the bands.
 
-    Rows hold upper triangles. ``columns`` in ``fit`` says which belong to each band; without it a row is one matrix.
+    ``X`` has the shape (n_epochs, n_columns), and holds the upper triangles of the matrices, as from ``to_table``.
+    ``columns`` in ``fit`` says which belong to each band; without it a row is one matrix.
 
     Parameters
     ----------
@@ -82,19 +75,20 @@ class MinimumDistance(ClassifierMixin, BaseEstimator):
         For means and distances, as in pyRiemann.
     """
 
-    takes_covariances = True
-
-    def __init__(self, metric: str = defaults("classifier/mdm")["metric"]) -> None:
+    def __init__(self, metric: str = "riemann") -> None:
         self.metric = metric
+
+    def fit_needs(self) -> Needs:
+        return Needs(takes="matrices")
 
     def fit(self, X: ArrayLike, y: ArrayLike, columns: Sequence[Column] | None = None) -> Self:
         from pyriemann.classification import MDM
 
         rows = np.asarray(X, dtype=float)
-        self.blocks_ = [np.arange(rows.shape[1])] if columns is None else covariance_blocks(columns)
+        self.blocks_ = [np.arange(rows.shape[1])] if columns is None else spd_blocks(columns)
         if sum(map(len, self.blocks_)) != rows.shape[1]:
             raise EEGAffectError("classifier=mdm takes covariance matrices only. Give features=covariance.")
-        self.classes_ = np.unique(np.asarray(y))
+        self.classes_ = np.unique(y := np.asarray(y))
         self.means_ = [MDM(self.metric).fit(to_matrices(rows[:, block]), y).covmeans_ for block in self.blocks_]
         return self
 
@@ -106,7 +100,8 @@ class MinimumDistance(ClassifierMixin, BaseEstimator):
         for block, means in zip(self.blocks_, self.means_, strict=True):
             matrices = to_matrices(rows[:, block])
             nearness -= np.column_stack([distance(matrices, mean, self.metric, squared=True) for mean in means])
-        return nearness / len(self.blocks_)
+        nearness /= len(self.blocks_)
+        return nearness[:, 1] - nearness[:, 0] if len(self.classes_) == 2 else nearness
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
-        return self.classes_[self.decision_function(X).argmax(axis=1)]
+        return best_class(self.decision_function(X), self.classes_)

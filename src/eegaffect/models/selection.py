@@ -11,8 +11,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import BoolArray, FloatArray, IntArray
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.rules import SHARE, accepts, whole
+from eegaffect.settings.rules import SHARE, accepts, check_keys, is_number, whole
 
 
 def f_score(X: FloatArray, y: ArrayLike) -> FloatArray:
@@ -54,38 +53,39 @@ class _RankedSelector(SelectorMixin, BaseEstimator):
         return tags
 
 
-@accepts(k=whole(1))
+@accepts(k=whole(1).also(lambda k: k is None))
 class FScore(_RankedSelector):
     """The features whose class means lie furthest apart, for their variance within the classes.
 
     Parameters
     ----------
     k : int
-        How many to keep.
+        How many features to keep.
 
     References
     ----------
     Kraljević, Russo and Sikora, eq. 3.
     """
 
-    def __init__(self, k: int = defaults("selection/fscore")["k"]) -> None:
+    def __init__(self, k: int = 60) -> None:
         self.k = k
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        check_keys("selection", self, vars(self))
         rows, labels = validate_data(self, X, y, dtype=np.float64)
         self.scores_ = f_score(rows, labels)
         self.ranking_ = np.argsort(-self.scores_, kind="stable")[: self.k]
         return self
 
 
-@accepts(k=whole(1), bins=whole(2, 32))
+@accepts(k=whole(1), bins=whole(2, 256))
 class MRMR(_RankedSelector):
     """Greedy choice of features by their mutual information with the class, less its mean with those chosen.
 
     Parameters
     ----------
     k : int
-        How many to keep.
+        How many features to keep.
     bins : int
         Equally filled bins, in which the information is counted.
 
@@ -94,13 +94,12 @@ class MRMR(_RankedSelector):
     Peng, Long and Ding 2005, as used by Wang, Nie and Lu 2011.
     """
 
-    def __init__(
-        self, k: int = defaults("selection/mrmr")["k"], bins: int = defaults("selection/mrmr")["bins"]
-    ) -> None:
+    def __init__(self, k: int = 30, bins: int = 4) -> None:
         self.k = k
         self.bins = bins
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        check_keys("selection", self, vars(self))
         rows, labels = validate_data(self, X, y, dtype=np.float64)
         edges = np.quantile(rows, np.arange(1, self.bins) / self.bins, axis=0)
         levels = (rows > edges[:, None]).sum(axis=0)
@@ -118,7 +117,7 @@ class MRMR(_RankedSelector):
         return self
 
 
-@accepts(k=SHARE | whole(1))
+@accepts(k=SHARE | whole(1).also(lambda k: is_number(k) and k >= 1 and k == int(k)))
 class PrincipalComponents(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Principal components, as a selector.
 
@@ -128,10 +127,11 @@ class PrincipalComponents(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         A share of the variance to keep, or a number of components.
     """
 
-    def __init__(self, k: float = defaults("selection/pca")["k"]) -> None:
+    def __init__(self, k: float = 0.95) -> None:
         self.k = k
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
+        check_keys("selection", self, vars(self))
         rows = validate_data(self, X, dtype=np.float64)
         solver = "covariance_eigh" if len(rows) > rows.shape[1] else "full"
         self.pca_ = PCA(self.k if self.k < 1 else min(int(self.k), *rows.shape), svd_solver=solver).fit(rows)

@@ -1,6 +1,7 @@
 """Support vector machines whose kernel comes from matrix products."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from itertools import combinations
 from typing import Any, Self
@@ -16,14 +17,20 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray
 from eegaffect.memory import free_bytes
+from eegaffect.models.estimators import Needs, best_class
 from eegaffect.models.kernel_matrix import Kernel, KernelRows, Points
 from eegaffect.models.smo import solve
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.rules import CLASS_WEIGHT, GAMMA, NUMBER, POSITIVE, SEED, accepts, one_of, whole
-
-_RBF, _POLY = defaults("classifier/svm_rbf"), defaults("classifier/svm_poly")
-_NYSTROEM = defaults("classifier/svm_nystroem")
-_ROOT = defaults("config")
+from eegaffect.settings.rules import (
+    GAMMA,
+    NUMBER,
+    POSITIVE,
+    RANDOM_STATE,
+    WEIGHTS,
+    accepts,
+    check_keys,
+    one_of,
+    whole,
+)
 
 # Under this, libsvm has done one fit before our compiled solver would have been loaded.
 _FEWEST_ROWS_TO_SOLVE = 700
@@ -35,10 +42,21 @@ _LEAST_ROOM, _MOST_BYTES_OF_ROWS = 512, 2**31
 _ROWS_PER_BLOCK = 1024
 
 
-def kernel_bytes(n_rows: int) -> int:
+def _kernel_bytes(n_rows: int) -> int:
     """What a fit would like to have for its kernel: all of it, if the memory is there."""
     whole = 4 * n_rows**2
     return whole if whole <= _SHARE_OF_FREE_MEMORY * free_bytes() else 4 * n_rows * _LEAST_ROOM
+
+
+KERNEL_NEEDS = Needs(
+    seconds=lambda n_rows, n_columns: n_rows**2 * (n_columns + 200) / 5e10,
+    memory=_kernel_bytes,
+    slow_warning=(
+        "A kernel SVM's time grows with the square of the epochs. On {n_rows:,.0f} of them, fitted {n_fits} times, "
+        "it may take {hours:,.1f} hours of one core. classifier=svm_nystroem approximates it in linear time; a longer "
+        "preprocess.window helps too."
+    ),
+)
 
 
 def resolve_gamma(gamma: float | str, X: FloatArray) -> float:
@@ -48,10 +66,6 @@ def resolve_gamma(gamma: float | str, X: FloatArray) -> float:
     # In blocks, which spares a copy of a large table.
     mean, blocks = X.mean(), np.split(X, range(_ROWS_PER_BLOCK, len(X), _ROWS_PER_BLOCK))
     return float(1 / (X.shape[1] * (sum(np.sum((block - mean) ** 2) for block in blocks) / X.size or 1.0)))
-
-
-def _best_class(margins: FloatArray, classes: NDArray[Any]) -> NDArray[Any]:
-    return classes[(margins > 0).astype(int) if margins.ndim == 1 else margins.argmax(axis=1)]
 
 
 def _margins(svc: SVC, kernel: FloatArray) -> FloatArray:
@@ -65,7 +79,7 @@ def _margins(svc: SVC, kernel: FloatArray) -> FloatArray:
 
 
 @accepts(
-    C=POSITIVE, gamma=GAMMA, class_weight=CLASS_WEIGHT, kernel=one_of("rbf", "poly"), degree=whole(1, 10), coef0=NUMBER
+    C=POSITIVE, gamma=GAMMA, class_weight=WEIGHTS, kernel=one_of("rbf", "poly"), degree=whole(1, 100), coef0=NUMBER
 )
 class KernelSVM(ClassifierMixin, BaseEstimator):
     """scikit-learn's ``SVC`` with an RBF or polynomial kernel, computed by BLAS instead of row by row.
@@ -94,12 +108,12 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
 
     def __init__(
         self,
-        kernel: str = _RBF["kernel"],
-        C: float = _RBF["C"],
-        gamma: float | str = _RBF["gamma"],
-        degree: int = _POLY["degree"],
-        coef0: float = _POLY["coef0"],
-        class_weight: str | None = _ROOT["class_weight"],
+        kernel: str = "rbf",
+        C: float = 1.0,
+        gamma: float | str = "scale",
+        degree: int = 3,
+        coef0: float = 1.0,
+        class_weight: str | None = "balanced",
     ) -> None:
         self.kernel = kernel
         self.C = C
@@ -108,7 +122,11 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
         self.coef0 = coef0
         self.class_weight = class_weight
 
+    def fit_needs(self) -> Needs:
+        return replace(KERNEL_NEEDS, kernel=self.kernel)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        check_keys("classifier", self, vars(self))
         rows, y = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_, self.gamma_ = np.unique(y), resolve_gamma(self.gamma, rows)
@@ -143,7 +161,7 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
         return np.concatenate(margins)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
-        return _best_class(self.decision_function(X), self.classes_)
+        return best_class(self.decision_function(X), self.classes_)
 
     def pairwise(self, first: FloatArray, second: FloatArray) -> FloatArray:
         """Squared distances between rows for the RBF kernel, and dot products for the polynomial one."""
@@ -151,6 +169,7 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
 
     def margins_from(self, shared: "SharedKernel", y: ArrayLike) -> FloatArray:
         """`fit(train, y).decision_function(test)`, without computing again what the last setting did."""
+        check_keys("classifier", self, vars(self))
         train, test = shared.values_of(self._kernel(shared.named_gamma(self.gamma)))
         coefficients, intercepts = self._pairs_of_classes(
             np.asarray(y), lambda among, _: KernelRows(np.ascontiguousarray(train[among][:, among]))
@@ -165,8 +184,8 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
     ) -> tuple[FloatArray, FloatArray]:
         """`row × pair` coefficients and each pair's intercept. A positive margin is for the pair's second class."""
         classes, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
-        if len(classes) < 2 or not self.C > 0:
-            raise ValueError(f"It needs a C above 0 and two classes, and has C={self.C} and {len(classes)} class.")
+        if len(classes) < 2:
+            raise ValueError("It needs two classes, and has 1 class.")
         if self.class_weight == "balanced":
             weights = len(y) / (len(classes) * counts)
         else:
@@ -209,7 +228,9 @@ class SharedKernel:
 
     def __init__(self, svm: KernelSVM, train: FloatArray, test: FloatArray) -> None:
         self.named_gamma = cache(partial(resolve_gamma, X=train))
-        train, test = train.astype(np.float32), test.astype(np.float32)
+        # Distances do not depend on the origin, and far from it single precision would lose them.
+        centre = train.mean(axis=0) * (svm.kernel == "rbf")
+        train, test = (train - centre).astype(np.float32), (test - centre).astype(np.float32)
         self.pairs = svm.pairwise(train, train), svm.pairwise(test, train)
         if svm.kernel == "rbf":
             np.fill_diagonal(self.pairs[0], 0)
@@ -229,7 +250,7 @@ class SharedKernel:
         return self.values
 
 
-@accepts(C=POSITIVE, gamma=GAMMA, class_weight=CLASS_WEIGHT, n_components=whole(1), random_state=SEED)
+@accepts(C=POSITIVE, gamma=GAMMA, class_weight=WEIGHTS, n_components=whole(1), random_state=RANDOM_STATE)
 class NystroemSVM(ClassifierMixin, BaseEstimator):
     """A linear SVM on Nyström's approximation of the RBF kernel: time and memory linear in the epochs.
 
@@ -249,11 +270,11 @@ class NystroemSVM(ClassifierMixin, BaseEstimator):
 
     def __init__(
         self,
-        C: float = _NYSTROEM["C"],
-        gamma: float | str = _NYSTROEM["gamma"],
-        n_components: int = _NYSTROEM["n_components"],
-        class_weight: str | None = _ROOT["class_weight"],
-        random_state: int = _ROOT["seed"],
+        C: float = 1.0,
+        gamma: float | str = "scale",
+        n_components: int = 1000,
+        class_weight: str | None = "balanced",
+        random_state: int = 0,
     ) -> None:
         self.C = C
         self.gamma = gamma
@@ -262,6 +283,7 @@ class NystroemSVM(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        check_keys("classifier", self, vars(self))
         rows, y = validate_data(self, X, y, dtype=np.float64)
         self.map_ = Nystroem(
             gamma=resolve_gamma(self.gamma, rows),
@@ -277,4 +299,4 @@ class NystroemSVM(ClassifierMixin, BaseEstimator):
         return self.svc_.decision_function(self.map_.transform(validate_data(self, X, reset=False)))
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
-        return _best_class(self.decision_function(X), self.classes_)
+        return best_class(self.decision_function(X), self.classes_)

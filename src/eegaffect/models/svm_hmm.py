@@ -1,7 +1,7 @@
 """An SVM whose decisions are smoothed over each trial by a hidden Markov model (Guo et al. 2017)."""
 
 import logging
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,19 +13,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.models.calibration import fit_platt
+from eegaffect.models.estimators import Needs
 from eegaffect.models.grouping import grouped_folds
-from eegaffect.models.svm import KernelSVM
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.rules import CLASS_WEIGHT, GAMMA, POSITIVE, SHARE, accepts, one_of, whole
+from eegaffect.models.svm import KERNEL_NEEDS, KernelSVM
+from eegaffect.settings.rules import GAMMA, POSITIVE, SHARE, WEIGHTS, accepts, check_keys, one_of, whole
 
-_DEFAULTS = defaults("classifier/svm_hmm")
 _INNER_FOLDS = 3
 _CONFIDENCE_LEVELS = 3
 
 
-@accepts(
-    C=POSITIVE, gamma=GAMMA, class_weight=CLASS_WEIGHT, stay=SHARE, n_iter=whole(0), decoding=one_of("hmm", "mean")
-)
+@accepts(C=POSITIVE, gamma=GAMMA, class_weight=WEIGHTS, stay=SHARE, n_iter=whole(0), decoding=one_of("hmm", "mean"))
 class SvmHmm(ClassifierMixin, BaseEstimator):
     """An RBF SVM, then Platt's sigmoid, then an HMM with one state for each class, decoded by posterior.
 
@@ -53,14 +50,18 @@ class SvmHmm(ClassifierMixin, BaseEstimator):
     Guo et al. 2017.
     """
 
+    __metadata_request__fit: ClassVar = {"trials": True, "groups": True}
+    __metadata_request__predict: ClassVar = {"trials": True}
+    __metadata_request__predict_proba: ClassVar = {"trials": True}
+
     def __init__(
         self,
-        C: float = _DEFAULTS["C"],
-        gamma: float | str = _DEFAULTS["gamma"],
-        class_weight: str | None = defaults("config")["class_weight"],
-        stay: float = _DEFAULTS["stay"],
-        n_iter: int = _DEFAULTS["n_iter"],
-        decoding: str = _DEFAULTS["decoding"],
+        C: float = 1.0,
+        gamma: float | str = "scale",
+        class_weight: str | None = "balanced",
+        stay: float = 0.9,
+        n_iter: int = 10,
+        decoding: str = "hmm",
     ) -> None:
         self.C = C
         self.gamma = gamma
@@ -69,7 +70,11 @@ class SvmHmm(ClassifierMixin, BaseEstimator):
         self.n_iter = n_iter
         self.decoding = decoding
 
+    def fit_needs(self) -> Needs:
+        return KERNEL_NEEDS
+
     def fit(self, X: ArrayLike, y: ArrayLike, trials: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
+        check_keys("classifier", self, vars(self))
         rows, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)

@@ -9,12 +9,14 @@ import pandas as pd
 
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.features import Column, extract_trials, to_table
+from eegaffect.features import Column, extract_trials
+from eegaffect.features.epochs import SIGNAL
+from eegaffect.features.extraction.outputs import declared
+from eegaffect.features.extraction.table import table_like
 from eegaffect.models.alignment import Alignment
 from eegaffect.models.calibration import calibrated
 from eegaffect.models.decoder import Decoder
 from eegaffect.models.personal import adapted
-from eegaffect.models.signals import signal_channels
 from eegaffect.preprocess import Preprocess
 from eegaffect.preprocess.electrodes import repaired
 from eegaffect.trial import Recording, Trial, TrialInfo
@@ -55,7 +57,8 @@ class Member:
     """The model of everyone, or of one subject. `std_range_uv` is `(low, high) × channel`.
 
     `trial_seconds` are the lengths that a model of whole trials was trained on. `probe_rows` are made-up rows of
-    features, `row × column`, whose answers are saved with it.
+    features, `row × column`, whose answers are saved with it. `signal_samples` is the length of an epoch, for a model
+    of the signal itself, which takes no other.
     """
 
     preprocess: Preprocess
@@ -70,6 +73,7 @@ class Member:
     probe_rows: FloatArray | None = None
     adaptable: Adaptable | None = None
     is_adapted: bool = False
+    signal_samples: int | None = None
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -78,7 +82,7 @@ class Member:
     @property
     def reads_baseline(self) -> bool:
         """Whether its features are relative to a resting recording."""
-        used = any(getattr(feature, "uses_baseline", False) for feature in self.features.values())
+        used = any(declared(feature, "uses_baseline") for feature in self.features.values())
         return self.preprocess.baseline or (used and self.trained_with_baselines)
 
     @property
@@ -101,19 +105,19 @@ class Member:
         # The model names the channels it reads, so there is no need to list the others.
         trial = Trial(TrialInfo("", "1"), replace(recording, ignored_channels=()), baseline)
         found = extract_trials([trial], self.preprocess, self.features)
-        X, columns = to_table(found.cube)
-        if signal_channels(columns) and len(columns) != len(self.columns):
+        sizes = [each[0].size for each in found.cube.data_vars.values() if each.attrs.get("kind") == SIGNAL]
+        if len(sizes) == len(found.cube.data_vars) and sum(sizes) != len(self.columns):
             seconds = found.records[0].durations[0]
             raise EEGAffectError(
-                f"this model reads whole trials of {seconds * len(self.columns) / len(columns):.4g} s, and the "
+                f"this model reads whole trials of {seconds * len(self.columns) / sum(sizes):.4g} s, and the "
                 f"recording gives {seconds:.4g} s. Give that length, or train with preprocess.window."
             )
-        if tuple(column.name for column in columns) != self.columns:
+        if (table := table_like(found.cube, self.columns)) is None:
             raise EEGAffectError("the features are not those that the model was trained on. Use the same plug-in code.")
         notes += [f"{item.count:g} {item.unit} left out: {item.reason}" for item in found.left_out]
         notes += [*self._amplitude_warnings(found.records[0].std_uv), *found.warnings]
         notes += self._length_warnings(found.records[0].durations)
-        return Features(X, columns, found.cube["onset"].to_numpy(), tuple(notes))
+        return Features(*table, found.cube["onset"].to_numpy(), tuple(notes))
 
     def reference(self, calibration: Sequence[Recording], labelled: Sequence[Features]) -> FloatArray | None:
         """The epochs that alignment is relative to: those of the calibration, or else those being labelled."""
@@ -131,7 +135,7 @@ class Member:
         X = features.X
         if self.alignment is not None and reference is not None:
             X = self.alignment.apply(X, reference, features.columns)
-        return calibrated(self.decoder.scores(X, np.zeros(len(X), dtype=np.intp)), self.sharpness)
+        return calibrated(self.decoder.predict_proba(X, np.zeros(len(X), dtype=np.intp)), self.sharpness)
 
     def completed(self, recording: Recording) -> tuple[Recording, list[str]]:
         """With the one or two electrodes that it may lack, and a warning about them."""
@@ -209,6 +213,7 @@ class Model:
         return [*self.warnings, *[_NOT_CALIBRATED] * unadapted]
 
     def member(self, subject: str | None = None) -> Member:
+        subject = None if subject is None else str(subject)
         if "" in self.members and subject:
             raise EEGAffectError(f"This is one model for everyone, so subject {subject} chooses nothing. Leave it out.")
         if not subject and len(self.members) == 1:
@@ -278,7 +283,8 @@ class Model:
         return replace(self, members={"": member}, warnings=tuple(dict.fromkeys([*self.warnings, *notes])))
 
     def _codes(self, trials: Sequence[Trial]) -> list[int]:
-        labels, classes = [trial.info.label for trial in trials], ", ".join(self.classes)
+        labels = [None if trial.info.label is None else str(trial.info.label) for trial in trials]
+        classes = ", ".join(self.classes)
         if len({trial.info.subject for trial in trials}) > 1:
             raise EEGAffectError("the trials are of several subjects. Give those of one.")
         if unknown := [label for label in labels if label not in self.classes]:

@@ -6,8 +6,7 @@ from pathlib import Path
 from eegaffect.papers.reproduction import PAPERS
 from eegaffect.runs.batch import Batch
 from eegaffect.runs.composing import composer
-from eegaffect.runs.execution import study_name
-from eegaffect.runs.listener import Listener
+from eegaffect.runs.execution import Listener, study_name
 from eegaffect.runs.overrides import tidy, tidy_all
 from eegaffect.store.run_folder import Run
 

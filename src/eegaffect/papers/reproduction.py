@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from eegaffect.errors import EEGAffectError
 from eegaffect.runs.batch import Batch
 from eegaffect.runs.composing import Configs, composer
-from eegaffect.runs.listener import Listener
+from eegaffect.runs.execution import Listener
 from eegaffect.runs.overrides import parse, tidy_all
 from eegaffect.settings.rules import suggestion
 from eegaffect.store.run_folder import serious_findings

@@ -13,14 +13,12 @@ from eegaffect.preprocess.electrodes import repaired
 from eegaffect.preprocess.eyes import EyeCorrection, by_ica, by_regression
 from eegaffect.preprocess.filters import PassBand, filtered
 from eegaffect.preprocess.reference import reference_matrix
+from eegaffect.preprocess.rules import FEWEST_SAMPLES, check_against_rate, check_preprocess
 from eegaffect.preprocess.stretches import survey
 from eegaffect.preprocess.windows import Windows
-from eegaffect.settings.defaults import defaults
-from eegaffect.settings.preprocess import FEWEST_SAMPLES, check_against_rate, check_preprocess
 from eegaffect.settings.rules import suggestion
 from eegaffect.trial import Recording
 
-_DEFAULTS = defaults("preprocess/default")
 # Where faults break up a trial that is taken whole, a scrap shorter than this is no epoch.
 _SHORTEST_PIECE_SECONDS = 2.0
 TOO_SHORT = "too short for an epoch"
@@ -84,23 +82,23 @@ class Preprocess:
         Whether dead and loose electrodes are interpolated, and up to two of `channels` that a file lacks.
     """
 
-    channels: Sequence[str] | None = _DEFAULTS["channels"]
-    flat_seconds: float | None = _DEFAULTS["flat_seconds"]
-    railed_seconds: float | None = _DEFAULTS["railed_seconds"]
-    sfreq: float | None = _DEFAULTS["sfreq"]
-    bandpass: PassBand | None = _DEFAULTS["bandpass"]
-    notch: float | None = _DEFAULTS["notch"]
-    eye_artefacts: str | None = _DEFAULTS["eye_artefacts"]
-    reference: str | None = _DEFAULTS["reference"]
-    neighbours: int = _DEFAULTS["neighbours"]
-    window: float | None = _DEFAULTS["window"]
-    overlap: float = _DEFAULTS["overlap"]
-    max_peak_to_peak: float | None = _DEFAULTS["max_peak_to_peak"]
-    min_peak_to_peak: float | None = _DEFAULTS["min_peak_to_peak"]
-    baseline: bool = _DEFAULTS["baseline"]
-    crop: float | None = _DEFAULTS["crop"]
-    max_muscle: float | None = _DEFAULTS["max_muscle"]
-    repair: bool = _DEFAULTS["repair"]
+    channels: Sequence[str] | None = None
+    flat_seconds: float | None = 0.5
+    railed_seconds: float | None = 0.1
+    sfreq: float | None = 128
+    bandpass: PassBand | None = (1, 45)
+    notch: float | None = None
+    eye_artefacts: str | None = None
+    reference: str | None = None
+    neighbours: int = 4
+    window: float | None = 4
+    overlap: float = 0
+    max_peak_to_peak: float | None = None
+    min_peak_to_peak: float | None = None
+    baseline: bool = False
+    crop: float | None = None
+    max_muscle: float | None = None
+    repair: bool = False
 
     def __post_init__(self) -> None:
         check_preprocess(vars(self))

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from eegaffect.arrays import BoolArray, FloatArray, IntArray
-from eegaffect.settings.preprocess import MUSCLE_HERTZ
+from eegaffect.preprocess.rules import MUSCLE_HERTZ
 
 _BATCH_SAMPLES = 2**19
 

@@ -3,7 +3,7 @@
 import base64
 import io
 
-from eegaffect.evaluation.result import Result
+from eegaffect.evaluation.evaluate import Result
 from eegaffect.report.pages import render
 from eegaffect.report.scores import against_baselines
 from eegaffect.report.style import styled

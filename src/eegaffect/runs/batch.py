@@ -14,18 +14,17 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from eegaffect import __version__
-from eegaffect.runs.composing import Composer
-from eegaffect.runs.execution import execute
-from eegaffect.runs.listener import Listener
+from eegaffect.runs.composing import Composer, Job
+from eegaffect.runs.execution import Listener, execute
 from eegaffect.store.run_folder import NO_EFFECT_ON_RESULTS, Run, load_run
 from eegaffect.store.specs import digest
-from eegaffect.tracking.tracker import tracker
 
 if TYPE_CHECKING:
     from eegaffect.trial import Dataset
 
 _DONE = ".done"
-_BYTES_FOR_A_RUN = 2**31
+_BYTES_FOR_A_RUN, _SECONDS_FOR_A_RUN = 2**31, 1.0
+_RUNS_FOR_A_WORKER = 16
 
 
 @dataclass(eq=False)
@@ -99,8 +98,7 @@ class Batch:
 
         The others run side by side, since most of a short run is on one core.
         """
-        from eegaffect.forking import can_fork
-        from eegaffect.parallel import spread, workers_for
+        from eegaffect.parallel import Cost, spread, workers_for
 
         waiting = [planned for planned in self._planned.values() if planned.folder is None]
         firsts = {planned.kind: planned for planned in reversed(waiting)}
@@ -110,37 +108,61 @@ class Batch:
             (each for each in waiting if each not in alone), key=lambda each: alone.index(firsts[each.kind])
         )
         order, n_workers = alone + others, workers_for(self.config["n_jobs"], _BYTES_FOR_A_RUN)
-        if len(others) < n_workers or self.config["scheduler"] or not can_fork():
-            n_workers = 1
         for planned in alone:
-            planned.folder = self._carry_out(order, 1, planned)
-        folders = spread(partial(self._carry_out, order, n_workers), others, name="", n_jobs=n_workers)
-        for planned, folder in zip(others, folders, strict=True):
-            planned.folder = folder
+            self._keep(planned, _carry_out(self.listener, 1, self._work(planned, order)))
+        if len(others) < n_workers or self.config["scheduler"]:
+            n_workers = 1
+        # The time left is told anew after each batch, from the runs that are finished by then.
+        for start in range(0, len(others), size := 1 if n_workers == 1 else _RUNS_FOR_A_WORKER * n_workers):
+            batch = others[start : start + size]
+            work = [self._work(planned, order) for planned in batch]
+            cost = Cost(seconds=_SECONDS_FOR_A_RUN * any(not (each.folder / _DONE).exists() for each in work))
+            done = spread(partial(_carry_out, self.listener, n_workers), work, name="", n_jobs=n_workers, cost=cost)
+            for planned, folder in zip(batch, done, strict=True):
+                self._keep(planned, folder)
 
-    def _carry_out(self, order: Sequence[Planned], n_workers: int, planned: Planned) -> Path:
-        started, job, listener = monotonic(), self.compose.job(planned.overrides), self.listener
+    def _work(self, planned: Planned, order: Sequence[Planned]) -> "_Work":
+        job = self.compose.job(planned.overrides)
         settings = {key: value for key, value in job.config.items() if key not in NO_EFFECT_ON_RESULTS}
         key = digest(__version__, self._data_key, settings, planned.full)[:8]
         folder = self.folder / "runs" / f"{re.sub(r'[^a-z0-9]+', '-', planned.name.lower()).strip('-')[:80]}-{key}"
-        if not (folder / _DONE).exists():
-            left, total = order[order.index(planned) :], len(self._planned)
-            listener.say(f"Run {total - len(left) + 1} of {total}{self._time_for(left)}: {planned.name}")
-            job.config["tracking"]["name"] = planned.name
-            if n_workers > 1:
-                job.config["n_jobs"], listener = 1, replace(listener, progress=lambda: nullcontext(lambda *_: None))
-            # A kill may have left half of a run's files.
-            shutil.rmtree(folder, ignore_errors=True)
-            execute(job, folder, listener, group=self.group, full=planned.full, leak=planned.leak)
-            if job.config["tracking"]["enabled"] or planned.full:
-                tracker().wait()
-            (folder / _DONE).write_text(f"{(monotonic() - started) / n_workers:.2f}")
+        left, total = order[order.index(planned) :], len(self._planned)
+        job.config["tracking"]["name"] = planned.name
+        heading = f"Run {total - len(left) + 1} of {total}{self._time_for(left)}: {planned.name}"
+        return _Work(job, folder, heading, self.group, planned.full, planned.leak)
+
+    def _keep(self, planned: Planned, folder: Path) -> None:
+        planned.folder = folder
         with suppress(ValueError):
             self._seconds[planned.kind].append(float((folder / _DONE).read_text()))
-        return folder
 
     def _time_for(self, left: Sequence[Planned]) -> str:
         """From the seconds that finished runs of each kind took, in this attempt or an earlier one."""
         known = [median(seconds) for planned in left if (seconds := self._seconds[planned.kind])]
         how = "about" if len(known) == len(left) else "over"
         return f", {how} {timedelta(seconds=round(sum(known)))} left" if known else ""
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A planned run as a worker takes it, without Hydra."""
+
+    job: Job
+    folder: Path
+    heading: str
+    group: str
+    full: bool
+    leak: str | None
+
+
+def _carry_out(listener: Listener, n_workers: int, work: _Work) -> Path:
+    if not (work.folder / _DONE).exists():
+        started = monotonic()
+        listener.say(work.heading)
+        if n_workers > 1:
+            work.job.config["n_jobs"], listener = 1, replace(listener, progress=lambda: nullcontext(lambda *_: None))
+        # A kill may have left half of a run's files.
+        shutil.rmtree(work.folder, ignore_errors=True)
+        execute(work.job, work.folder, listener, group=work.group, full=work.full, leak=work.leak)
+        (work.folder / _DONE).write_text(f"{(monotonic() - started) / n_workers:.2f}")
+    return work.folder

@@ -1,19 +1,27 @@
 """From a plain config to the library's objects."""
 
-from collections.abc import Iterator, Mapping
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from inspect import Parameter, signature
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, cast
 
 import joblib
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
+from omegaconf import OmegaConf
 
-from eegaffect.errors import EEGAffectError, install_advice
+from eegaffect.errors import EEGAffectError, EEGAffectWarning, install_advice
 from eegaffect.evaluation import Recipe, Search
-from eegaffect.settings.rules import suggestion
+from eegaffect.runs.composing import Configs, composer
+from eegaffect.runs.overrides import tidy_all
+from eegaffect.runs.sweeps import as_released
+from eegaffect.settings.config import LATER_KEYS, check_config, require_arguments
+from eegaffect.store.specs import with_config
+from eegaffect.store.trust import make_importable
 
 _CONNECT_SECONDS = 10
 
@@ -24,15 +32,16 @@ def build(key: str, spec: Mapping[str, Any] | None) -> Any:
         return None
     if "_target_" not in spec:
         raise EEGAffectError(f"{key} has keys but no _target_. Choose an option first, with {key}=OPTION.")
-    _require_arguments(key, spec, _imported(key, spec["_target_"]))
+    require_arguments(key, spec, _imported(key, spec["_target_"]))
     if isinstance(module := spec.get("module"), Mapping) and "_target_" in module:
-        _require_arguments(f"{key}.module", module, _imported(f"{key}.module", module["_target_"]))
+        require_arguments(f"{key}.module", module, _imported(f"{key}.module", module["_target_"]))
     try:
-        return instantiate(dict(spec), _convert_="all")
+        built = instantiate(dict(spec), _convert_="all")
     except InstantiationException as error:
         if isinstance(error.__cause__, EEGAffectError | OSError):
             raise error.__cause__ from None
         raise EEGAffectError(f"{key} cannot be made: {error.__cause__ or error}. Check its keys.") from error
+    return with_config(built, spec) if key.startswith("features.") else built
 
 
 def _imported(key: str, name: str) -> Any:
@@ -46,24 +55,31 @@ def _imported(key: str, name: str) -> Any:
         ) from error
 
 
-def _require_arguments(key: str, spec: Mapping[str, Any], target: Any) -> None:
-    parameters = signature(target).parameters
-    if any(parameter.kind is Parameter.VAR_KEYWORD for parameter in parameters.values()):
-        return
-    for name in spec:
-        if name not in parameters and not name.startswith("_"):
-            raise EEGAffectError(
-                f"{key}.{name} is not a key.{suggestion(name, parameters)} The keys are {', '.join(parameters)}."
-            )
-
-
 def build_recipe(config: Mapping[str, Any]) -> Recipe:
     return Recipe(
         features={name: build(f"features.{name}", spec) for name, spec in config["features"].items()},
         class_weight=config["class_weight"],
         electrodes=config["electrodes"],
+        classifier_input=(LATER_KEYS | dict(config))["classifier_input"],
         **{group: build(group, config[group]) for group in ("preprocess", "alignment", "selection", "classifier")},
     )
+
+
+def recipe_from(config: Sequence[str | Mapping[str, Any]], config_dir: Path | str | None) -> Recipe:
+    """The work of `Recipe.from_config`."""
+    if len(config) == 1 and isinstance(config[0], Mapping):
+        if config_dir is not None:
+            make_importable(Path(config_dir))
+        plain: Any = OmegaConf.to_container(OmegaConf.create(cast(Any, config[0])), resolve=True)
+        check_config(plain)
+        return build_recipe(plain)
+    overrides = tidy_all(list(map(str, config)))
+    for override in overrides:
+        if (group := re.split("[.=@]", override.lstrip("+~"))[0]) in ("dataset", "labels", "validation", "search"):
+            raise EEGAffectError(f"{override} is no part of a recipe. Leave it out, and give {group} to evaluate.")
+    with composer(Configs(None if config_dir is None else str(config_dir))) as compose:
+        overrides = as_released(compose, overrides, False, partial(warnings.warn, category=EEGAffectWarning))
+        return build_recipe(compose.job(overrides).config)
 
 
 def build_study(config: Mapping[str, Any]) -> dict[str, Any]:

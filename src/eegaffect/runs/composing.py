@@ -19,8 +19,7 @@ from yaml import YAMLError
 from eegaffect.errors import EEGAffectError
 from eegaffect.runs.overrides import EMPTIED, TEST_DATASET, parse
 from eegaffect.runs.own_options import options_first
-from eegaffect.settings.config import check_config, require_top_level
-from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.settings.config import CONF_DIR, check_config, require_top_level
 from eegaffect.settings.rules import suggestion
 from eegaffect.settings.search import SEARCHABLE
 from eegaffect.shell import command
@@ -224,5 +223,14 @@ def composer(configs: Configs = Configs()) -> Iterator[Composer]:
     for flag, folder in (("--config-dir", configs.extra), ("--config-path", configs.main)):
         if folder is not None and not Path(folder).is_dir():
             raise EEGAffectError(f"{flag} {folder}: there is no such folder. Check the path.")
-    with options_first(configs.own_options), hydra.initialize_config_dir(str(configs.main), version_base=HYDRA_VERSION):
-        yield Composer(configs)
+    # The caller may be a Hydra program of the user's own.
+    theirs = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with (
+            options_first(configs.own_options),
+            hydra.initialize_config_dir(str(configs.main), version_base=HYDRA_VERSION),
+        ):
+            yield Composer(configs)
+    finally:
+        GlobalHydra.instance().hydra = theirs

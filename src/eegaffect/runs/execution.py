@@ -1,18 +1,16 @@
 """One job from start to end: evaluate, write the run folder, record it in MLflow."""
 
 import json
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from copy import deepcopy
+from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
-from operator import call
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegaffect.errors import EEGAffectError, explain
 from eegaffect.runs.composing import Job
-from eegaffect.runs.listener import Listener
 from eegaffect.runs.overrides import set_value
 from eegaffect.runs.own_options import replaced_options
 from eegaffect.settings.config import check_tracking
@@ -21,13 +19,11 @@ from eegaffect.store import run_folder
 from eegaffect.store.addresses import without_password
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest
-from eegaffect.tracking.contents import parameters_of
-from eegaffect.tracking.location import experiment_now
-from eegaffect.tracking.tracker import tracker
+from eegaffect.tracking.mlflow_run import INTERRUPTED, Record, parameters_of
+from eegaffect.tracking.mlflow_store import experiment_now, quiet_mlflow
 
 if TYPE_CHECKING:
     from eegaffect.evaluation import Result
-    from eegaffect.models.trained import Model
 
 _ALWAYS_NAMED = ("features", "classifier", "validation")
 _NEVER_NAMED = (
@@ -40,6 +36,20 @@ _NEVER_NAMED = (
 )
 _CHOSEN_WHEN_LOGGED = ("tracking.experiment=", "tracking.register=")
 _NOT_THE_METHOD = ("n_jobs", "cache_dir", "scheduler", "dataset@test_dataset")
+
+
+@dataclass(frozen=True)
+class Listener:
+    """How a run speaks to whoever started it.
+
+    `say` hears which run starts, `warn` its warnings, and `finished` of a run whose folder is written. `progress` opens
+    a `parallel.Progress` for one run.
+    """
+
+    say: Callable[[str], None]
+    warn: Callable[[str], None]
+    progress: Callable[[], AbstractContextManager[Callable[[str, int, int], None]]]
+    finished: Callable[[Run], None] = lambda run: None
 
 
 def study_name(manifest: object) -> str:
@@ -73,8 +83,8 @@ def execute(
     group: str | None = None,
     full: bool = True,
     leak: str | None = None,
-) -> Run:
-    """Run the job. Without `full` it gets no model and no report. Call `tracker().wait()` afterwards.
+) -> tuple[Run, dict[str, str]]:
+    """Run the job, and give the run with what `Record.finish` gave. Without `full` it gets no model and no report.
 
     `leak` says how the job's settings were chosen with its own test data, where the caller knows that they were.
     """
@@ -94,24 +104,21 @@ def execute(
         "options": job.options,
     }
     stored = json.loads(without_password(json.dumps(config)))
-    register = tracking["register"] if full else None
-    if tracking["enabled"]:
-        _start_tracking(stored, about, register)
-    elif full:
-        tracker()
+    record = _record(stored, about, tracking["register"] if full else None) if tracking["enabled"] else None
     try:
         result = _evaluate(config, full, listener)
         run = _store(result.marked_leaky(leak) if leak else result, folder, stored, about)
     except Exception as error:
         reason = note_failure(run_name(job), folder, error)
-        if tracking["enabled"]:
-            tracker().fail(reason)
-            with suppress(EEGAffectError):
-                tracker().wait()
+        if record:
+            record.fail(reason)
         raise
-    if tracking["enabled"]:
-        tracker().finish(folder, register)
-    return run
+    except KeyboardInterrupt:
+        if record:
+            record.fail(INTERRUPTED, "KILLED")
+        raise
+    listener.finished(run)
+    return run, record.finish(run) if record else {}
 
 
 def note_failure(name: str, folder: Path, error: Exception) -> str:
@@ -136,19 +143,17 @@ def log_finished(run: Run, overrides: Sequence[str] = ()) -> dict[str, str]:
             )
     check_tracking(tracking)
     register = tracking["register"] if (run.folder / run_folder.MODEL).is_dir() else None
-    _start_tracking(config, run.details, register, result=run.result_key)
-    tracker().finish(run.folder, register)
-    reply = tracker().wait()
+    reply = _record(config, run.details, register, result=run.result_key).finish(run)
     (run.folder / run_folder.ERROR).unlink(missing_ok=True)
     return reply
 
 
-def _start_tracking(config: Mapping[str, Any], about: Mapping[str, Any], register: str | None, **tags: str) -> None:
+def _record(config: Mapping[str, Any], about: Mapping[str, Any], register: str | None, **tags: str) -> Record:
     """Each group's option is a parameter of that name, so that a sweep reads at a glance."""
     flat = {key: value for key, value in parameters_of(config) if not key.startswith("tracking.")}
     tags |= {"command": about["command"], "job": digest(about["name"], run_folder.method_of(config))}
     tags |= {"group": about["group"]} if about["group"] else {}
-    tracker().start(config["tracking"]["experiment"], about["name"], flat | about["options"], tags, register)
+    return Record(config["tracking"]["experiment"], about["name"], flat | about["options"], tags, register)
 
 
 def data_paths(config: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -169,34 +174,19 @@ def _evaluate(config: Mapping[str, Any], refit: bool, listener: Listener) -> "Re
     from eegaffect.evaluation import evaluate
     from eegaffect.runs.building import build_search, build_study, workers
 
-    if config["tracking"]["enabled"]:
-        tracker().require_accepted()
     with workers(config) as n_jobs, listener.progress() as progress:
         options: dict[str, Any] = {"n_jobs": n_jobs, "refit": refit, "progress": progress, "warn": listener.warn}
         return evaluate(search=build_search(config), **build_study(config), **options)
 
 
 def _store(result: "Result", folder: Path, config: Mapping[str, Any], about: Mapping[str, Any]) -> Run:
-    from eegaffect.parallel import spread
+    from eegaffect.report.run_page import write_report
+    from eegaffect.tracking.models import save_model
     from eegaffect.tracking.writing import write_run
 
     run = write_run(result, folder, config, about)
     if result.model is not None:
-        jobs = [partial(_write_model, result.model, folder), partial(_write_report, run)]
-        written = spread(call, jobs, name="", n_jobs=config["n_jobs"])
-        next(written)
-        tracker().package(folder / run_folder.MODEL)
-        list(written)
+        write_report(run)
+        quiet_mlflow()
+        save_model(result.model, folder / run_folder.MODEL)
     return run
-
-
-def _write_model(model: "Model", folder: Path) -> None:
-    from eegaffect.tracking.model_files import write_model_files
-
-    write_model_files(model, folder / run_folder.MODEL)
-
-
-def _write_report(run: Run) -> None:
-    from eegaffect.report.run_page import write_report
-
-    write_report(run)

@@ -10,7 +10,7 @@ from eegaffect.evaluation.planning import make_plan
 from eegaffect.models.passes import showing_passes
 from eegaffect.report.run_page import write_report
 from eegaffect.runs.building import build_study, workers
-from eegaffect.runs.listener import Listener
+from eegaffect.runs.execution import Listener
 from eegaffect.runs.repeating import job_of
 from eegaffect.shell import command
 from eegaffect.store.run_folder import EXPLANATION, Run, require_no_outside_links

@@ -17,15 +17,13 @@ from omegaconf.errors import OmegaConfBaseException
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.runs.composing import HYDRA_VERSION, Configs, Job, job_from, unexplained
-from eegaffect.runs.execution import execute, note_failure, run_name
-from eegaffect.runs.listener import Listener
+from eegaffect.runs.execution import Listener, execute, note_failure, run_name
 from eegaffect.runs.own_options import options_first
 from eegaffect.runs.sweeps import is_of_latest_sweep
-from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.settings.config import CONF_DIR
 from eegaffect.store.run_folder import DETAILS
 from eegaffect.store.specs import import_path
 from eegaffect.store.trust import make_importable
-from eegaffect.tracking.tracker import tracker
 
 
 class _PastHydra(BaseException):
@@ -84,7 +82,6 @@ def _run_job(config: DictConfig, alone: Callable[[Job, Path], object], in_sweep:
             if is_of_latest_sweep(folder / DETAILS, Path(about.sweep.dir)):
                 raise EEGAffectError("Another run of this sweep has its folder. Give a hydra.sweep.subdir that varies.")
             execute(job, folder, in_sweep, group=Path(about.sweep.dir).name)
-            tracker().wait()
         except (EEGAffectError, OSError) as error:
             if not sweeping:
                 raise _PastHydra from error

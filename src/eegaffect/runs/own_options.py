@@ -6,17 +6,19 @@ Hydra looks there last, so each option that a release adds would silently replac
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 
-from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.settings.config import CONF_DIR
+
+_Files: Any = next(each for each in Plugins.instance().discover(ConfigSource) if each.scheme() == "file")  # type: ignore[attr-defined]
 
 
-class _Options(FileConfigSource):
+class _Options(_Files):
     """A folder's groups alone, since a `config.yaml` in it may be anything."""
 
     @staticmethod

@@ -6,22 +6,20 @@ from typing import Any
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.runs.composing import Job
-from eegaffect.runs.execution import data_paths
-from eegaffect.runs.listener import Listener
+from eegaffect.runs.execution import Listener, data_paths
 from eegaffect.runs.overrides import set_value
 from eegaffect.runs.trusting import vetted_config
-from eegaffect.settings.config import check_config
-from eegaffect.settings.defaults import defaults
+from eegaffect.settings.config import LATER_KEYS, check_config, default_config
 from eegaffect.store.run_folder import CONFIG, Run
-from eegaffect.tracking.location import experiment_now
+from eegaffect.tracking.mlflow_store import experiment_now
 
 
 def job_of(past: Run, overrides: Sequence[str], trust: Collection[str], listener: Listener) -> Job:
     """`overrides` set single values, and `trust` names the plug-ins that the stored config may run."""
-    config = vetted_config(past, trust)
+    config = LATER_KEYS | vetted_config(past, trust)
     check_config(config)
     # Where and how fast it ran is not part of a run, and a stored address has lost its password.
-    standard = defaults("config")
+    standard = default_config()
     config |= {key: standard[key] for key in ("scheduler", "cache_dir")}
     config["search"]["storage"] = standard["search"]["storage"]
     experiment = experiment_now(config["tracking"]["experiment"])

@@ -8,7 +8,7 @@ from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.defaults import own_targets
+from eegaffect.settings.config import own_targets
 from eegaffect.store.run_folder import CONFIG, Run
 from eegaffect.store.trust import require_trusted, trust_entry
 
@@ -20,7 +20,7 @@ def vetted_config(run: Run, trust: Collection[str]) -> dict[str, Any]:
     origin = run.folder / CONFIG
     try:
         tree = OmegaConf.create(run.config())
-        require_trusted(set(_targets(tree, str(origin))) - set(own_targets()), trust, origin)
+        require_trusted(set(_targets(tree, str(origin))) - own_targets(), trust, origin)
     except OmegaConfBaseException as error:
         raise EEGAffectError(f"{origin} is damaged: {str(error).splitlines()[0]}. Copy it again.") from error
     plain: Any = OmegaConf.to_container(tree)

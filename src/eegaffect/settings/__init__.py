@@ -1,1 +1,1 @@
-"""Defaults and rules for every config key. Light to import, so that a config error is quick."""
+"""How a config's keys and values are checked. Light to import, so that a wrong key is reported at once."""

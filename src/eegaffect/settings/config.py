@@ -1,20 +1,35 @@
-"""The check of a whole composed config."""
+"""The files in `conf/`, and the check of a config that was composed from them.
 
+Keys are checked first, with no heavy import. Values are checked by the methods that take them.
+"""
+
+import dataclasses
+import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
+from functools import cache
+from inspect import Parameter, signature
+from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
+
+import yaml
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings import search
-from eegaffect.settings.features import check_feature
-from eegaffect.settings.methods import rules_of
-from eegaffect.settings.preprocess import check_preprocess
 from eegaffect.settings.rules import (
     CLASS_WEIGHT,
+    CLASSIFIER_INPUT,
     FLAG,
+    NOT_NEGATIVE,
     NULL,
+    POSITIVE,
+    RANDOM_STATE,
     SEED,
     TEXT,
+    WEIGHTS,
     Rule,
+    between,
     check,
     is_list,
     list_of,
@@ -22,6 +37,9 @@ from eegaffect.settings.rules import (
     suggestion,
     whole,
 )
+
+PACKAGE = Path(__file__).resolve().parents[1]
+CONF_DIR = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parents[1] / "conf"
 
 _GROUPS = (
     "dataset",
@@ -41,7 +59,10 @@ _TOP_LEVEL_RULES = {
     "class_weight": CLASS_WEIGHT,
     "electrodes": list_of(TEXT) | NULL,
     "scheduler": TEXT | NULL,
+    "classifier_input": CLASSIFIER_INPUT,
 }
+LATER_KEYS: dict[str, Any] = {"classifier_input": "table"}
+"""Top-level keys that a config from an earlier release lacks, with the values that it means."""
 _ANY = Rule(lambda _: True, "{}")
 _TRACKING_RULES = {
     "enabled": FLAG,
@@ -50,6 +71,32 @@ _TRACKING_RULES = {
     "group": TEXT | NULL,
     "register": TEXT | NULL,
 }
+# The scikit-learn classifiers in conf/ would find a wrong value only after the features are extracted.
+_SCIKIT_LEARN_RULES = {
+    "C": POSITIVE,
+    "activation": one_of("logistic", "relu", "tanh", "identity"),
+    "alpha": NOT_NEGATIVE,
+    "class_weight": WEIGHTS,
+    "hidden_layer_sizes": whole(1) | list_of(whole(1)),
+    "max_iter": whole(1),
+    "n_neighbors": whole(1),
+    "random_state": RANDOM_STATE,
+    "shrinkage": between(0, 1) | one_of("auto") | NULL,
+    "var_smoothing": POSITIVE,
+    "weights": one_of("uniform", "distance"),
+}
+
+
+def default_config() -> dict[str, Any]:
+    """`conf/config.yaml` as it is written, without its groups."""
+    return yaml.safe_load((CONF_DIR / "config.yaml").read_text(encoding="utf-8"))
+
+
+@cache
+def own_targets() -> frozenset[str]:
+    """Each `_target_` in `conf/`."""
+    texts = (path.read_text(encoding="utf-8") for path in CONF_DIR.glob("*/*.yaml"))
+    return frozenset(re.findall(r"^ *_target_: (\S+)", "\n".join(texts), re.MULTILINE))
 
 
 def check_tracking(values: Mapping[str, Any]) -> None:
@@ -70,52 +117,62 @@ def check_config(config: Mapping[str, Any]) -> None:
         _require_all(f"{section}.", config[section], rules)
         check(section, config[section], rules)
     check("", config, _TOP_LEVEL_RULES)
-    check_preprocess(config["preprocess"])
     for name, values in config["features"].items():
         if not isinstance(values, Mapping) or "_target_" not in values:
             raise EEGAffectError(f"features.{name} is not among the chosen features. Add it: features=[{name},...].")
-        check_feature(name, values)
-    for group in _GROUPS:
-        check(group, config.get(group) or {}, _rules(config.get(group) or {}))
+    methods = {group: config.get(group) or {} for group in _GROUPS if group != "features"}
+    methods |= {f"features.{name}": values for name, values in config["features"].items()}
     if isinstance(module := config["classifier"].get("module"), Mapping):
         if module.get("_target_", "") is None:
             raise EEGAffectError(
                 "classifier.module._target_ is missing. Name a torch module there, or give one of experiment=eegnet, "
                 "shallow_convnet and dgcnn."
             )
-        check("classifier.module", module, _rules(module))
-    for key, values in search.flatten_space(config["search"]["space"]).items():
+        methods["classifier.module"] = module
+    space = search.flatten_space(config["search"]["space"])
+    for key in space:
+        if key.startswith("features.") and (feature := key.split(".")[1]) not in config["features"]:
+            raise EEGAffectError(f"The search changes {key}, and features has no {feature}. Give features={feature}.")
+    for key, spec in methods.items():
+        _check_method(key, spec)
+    for key, values in space.items():
+        owner, _, name = key.rpartition(".")
+        if (method := _built_in(methods.get(owner, {}))) and name not in signature(method).parameters:
+            raise EEGAffectError(
+                f"The search changes {key}, which this {owner.partition('.')[0].removesuffix('s')} lacks. "
+                "Choose a search that suits it, or search=none."
+            )
         for value in values if is_list(values) else (values["low"], values["high"]):
-            _check_searched(config, key, value)
+            _check_method(f"search.space.{owner}", {**methods.get(owner, {}), name: value})
 
 
 def require_top_level(keys: Collection[Any]) -> None:
     _require_known("", keys, [*_GROUPS, *_TOP_LEVEL_RULES, "search", "tracking"])
-    _require_all("", keys, _TOP_LEVEL_RULES)
+    _require_all("", [*keys, *LATER_KEYS], _TOP_LEVEL_RULES)
 
 
-def _rules(values: Mapping[str, Any]) -> Mapping[str, Rule]:
-    return rules_of(str(values.get("_target_")))
+def require_arguments(key: str, spec: Mapping[str, Any], method: Any) -> None:
+    """Raise for a key of `spec` that `method` does not take."""
+    parameters = signature(method).parameters
+    if not any(parameter.kind is Parameter.VAR_KEYWORD for parameter in parameters.values()):
+        _require_known(f"{key}.", [name for name in spec if not name.startswith("_")], list(parameters))
 
 
-def _check_searched(config: Mapping[str, Any], key: str, value: Any) -> None:
-    group, _, name = key.partition(".")
-    if group == "preprocess":
-        check_preprocess({**config[group], name: value})
-    elif group == "features":
-        feature, _, name = name.partition(".")
-        if feature not in config[group]:
-            raise EEGAffectError(f"The search changes {key}, and features has no {feature}. Give features={feature}.")
-        check_feature(feature, {**config[group][feature], name: value})
-    elif name.startswith("module.") and isinstance(module := config[group].get("module"), Mapping):
-        check(f"search.space.{group}.module", {name.removeprefix("module."): value}, _rules(module))
-    else:
-        rules = _rules(config[group])
-        if rules and name in ("C", "gamma", "n_neighbors", "hidden_layer_sizes", "lr") and name not in config[group]:
-            raise EEGAffectError(
-                f"The search changes {key}, which this classifier lacks. Choose a search that suits it, or search=none."
-            )
-        check(f"search.space.{group}", {name: value}, rules)
+def _built_in(spec: Mapping[str, Any]) -> Any:
+    """None for a plug-in, which checks its own values, and for a method whose extra is missing until it is built."""
+    with suppress(EEGAffectError):
+        return resolve_name(target) if (target := str(spec.get("_target_"))) in own_targets() else None
+    return None
+
+
+def _check_method(key: str, spec: Mapping[str, Any]) -> None:
+    if (method := _built_in(spec)) is None:
+        return
+    require_arguments(key, spec, method)
+    values = {name: value for name, value in spec.items() if not name.startswith("_")}
+    check(key, values, getattr(method, "key_rules", {} if dataclasses.is_dataclass(method) else _SCIKIT_LEARN_RULES))
+    if dataclasses.is_dataclass(method):
+        method(**values)  # type: ignore[operator]  # Its constructor checks them against each other.
 
 
 def _require_known(prefix: str, values: Collection[Any], valid: list[str]) -> None:

@@ -23,6 +23,10 @@ class Rule:
     def __or__(self, other: "Rule") -> "Rule":
         return Rule(lambda value: self.accepts(value) or other.accepts(value), f"{self.expected} or {other.expected}")
 
+    def also(self, accepts: Callable[[Any], bool]) -> "Rule":
+        """With values that only Python can give, and that a message need not offer."""
+        return Rule(lambda value: self.accepts(value) or accepts(value), self.expected)
+
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -69,7 +73,10 @@ RANGE = Rule(
     "[low,high] with low below high",
 )
 SEED = whole(0, 2**32 - 1)
+RANDOM_STATE = SEED.also(lambda value: value is None or hasattr(value, "randint"))
 CLASS_WEIGHT = one_of("balanced") | NULL
+WEIGHTS = CLASS_WEIGHT.also(lambda value: isinstance(value, Mapping))
+CLASSIFIER_INPUT = one_of("table", "array")
 GAMMA = POSITIVE | one_of("scale", "auto")
 DROPOUT = Rule(lambda value: is_number(value) and 0 <= value < 1, "a share from 0 to below 1")
 DEVICE = Rule(
@@ -79,10 +86,9 @@ DEVICE = Rule(
 
 
 def accepts(**rules: Rule) -> Callable[[Method], Method]:
-    """Gives a class or function the rules for its keys, beside any that it inherits.
+    """Gives a class or function the rules for its parameters, beside any that it inherits.
 
-    A config is checked without importing the method (see `methods.py`), so these rules may use only names
-    that its module imports from `eegaffect.settings`.
+    It applies them itself with `check_keys`, in its constructor or `fit`, and so does the check of a config.
     """
 
     def attach(method: Any) -> Any:

@@ -3,37 +3,65 @@
 import dataclasses
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from functools import partial
+from pathlib import PurePath
 from typing import Any
+
+_OPAQUE, PATH = "_opaque_", "_path_"
+CONFIGURED_AS = "_configured_as"
+"""The attribute under which a plug-in's instance keeps the config that made it."""
 
 
 def import_path(thing: Any) -> str:
-    return f"{thing.__module__}.{thing.__qualname__}"
+    return f"{getattr(thing, '__module__', 'builtins')}.{thing.__qualname__}"
 
 
 def describe(value: Any) -> Any:
-    """JSON data for a dataclass, estimator, function or partial function, in Hydra's `_target_` form."""
+    """JSON data for a dataclass, estimator, function or partial function, in Hydra's `_target_` form.
+
+    Of what JSON cannot hold, such as a torch module, there is only its printed form, under `_opaque_`.
+    """
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, PurePath):
+        return {PATH: str(value)}
     if isinstance(value, partial):
-        return {"_target_": import_path(value.func), "_partial_": True, **describe(value.keywords)}
-    if dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
-        return {"_target_": import_path(type(value)), **describe(fields)}
-    if hasattr(value, "get_params"):
-        return {"_target_": import_path(type(value)), **describe(value.get_params(deep=False))}
+        plain = hasattr(value.func, "__qualname__") and not value.args
+        rest = {} if plain else {_OPAQUE: describe(value.args)}
+        return describe(value.func) | {"_partial_": True} | describe(value.keywords) | rest
     if isinstance(value, Mapping):
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [describe(item) for item in value]
+    if hasattr(value, "__qualname__"):
+        return {"_target_": import_path(value), "_partial_": True}
     if hasattr(value, "tolist"):
-        return value.tolist()
-    if callable(value):
-        if hasattr(value, "__qualname__"):
-            return describe(partial(value))
-        return {"_target_": import_path(type(value)), **describe(vars(value))}
-    return value
+        return describe(value.tolist())
+    own = {"_target_": import_path(type(value))}
+    if dataclasses.is_dataclass(value):
+        return own | describe({each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.init})
+    if hasattr(value, "get_params"):
+        return own | describe(value.get_params(deep=False))
+    if callable(value) and hasattr(value, "__dict__") and not hasattr(value, "state_dict"):
+        return own | describe(vars(value))
+    return own | {_OPAQUE: re.sub(r" at 0x\w+", "", repr(value))}
+
+
+def with_config(plug_in: Any, spec: Mapping[str, Any]) -> Any:
+    """Its constructor need not keep its arguments, and a saved model must make it again."""
+    if not (isinstance(plug_in, partial) or dataclasses.is_dataclass(plug_in)):
+        getattr(plug_in, "__dict__", {})[CONFIGURED_AS] = dict(spec)
+    return plug_in
+
+
+def is_complete(description: Any) -> bool:
+    """Whether it says all there is to say of its object, so that it can stand for it in another process."""
+    text = json.dumps(description)
+    return not any(sign in text for sign in (f'"{_OPAQUE}"', "<lambda>", "<locals>"))
 
 
 def digest(*values: Any) -> str:
-    """A short name that changes whenever any of the values does."""
+    """A short name that changes whenever the description of any of the values does."""
     return hashlib.sha256(json.dumps(describe(values), sort_keys=True).encode()).hexdigest()[:32]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from eegaffect.errors import EEGAffectError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def require_known_format(version: object, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Run folders, saved models and MLflow. Light to import, because the MLflow process starts from here."""
+"""Run folders, saved models and MLflow."""
 
 import os
 

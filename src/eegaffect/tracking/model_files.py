@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from functools import partial
+from inspect import signature
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -16,12 +17,13 @@ import numpy as np
 
 from eegaffect import features
 from eegaffect.errors import EEGAffectError, EEGAffectWarning
+from eegaffect.features.extraction.outputs import FLAGS, declared
 from eegaffect.models import Alignment
 from eegaffect.models.decoder import Decoder
 from eegaffect.models.trained import Adaptable, Member, Model
 from eegaffect.preprocess import Preprocess
 from eegaffect.store.run_folder import read_json
-from eegaffect.store.specs import describe, import_path
+from eegaffect.store.specs import CONFIGURED_AS, PATH, describe, import_path, is_complete, with_config
 from eegaffect.store.trust import require_trusted
 from eegaffect.store.version import FORMAT_VERSION, require_known_format
 from eegaffect.tracking import skops_io
@@ -43,13 +45,13 @@ _LIBRARY_TYPES = frozenset(
 
 def write_model_files(model: Model, folder: Path) -> None:
     data = folder / DATA
-    data.mkdir(parents=True, exist_ok=True)
     members = {
         name: {
             "preprocess": describe(member.preprocess),
-            "features": {name: _public(describe(feature)) for name, feature in member.features.items()},
+            "features": {name: _spec(name, feature) for name, feature in member.features.items()},
             "alignment": describe(member.alignment),
             "columns": member.columns,
+            "signal_samples": member.signal_samples,
             "trained_with_baselines": member.trained_with_baselines,
             "needs_calibration": member.needs_calibration,
             "std_range_uv": member.std_range_uv.tolist(),
@@ -71,6 +73,7 @@ def write_model_files(model: Model, folder: Path) -> None:
             f"The model cannot be saved without pickle: {error}. The scores are in {folder.parent}. "
             "Keep only arrays, numbers and estimators in a classifier's attributes."
         ) from error
+    data.mkdir(parents=True, exist_ok=True)
     (data / _DECODERS).write_bytes(decoders)
     for earlier in data.glob(WEIGHTS.format("*")):
         earlier.unlink()
@@ -89,7 +92,7 @@ def write_model_files(model: Model, folder: Path) -> None:
 
 def _networks(decoders: Sequence[Decoder]) -> list[Any]:
     """Each once, though an adapted decoder shares its group's."""
-    return list(dict.fromkeys(network for decoder in decoders for network in decoder.head.networks()))
+    return list(dict.fromkeys(network for decoder in decoders for network in decoder.head_.networks()))
 
 
 def _without_weights(decoders: list[Decoder]) -> tuple[list[Decoder], list[bytes]]:
@@ -98,12 +101,40 @@ def _without_weights(decoders: list[Decoder]) -> tuple[list[Decoder], list[bytes
     return decoders, [vars(network).pop("weights_") for network in _networks(decoders)]
 
 
-def _public(spec: dict[str, Any]) -> dict[str, Any]:
-    """Our features by their public name, which outlives any move between modules."""
-    name = spec["_target_"].rpartition(".")[2]
-    if name in features.__all__ and import_path(getattr(features, name)) == spec["_target_"]:
-        return spec | {"_target_": f"eegaffect.features.{name}"}
+def _spec(name: str, feature: Any) -> dict[str, Any]:
+    """What makes the feature again. Ours go by their public name, which outlives any move between modules."""
+    lost: list[str] = []
+    if isinstance(feature, partial) or hasattr(feature, "__qualname__"):
+        spec = getattr(feature, CONFIGURED_AS, None) or describe(feature)
+        spec = spec | {f"_{flag}_": True for flag in FLAGS if declared(feature, flag)}
+    else:
+        spec, lost = _constructed_from(feature)
+    if lost := lost or [key for key, value in spec.items() if not is_complete({key: value})]:
+        raise EEGAffectError(
+            f"The model cannot be saved, since its files cannot hold {lost[0].strip('_')} of features.{name}. Its "
+            "scores stand. Define that feature at the top of a module, give it only numbers, text and paths, such as "
+            "that of its weights, and keep each in an attribute of the same name."
+        )
+    short = spec["_target_"].rpartition(".")[2]
+    if short in features.__all__ and import_path(getattr(features, short)) == spec["_target_"]:
+        return spec | {"_target_": f"eegaffect.features.{short}"}
     return spec
+
+
+def _constructed_from(instance: Any) -> tuple[dict[str, Any], list[str]]:
+    """Its spec, and the arguments that it did not keep. A network that its constructor builds is built anew."""
+    parameters, held = signature(type(instance)).parameters, getattr(instance, "__dict__", {})
+    open_ended = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    named = [key for key, each in parameters.items() if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
+    kept = {
+        key: describe(getattr(instance, key))
+        for key in [*named, *(held if open_ended else ())]
+        if hasattr(instance, key)
+    }
+    if configured := held.get(CONFIGURED_AS):
+        return configured | {key: kept[key] for key in kept.keys() & {"random_state"}}, []
+    lost = [key for key in named if key not in kept] if held.keys() - kept.keys() else []
+    return {"_target_": import_path(type(instance))} | kept, lost
 
 
 def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
@@ -115,6 +146,8 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
         types = skops_io.get_untrusted_types(file=data / _DECODERS)
         require_trusted({name for name in types if not _is_ours(name)} - _LIBRARY_TYPES, trust, origin)
         decoders = skops_io.load(data / _DECODERS, trusted=types)
+        if description["format_version"] < 3:
+            decoders = list(map(_upgraded, decoders))
         for number, network in enumerate(_networks(decoders)):
             network.weights_ = (data / WEIGHTS.format(number)).read_bytes()
             network.module_  # noqa: B018  (built now, so that a fault shows on loading)
@@ -151,6 +184,24 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
     return model
 
 
+def _upgraded(old: Any) -> Decoder:
+    """In formats 1 and 2, a decoder was no scikit-learn estimator, and held its fitted halves as parameters."""
+    inputs, head = old.inputs, old.head
+    inputs.takes, inputs.random_state = "matrices" if vars(inputs).pop("as_covariances") else "table", None
+    for each in filter(None, (head, vars(head).get("group"))):
+        each.classes = each.classes_ = np.arange(each.n_classes)
+        each.random_state = None
+    decoder = Decoder(head.classifier, inputs.selection, inputs.electrodes, classes=head.classes)
+    decoder.inputs_, decoder.head_, decoder.classes_ = inputs, head, head.classes_
+    return decoder
+
+
+def _signal_samples(saved: Mapping[str, Any]) -> int | None:
+    """Formats 1 and 2 did not store it."""
+    is_signal = [each["_target_"] for each in saved["features"].values()] == ["eegaffect.features.Signal"]
+    return len(saved["columns"]) // len(saved["preprocess"]["channels"]) if is_signal else None
+
+
 def _is_ours(name: str) -> bool:
     """Whether it is a class that is defined in `models/` and can be fitted or is a network's module."""
     if not re.fullmatch(r"eegaffect\.models(\.\w+)+", name):
@@ -173,6 +224,7 @@ def _member(saved: Mapping[str, Any], decoder: Any, groups: list[Any], trust: Co
         trial_seconds=tuple(saved.get("trial_seconds", ())),
         adaptable=Adaptable(groups.pop(0), **saved["adaptable"]) if saved.get("adaptable") else None,
         is_adapted=saved.get("is_adapted", False),
+        signal_samples=saved["signal_samples"] if "signal_samples" in saved else _signal_samples(saved),
     )
 
 
@@ -181,8 +233,23 @@ def _feature(spec: Mapping[str, Any], trust: Collection[str], origin: Path) -> A
     if module != "eegaffect.features" or not dataclasses.is_dataclass(getattr(features, name, None)):
         require_trusted([spec["_target_"]], trust, origin)
     target = resolve_name(spec["_target_"])
-    return partial(target, **_arguments(spec)) if spec.get("_partial_") else target(**_arguments(spec))
+    arguments = {key: _restored(value, trust, origin) for key, value in _arguments(spec).items()}
+    if not spec.get("_partial_"):
+        return with_config(target(**arguments), spec)
+    feature = partial(target, **arguments)
+    vars(feature).update({flag: True for flag in FLAGS if spec.get(f"_{flag}_")})
+    return feature
+
+
+def _restored(value: Any, trust: Collection[str], origin: Path) -> Any:
+    if isinstance(value, list):
+        return [_restored(each, trust, origin) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if "_target_" in value:
+        return _feature(value, trust, origin)
+    return Path(value[PATH]) if PATH in value else {key: _restored(each, trust, origin) for key, each in value.items()}
 
 
 def _arguments(spec: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in spec.items() if key not in ("_target_", "_partial_")}
+    return {key: value for key, value in spec.items() if not re.fullmatch(r"_\w+_", key)}

@@ -9,18 +9,21 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.models.trained import Model
 from eegaffect.store.addresses import without_password
 from eegaffect.store.run_folder import MODEL
-from eegaffect.tracking.destinations import experiment_id, open_client, registered, require_registrable
-from eegaffect.tracking.local_store import follow_move
-from eegaffect.tracking.location import (
+from eegaffect.tracking.mlflow_store import (
     DEFAULT_EXPERIMENT,
     LOCAL_DATABASE,
     database_file,
+    experiment_id,
     first_line,
+    open_client,
     quiet_mlflow,
+    registered,
     require_a_store,
+    require_registrable,
     tracking_uri,
 )
 from eegaffect.tracking.model_files import read_model_files, write_model_files
+from eegaffect.tracking.moving import follow_move
 from eegaffect.tracking.packaging import DATA, DESCRIPTION, package_model
 
 

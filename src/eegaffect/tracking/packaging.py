@@ -88,10 +88,8 @@ def _example(subject: str, member: dict[str, Any]) -> Any:
 
     preprocess = member["preprocess"]
     sfreq = float(preprocess["sfreq"] or _EXAMPLE_SFREQ)
-    n_samples = round((preprocess["window"] or preprocess["crop"] or _EXAMPLE_SECONDS) * sfreq)
-    # A model of the signal itself takes no other length than its own.
-    if all(column.startswith("signal/") for column in member["columns"]) and member["columns"][0].endswith("/0.0"):
-        n_samples = len(member["columns"]) // len(preprocess["channels"])
+    seconds = preprocess["window"] or preprocess["crop"] or _EXAMPLE_SECONDS
+    n_samples = member["signal_samples"] or round(seconds * sfreq)
     aligned = member["alignment"] is not None
     n_reference = 2 * n_samples if aligned else n_samples * member["needs_calibration"]
     noise = np.random.default_rng(0).normal(size=(n_samples + n_reference, len(preprocess["channels"])))

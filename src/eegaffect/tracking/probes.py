@@ -63,7 +63,7 @@ def checked(model: Model, data: Path, changes: str) -> Model:
 def _answers(member: Member, rows: FloatArray) -> FloatArray:
     """Uncalibrated, since a model at chance calibrates every answer to the same."""
     decoders = [member.decoder, *([member.adaptable.group] if member.adaptable else [])]
-    return np.vstack([each.scores(rows, np.zeros(len(rows), dtype=np.intp)) for each in decoders])
+    return np.vstack([each.predict_proba(rows, np.zeros(len(rows), dtype=np.intp)) for each in decoders])
 
 
 def _fault(member: Member, rows: FloatArray, then: FloatArray) -> str | None:

@@ -6,14 +6,12 @@ wherever that is installed, which would add seconds to every run and prediction.
 
 import sys
 
-_ADAPTER = "sklearn.externals.array_api_compat.torch"
-
-sys.modules.setdefault(_ADAPTER, None)  # type: ignore[arg-type]
+sys.modules.setdefault("torch", None)  # type: ignore[arg-type]
 try:
     from skops.io import dumps, get_untrusted_types, load
     from skops.io.exceptions import UnsupportedTypeException, UntrustedTypesFoundException
 finally:
-    if sys.modules[_ADAPTER] is None:
-        del sys.modules[_ADAPTER]
+    if sys.modules["torch"] is None:
+        del sys.modules["torch"]
 
 __all__ = ["UnsupportedTypeException", "UntrustedTypesFoundException", "dumps", "get_untrusted_types", "load"]

@@ -12,7 +12,7 @@ from eegaffect import datasets
 from eegaffect.channels import DEAP_CHANNELS, EPOC_CHANNELS, SEED_CHANNELS
 from eegaffect.datasets.downloads.catalogue import CATALOGUE
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.defaults import CONF_DIR
+from eegaffect.settings.config import CONF_DIR
 from eegaffect.trial import LeftOut
 from tests.datasets import layouts
 from tests.datasets.layouts import rating, signal

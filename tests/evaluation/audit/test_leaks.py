@@ -97,5 +97,6 @@ def test_a_sound_design_has_no_warning_and_a_leaky_one_warns_python_callers():
 @pytest.mark.parametrize(("n_epochs", "hinted"), [(18_600, False), (191_400, True)])
 def test_an_svm_that_would_take_hours_is_pointed_to_nystroem(n_epochs, hinted):
     rows = np.arange(n_epochs)
-    hints = slow_fit_hint(SimpleNamespace(X=np.empty((0, 300))), [Fold("1", rows, rows)] * 32, Recipe(), 1)
+    task = SimpleNamespace(needs=Recipe().classifier.fit_needs(), base=SimpleNamespace(columns=range(300)))
+    hints = slow_fit_hint(task, [Fold("1", rows, rows)] * 32, 1)
     assert ("svm_nystroem" in " ".join(hints)) == hinted

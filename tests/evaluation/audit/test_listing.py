@@ -1,7 +1,7 @@
 import pytest
 
 from eegaffect.datasets import files
-from eegaffect.evaluation.audit.listing import listed_findings
+from eegaffect.evaluation.listing import listed_findings
 from tests.datasets.writers import noise, write_edf, write_rows
 
 SOUND = {"file": "{s}_{n}.edf", "subject": "{s}", "label": "{label}"}

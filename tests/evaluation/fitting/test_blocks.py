@@ -16,8 +16,7 @@ from eegaffect.evaluation import (
     TrialKFold,
     WithinSubject,
 )
-from eegaffect.evaluation.fitting.trials import trial_table
-from eegaffect.evaluation.planning import make_plan
+from eegaffect.evaluation.planning import make_plan, trials_of
 from eegaffect.features.extraction.records import TrialRecord, mark_unbroken
 from eegaffect.trial import TrialInfo
 from tests.studies import quietly, small
@@ -52,7 +51,7 @@ def test_a_block_is_stated_or_is_touching_stretches_with_one_label(rows, blocks)
     ]
     records = [replace(record, duration=4.0) for record in records]
     mark_unbroken(records)
-    assert trial_table(records, GivenLabels(), (1, 9))["block"].tolist() == blocks
+    assert trials_of(records, GivenLabels(), (1, 9))["block"].tolist() == blocks
 
 
 @pytest.mark.parametrize("protocol", [TrialKFold(), WithinSubject(), RepeatedHoldout()], ids=lambda each: each.name)
@@ -84,11 +83,11 @@ def test_a_block_that_the_protocol_must_divide_is_refused():
 def test_a_column_that_is_learnt_as_a_rating_is_no_block_or_stimulus():
     info = TrialInfo("s", "1", ratings={"block": 7.0, "stimulus": 2.0}, block="7", stimulus="2")
     records = [TrialRecord(info), TrialRecord(replace(info, trial="2"))]
-    assert trial_table(records, HighLow("block"), (1, 9))[["block", "stimulus"]].to_numpy().tolist() == [
+    assert trials_of(records, HighLow("block"), (1, 9))[["block", "stimulus"]].to_numpy().tolist() == [
         [0, "2"],
         [1, "2"],
     ]
-    assert trial_table(records, HighLow("stimulus"), (1, 9))[["block", "stimulus"]].to_numpy().tolist() == [
+    assert trials_of(records, HighLow("stimulus"), (1, 9))[["block", "stimulus"]].to_numpy().tolist() == [
         [0, ""],
         [0, ""],
     ]

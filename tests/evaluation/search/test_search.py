@@ -12,8 +12,7 @@ from sklearn.svm import SVC
 
 from eegaffect.datasets import from_trials, simulated
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation import HighLow, Recipe, Search, SessionHoldout, TrialKFold
-from eegaffect.evaluation.fitting import samples
+from eegaffect.evaluation import HighLow, Recipe, Search, SessionHoldout, TrialKFold, planning
 from eegaffect.evaluation.search.inner_score import InnerScorer
 from eegaffect.evaluation.search.storage import open_study
 from eegaffect.features import LPC, build_cube, to_table
@@ -84,7 +83,7 @@ def test_too_large_a_grid_of_electrodes_is_refused():
 def test_features_are_extracted_once_for_each_setting(monkeypatch):
     calls = []
     monkeypatch.setattr(
-        samples, "build_cube", lambda *given, **options: calls.append(1) or build_cube(*given, **options)
+        planning, "build_cube", lambda *given, **options: calls.append(1) or build_cube(*given, **options)
     )
     space = {"features.lpc.order": [2, 5], "preprocess.window": [4, 6], "classifier.C": [1, 10]}
     result = quietly(small(), Recipe(features={"lpc": LPC()}), search=Search(space))

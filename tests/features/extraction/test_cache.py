@@ -120,7 +120,7 @@ def test_editing_any_file_that_a_feature_can_depend_on_changes_the_key(tmp_path)
     while waiting:
         needed.add(path := waiting.pop())
         waiting += {found for name in imports(path) if (found := file_of(name))} - needed
-    assert {PACKAGE / "features/kernels/filter_bank.py", PACKAGE / "settings/features.py"} < needed
+    assert {PACKAGE / "features/kernels/filter_bank.py", PACKAGE / "settings/rules.py"} < needed
     copy = shutil.copytree(PACKAGE, tmp_path / "eegaffect")
     keys = {cache_keys.code_version.__wrapped__(copy)}
     for path in needed:
@@ -214,3 +214,33 @@ def test_the_same_samples_with_a_seam_or_a_bad_electrode_are_not_taken_from_the_
     for changes in ({"seams": (700,)}, {"marked_bad": ("F3",)}):
         xr.testing.assert_identical(cube(tmp_path, **changes), cube(None, **changes))
         assert not cube(None, **changes).equals(plain)
+
+
+WEIGHTED = """
+from pathlib import Path
+import numpy as np
+
+FILE = Path(__file__).with_name("weights.npy")
+LOADED = np.load(FILE)
+def ones(epochs): return np.ones(len(epochs.data))
+def by_setting(epochs, path): return ones(epochs) * np.load(path)
+def by_constant(epochs): return ones(epochs) * np.load(Path(__file__).parent / "weights.npy")
+def by_global(epochs): return by_setting(epochs, FILE)
+def at_import(epochs): return ones(epochs) * LOADED
+def hidden(epochs): return ones(epochs) * np.load(next(Path(__file__).parent.glob("*.npy")))
+hidden.cache_key = lambda: FILE.read_bytes().hex()
+"""
+
+
+@pytest.mark.parametrize("name", ["by_setting", "by_constant", "by_global", "at_import", "hidden"])
+def test_a_plug_in_is_cached_until_its_weights_change(name, study, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "weighted.py").write_text(WEIGHTED)
+    results = []
+    for weight in (1, 1, 2):
+        np.save(tmp_path / "weights.npy", weight)
+        monkeypatch.delitem(sys.modules, "weighted", raising=False)
+        settings = {"path": tmp_path / "weights.npy"} if name == "by_setting" else {}
+        feature = partial(getattr(importlib.import_module("weighted"), name), **settings)
+        results.append((study.build({"level": feature}).cube["level"].max().item(), study.loads))
+    assert results == [(1, 1), (1, 1), (2, 2)]

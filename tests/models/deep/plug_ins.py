@@ -26,3 +26,15 @@ class Power(nn.Module):
                 raise KeyboardInterrupt
         logits = self.dense(self.activation(self.norm(x.square().mean(dim=-1).log1p())))
         return logits * torch.nan if self.fault == "nan" else logits
+
+
+class Encoder:
+    """A feature that holds a torch module, and keeps none of its arguments."""
+
+    def __init__(self, weights):
+        self.net = torch.nn.Linear(2, 1)
+        self.net.load_state_dict(torch.load(weights))
+
+    def __call__(self, epochs):
+        spread = torch.tensor(epochs.data).float().std(dim=-1, keepdim=True).log()
+        return self.net(torch.cat([spread, spread**2], dim=-1)).detach().numpy()[..., 0]

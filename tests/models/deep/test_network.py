@@ -135,6 +135,7 @@ def test_epochs_of_another_length_are_refused():
 def test_auto_takes_a_gpu_where_there_is_one_and_a_missing_one_is_refused(n_gpus, monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: n_gpus)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: bool(n_gpus))
-    assert (chosen_device("auto").type, network().cannot_be_forked) == (["cpu", "cuda"][n_gpus], bool(n_gpus))
+    shared = network(device="auto").fit_needs().one_at_a_time
+    assert (chosen_device("auto").type, shared) == (["cpu", "cuda"][n_gpus], bool(n_gpus))
     with pytest.raises(EEGAffectError, match=f"device=cuda:{n_gpus}.*finds no such device"):
         chosen_device(f"cuda:{n_gpus}")

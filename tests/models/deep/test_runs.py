@@ -1,5 +1,6 @@
 """Networks under the folds, the search and calibration, and as saved models."""
 
+import json
 import shutil
 import zipfile
 from dataclasses import replace
@@ -7,6 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+
+from eegaffect import Recipe
+from eegaffect.tracking.models import save_model
 
 pytest.importorskip("skorch", reason="networks need the deep extra")
 
@@ -30,7 +34,7 @@ from eegaffect.tracking.model_files import write_model_files
 from eegaffect.tracking.models import load_model
 from eegaffect.trial import Recording, Trial, TrialInfo
 from tests.cli import tracked, train
-from tests.models.deep.plug_ins import Power
+from tests.models.deep.plug_ins import Encoder, Power
 from tests.recipes import recipe
 from tests.studies import quietly, small
 
@@ -95,13 +99,15 @@ def test_a_run_warns_where_early_stopping_could_not_work():
     assert "Raise classifier.max_epochs" in quietly(from_trials(trials()), plug_in(max_epochs=2)).warnings[-1]
 
 
-def test_forked_workers_give_the_same_scores_and_beside_a_gpu_none_is_forked(monkeypatch):
-    alone, forked = (quietly(from_trials(trials()), plug_in(), n_jobs=n_jobs) for n_jobs in (1, 2))
-    pd.testing.assert_frame_equal(alone.predictions, forked.predictions, check_exact=True)
+def test_workers_give_the_same_scores_and_do_not_share_a_gpu(monkeypatch, workers):
+    alone, apart = (quietly(from_trials(trials()), plug_in(), n_jobs=n_jobs) for n_jobs in (1, 2))
+    pd.testing.assert_frame_equal(alone.predictions, apart.predictions, check_exact=True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     options = {"labels": AutoLabels(), "validation": LeaveSubjectOut(), "seed": 0, "n_jobs": 1}
-    plan = make_plan(from_trials(trials()), plug_in(), **options, test_dataset=None, cache_dir=None, progress=None)
-    assert plan.task.jobs_for_fits(2) == 1
+    plan = make_plan(
+        from_trials(trials()), plug_in(device="auto"), **options, test_dataset=None, cache_dir=None, progress=None
+    )
+    assert plan.task.cost(1).one_at_a_time
     losses = {row["electrode"]: row["losses"][0] for row in explain(plan, {}, 1, 2, None)["losses"]}
     assert losses["F4"] > 0.3 > 0.1 > max(losses["F3"], losses["O1"])
 
@@ -188,3 +194,24 @@ def test_a_trained_network_is_logged_shown_and_saved_as_safetensors_which_are_ch
         file.write_bytes(content)
         with pytest.raises(EEGAffectError, match=message):
             load_model(tmp_path)
+
+
+def test_a_feature_that_holds_a_module_is_scored_and_saved_as_its_config_made_it(tmp_path):
+    (tmp_path / "features").mkdir()
+    weights = tmp_path / "weights.pt"
+    spec = {"own": {"_target_": f"{Encoder.__module__}.Encoder", "weights": str(weights)}}
+    (tmp_path / "features/own.yaml").write_text(json.dumps(spec))
+    cubes = []
+    for seed in (0, 1):
+        torch.manual_seed(seed)
+        torch.save(torch.nn.Linear(2, 1).state_dict(), weights)
+        result = quietly(from_trials(trials()), Recipe.from_config("features=own", config_dir=tmp_path), refit=True)
+        cubes.append(result.cube["own"])
+    assert not cubes[0].equals(cubes[1])
+    save_model(result.model, tmp_path / "model")
+    recording = trials()[0].recording
+    assert load_model(tmp_path / "model", TRUST).predict(recording).equals(result.model.predict(recording))
+    by_hand = quietly(from_trials(trials()), Recipe(features={"own": Encoder(weights)}), refit=True)
+    assert by_hand.predictions.equals(result.predictions)
+    with pytest.raises(EEGAffectError, match=r"cannot hold weights of features\.own"):
+        save_model(by_hand.model, tmp_path / "other")

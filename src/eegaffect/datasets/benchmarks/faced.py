@@ -14,7 +14,6 @@ from eegaffect.datasets.subjects import Subjects
 from eegaffect.datasets.tables.cells import name_text, number
 from eegaffect.datasets.tables.records import read_table
 from eegaffect.settings.dataset import PATH, SUBJECTS
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import NULL, POSITIVE, accepts, check_keys, one_of
 from eegaffect.trial import Dataset, TrialInfo
 
@@ -25,7 +24,6 @@ FILES = PublishedFiles(
     "faced",
     downloadable=True,
 )
-_DEFAULTS = defaults("dataset/faced")
 _SCALE = (0.0, 7.0)
 _CLIPS = 28
 _EMOTIONS = ("anger", "disgust", "fear", "sadness", "amusement", "inspiration", "joy", "tenderness")
@@ -67,8 +65,8 @@ def faced(
     root: PathName | None = None,
     *,
     subjects: Subjects = None,
-    label_column: str = _DEFAULTS["label_column"],
-    last: float | None = _DEFAULTS["last"],
+    label_column: str = "emotion_label",
+    last: float | None = 30,
 ) -> Dataset:
     """123 subjects × 28 film clips for nine emotions, each with 12 ratings from 0 to 7.
 

@@ -6,7 +6,6 @@ from eegaffect.datasets.guards import PathName
 from eegaffect.datasets.published_files import PublishedFiles, incomplete
 from eegaffect.datasets.subjects import Subjects, choose_subjects
 from eegaffect.settings.dataset import PATH, SUBJECTS
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import FLAG, accepts, check_keys
 from eegaffect.trial import Dataset, TrialInfo
 
@@ -22,9 +21,7 @@ _GAMES = {"1": "boring", "2": "calm", "3": "horror", "4": "funny"}
 
 
 @accepts(root=PATH, subjects=SUBJECTS, raw=FLAG)
-def gameemo(
-    root: PathName | None = None, *, subjects: Subjects = None, raw: bool = defaults("dataset/gameemo")["raw"]
-) -> Dataset:
+def gameemo(root: PathName | None = None, *, subjects: Subjects = None, raw: bool = False) -> Dataset:
     """28 subjects × 4 games of five minutes: boring, calm, horror or funny.
 
     Parameters

@@ -16,7 +16,6 @@ from eegaffect.datasets.tables.cells import name_text, tidy
 from eegaffect.datasets.tables.workbook import read_xls
 from eegaffect.errors import EEGAffectError, install_advice
 from eegaffect.settings.dataset import PATH, SUBJECTS
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import FLAG, NULL, accepts, check_keys, list_of, one_of
 from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
 
@@ -90,7 +89,7 @@ def sam40(
     *,
     subjects: Subjects = None,
     tasks: Sequence[str] | None = None,
-    raw: bool = defaults("dataset/sam40")["raw"],
+    raw: bool = False,
 ) -> Dataset:
     """40 subjects × 3 rounds × 4 tasks of 25 s. All but relax have the rating `stress`, from 1 to 10.
 

@@ -10,7 +10,7 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.evaluation.audit.measures import Measures
 from eegaffect.evaluation.audit.predictors import Training, by_discriminant, by_name, by_size, by_threshold
 from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
-from eegaffect.evaluation.protocols import Calibrated, Protocol
+from eegaffect.evaluation.protocols import Protocol
 from eegaffect.evaluation.stats.certainty import Tally, p_over, p_over_blocks, widening_of
 
 _PREDICTORS: dict[str, Callable[[Training, FloatArray], FloatArray]] = {
@@ -59,8 +59,8 @@ def run_controls(trials: pd.DataFrame, folds: Sequence[TrialFold], protocol: Pro
     # A model that pools known people can learn a shortcut that points another way in each of them.
     pools_known = not protocol.tests_new_people and any(np.ptp(subject[fold.train]) for fold in folds)
     # A calibrated model learns such a shortcut from very few trials, so its controls must try to as well.
-    fewest = 2 if isinstance(protocol, Calibrated) else _FEWEST_FOR_A_PERSON
-    pools_known |= isinstance(protocol, Calibrated)
+    fewest = 2 if protocol.calibration_trials else _FEWEST_FOR_A_PERSON
+    pools_known |= bool(protocol.calibration_trials)
     controls = []
     for kind in (kind for kind in _PREDICTORS if any(kind in fold.measures for fold in folds)):
         table = next(fold.measures[kind] for fold in folds if kind in fold.measures)

@@ -8,20 +8,15 @@ import pandas as pd
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
-from eegaffect.evaluation.fitting.samples import Samples
-from eegaffect.evaluation.protocols import Calibrated, Fold, Protocol
+from eegaffect.evaluation.fitting.task import Task
+from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.stats.certainty import widened, widening_of
-from eegaffect.models.decoder import is_network
 from eegaffect.store.findings import Finding
 from eegaffect.trial import LeftOut
 
 _RARE_BELOW = 5
 _CONFOUNDED_FROM = 0.9
-# A kernel SVM's time grows with rows² × (columns + a constant); one core does this much of it in a minute.
-_A_MINUTE_OF_SVM = 3e12
-# The samples that one core takes through a small convolutional network and back in a minute.
-_A_MINUTE_OF_NETWORK = 1e9
 _LONG_MINUTES = 15
 
 
@@ -52,7 +47,7 @@ def _faults(folds: Sequence[Fold], epochs: pd.DataFrame, protocol: Protocol) -> 
         yield "gives two folds one name"
     if len({fold.subject is None for fold in folds}) > 1:
         yield "names a subject for some folds and not for others"
-    if any(bool(len(fold.calibration)) != isinstance(protocol, Calibrated) for fold in folds):
+    if any(bool(len(fold.calibration)) != bool(protocol.calibration_trials) for fold in folds):
         yield "must give rows of calibration in every fold if it is a Calibrated, and otherwise in none"
     tested: dict[int, list[np.ndarray]] = {}
     for fold in folds:
@@ -62,20 +57,6 @@ def _faults(folds: Sequence[Fold], epochs: pd.DataFrame, protocol: Protocol) -> 
         tested.setdefault(fold.repeat, []).append(fold.test)
     if any(np.bincount(np.concatenate(rows)).max() > 1 for rows in tested.values()):
         yield "tests an epoch twice, in folds of the same repeat"
-
-
-def require_classes(samples: Samples, labels: str) -> None:
-    epochs, lost = samples.epochs, [item for item in samples.extraction.left_out if item.unit == "trials"]
-    if epochs["label"].nunique() < 2:
-        remedy = "Add trials of another class" if labels == "given" else "Move labels.threshold, or choose other labels"
-        if lost:
-            remedy += (
-                f". {sum(item.count for item in lost):g} more were left out, such as {lost[0].where}: {lost[0].reason}"
-            )
-        raise EEGAffectError(
-            f"labels={labels} gives a single class: all {epochs['record'].nunique()} trials are "
-            f"{epochs['label'].iloc[0]!r}. {remedy}."
-        )
 
 
 def design_warnings(epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Protocol, recipe: Recipe) -> Iterator[str]:
@@ -137,20 +118,8 @@ def _purity(trials: pd.DataFrame, by: list[str]) -> float:
     return trials.groupby([*by, "label"]).size().groupby(level=by).max().sum() / len(trials)
 
 
-def slow_fit_hint(samples: Samples, folds: Sequence[Fold], recipe: Recipe, fits_per_fold: int) -> Iterator[str]:
-    rows = np.array([len(fold.train) for fold in folds], dtype=float)
-    minutes = fits_per_fold * np.sum(rows**2) * (samples.X.shape[1] + 200) / _A_MINUTE_OF_SVM
-    if recipe.has_a_kernel and minutes > _LONG_MINUTES:
-        yield (
-            f"A kernel SVM's time grows with the square of the epochs. On {rows.max():,.0f} of them, fitted "
-            f"{fits_per_fold * len(folds)} times, it may take {minutes / 60:,.1f} hours of one core. "
-            "classifier=svm_nystroem approximates it in linear time; a longer preprocess.window helps too."
-        )
-    if is_network(network := recipe.classifier):
-        passes = min(network.max_epochs, network.patience or network.max_epochs)
-        minutes = fits_per_fold * rows.sum() * samples.X.shape[1] * passes / _A_MINUTE_OF_NETWORK
-        if minutes > _LONG_MINUTES:
-            yield (
-                f"Without a GPU, training {fits_per_fold * len(folds)} networks on {rows.max():,.0f} epochs may take "
-                f"{minutes / 60:,.1f} hours of one core or several times that. Fewer folds or channels shorten it."
-            )
+def slow_fit_hint(task: Task, folds: Sequence[Fold], fits_per_fold: int) -> Iterator[str]:
+    needs, n_rows = task.needs, [len(fold.train) for fold in folds]
+    minutes = fits_per_fold * sum(needs.seconds(each, len(task.base.columns)) for each in n_rows) / 60
+    if needs.slow_warning and minutes > _LONG_MINUTES:
+        yield needs.slow_warning.format(n_fits=fits_per_fold * len(folds), n_rows=max(n_rows), hours=minutes / 60)

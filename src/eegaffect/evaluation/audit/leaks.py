@@ -1,6 +1,6 @@
 """The guard against leaks, which looks at every fold before any fit."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,6 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.audit.copies import find_copies
 from eegaffect.evaluation.fitting.samples import Samples
 from eegaffect.evaluation.protocols import Fold, Protocol
-from eegaffect.features.extraction.records import TrialRecord
 from eegaffect.store.findings import Finding
 
 # Onsets and durations are rounded to samples, so neighbours may seem to touch.
@@ -26,8 +25,7 @@ def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol) -> list[F
 
     Shared signal that stays on one side is a finding.
     """
-    records = samples.extraction.records
-    pairs = _shared_signal(samples)
+    names, pairs = samples.trials["name"], _shared_signal(samples.labelled_trials)
     labels, blocks = pd.factorize(samples.epochs["label"])[0], samples.epochs["block"].to_numpy()
     held_out = {name: pd.factorize(samples.epochs[name])[0] for name in protocol.generalises_over}
     for fold in folds:
@@ -43,20 +41,20 @@ def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol) -> list[F
         if protocol.leaky:
             continue
         learnt = np.r_[fold.train, fold.calibration]
-        train, test = set(samples.trials[learnt]), set(samples.trials[fold.test])
+        train, test = set(samples.records[learnt]), set(samples.records[fold.test])
         if train & test:
             raise EEGAffectError(f"block: {where} has a trial in both training and test. Mend the splitter.")
         for first, second, kind in pairs:
             if (first in train and second in test) or (second in train and first in test):
                 raise EEGAffectError(
-                    f"{kind}: {_shared(records[first], records[second], kind)}, and {where} would train on one and "
+                    f"{kind}: {names[first]} and {names[second]} {_FAULTS[kind]}, and {where} would train on one and "
                     "test on the other. Remove one of them"
                     + (f"; {len(pairs) - 1} more pairs share signal." if len(pairs) > 1 else ".")
                 )
         for block in np.intersect1d(blocks[learnt], blocks[fold.test])[:1]:
-            one, other = (records[samples.trials[rows[blocks[rows] == block][0]]] for rows in (learnt, fold.test))
+            one, other = (names[samples.records[rows[blocks[rows] == block][0]]] for rows in (learnt, fold.test))
             raise EEGAffectError(
-                f"block: {_named(one)} and {_named(other)} are in one block, and {where} would train on one and test "
+                f"block: {one} and {other} are in one block, and {where} would train on one and test "
                 "on the other. Keep each block within one subject and session, or choose another protocol."
             )
     if len({label for fold in folds for label in labels[fold.test]}) < 2:
@@ -64,50 +62,45 @@ def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol) -> list[F
             f"few_trials: validation={protocol.name} would test on a single class. Choose other labels or another "
             "protocol."
         )
-    return list(counted_twice(records, pairs))
+    return list(counted_twice(names, pairs))
 
 
-def counted_twice(records: Sequence[TrialRecord], pairs: Sequence[Pair]) -> Iterator[Finding]:
+def counted_twice(names: pd.Series, pairs: Sequence[Pair]) -> Iterator[Finding]:
     """A finding for each kind among `pairs`."""
     for kind in _FAULTS:
         if own := [(first, second) for first, second, fault in pairs if fault == kind]:
             more = f" (and {len(own) - 1} more pairs share signal)" if len(own) > 1 else ""
-            first = _shared(records[own[0][0]], records[own[0][1]], kind)
+            first = f"{names[own[0][0]]} and {names[own[0][1]]} {_FAULTS[kind]}"
             message = f"{first}{more}, so that signal counts twice in the scores. Remove one of each pair."
             yield Finding(kind=kind, message=message, serious=False)
 
 
-def overlaps(records: Sequence[TrialRecord], used: Iterable[int]) -> Iterator[tuple[int, int]]:
-    """Pairs of the `used` records, the lower first, that share a stretch of one file."""
-    in_files: dict[str, list[tuple[float, int]]] = {}
-    for index in used:
-        if (start := records[index].start) is not None:
-            in_files.setdefault(records[index].content, []).append((start, index))
-    for stretches in in_files.values():
-        stretches.sort()
-        for place, (start, first) in enumerate(stretches):
-            for later_start, second in stretches[place + 1 :]:
-                if later_start >= start + records[first].duration - _TOUCHING_SECONDS:
+def overlaps(trials: pd.DataFrame) -> Iterator[tuple[int, int]]:
+    """Pairs of records, the lower first, that share a stretch of one file."""
+    for _, own in trials.dropna(subset="start").groupby("file", sort=False):
+        stretches = sorted(zip(own["start"], own["record"], own["duration"], strict=True))
+        for place, (start, first, duration) in enumerate(stretches):
+            for later_start, second, _ in stretches[place + 1 :]:
+                if later_start >= start + duration - _TOUCHING_SECONDS:
                     break
                 yield min(first, second), max(first, second)
 
 
-def scored_baselines(samples: Samples) -> Iterator[Finding]:
+def scored_baselines(trials: pd.DataFrame) -> Iterator[Finding]:
     """For a recipe that uses baselines: whether the signal of one is also scored."""
-    records = [samples.extraction.records[index] for index in np.unique(samples.trials)]
-    resting = {each.baseline_signature.tobytes(): each.baseline_signature for each in records}
-    signatures = [each.signature for each in records] + [each for each in resting.values() if len(each)]
-    scored = {first for first, second in find_copies(signatures) if first < len(records) <= second}
-    if scored:
-        yield baseline_finding([records[index] for index in sorted(scored)])
+    if "baseline_signature" in trials:
+        resting = {each.tobytes(): each for each in trials["baseline_signature"] if len(each)}
+        copies = find_copies([*trials["signature"], *resting.values()])
+        if scored := {first for first, second in copies if first < len(trials) <= second}:
+            yield baseline_finding(trials["name"].iloc[sorted(scored)].tolist())
 
 
-def baseline_finding(scored: Sequence[TrialRecord]) -> Finding:
+def baseline_finding(scored: Sequence[str]) -> Finding:
     others = f", and so are {len(scored) - 1} more trials" if len(scored) > 1 else ""
     return Finding(
         kind="baseline",
         message=(
-            f"{_named(scored[0])} is both a trial and a baseline{others}. Relative to itself a trial is unlike any "
+            f"{scored[0]} is both a trial and a baseline{others}. Relative to itself a trial is unlike any "
             "other, so a recipe that uses baselines could tell its class from that alone. Give a separate resting "
             "recording as baseline, or remove those trials."
         ),
@@ -115,17 +108,9 @@ def baseline_finding(scored: Sequence[TrialRecord]) -> Finding:
     )
 
 
-def _shared_signal(samples: Samples) -> list[Pair]:
-    used, records = np.unique(samples.trials).tolist(), samples.extraction.records
-    copies = find_copies([records[index].signature for index in used])
+def _shared_signal(trials: pd.DataFrame) -> list[Pair]:
+    used = trials["record"].tolist()
+    copies = find_copies(trials["signature"].tolist()) if "signature" in trials else []
     found = {(used[first], used[second]): "copy" for first, second in copies}
-    found |= dict.fromkeys(overlaps(records, used), "block")
+    found |= dict.fromkeys(overlaps(trials), "block")
     return [(*pair, kind) for pair, kind in found.items()]
-
-
-def _shared(first: TrialRecord, second: TrialRecord, kind: str) -> str:
-    return f"{_named(first)} and {_named(second)} {_FAULTS[kind]}"
-
-
-def _named(record: TrialRecord) -> str:
-    return f"{record.source} (subject {record.info.subject}, trial {record.info.trial})"

@@ -10,7 +10,6 @@ from eegaffect.arrays import FloatArray
 from eegaffect.channels import canonical, mirrored_pairs, positions
 from eegaffect.evaluation.protocols import natural_order
 from eegaffect.features.epochs import POWER_FLOOR
-from eegaffect.features.extraction.records import TrialRecord
 from eegaffect.preprocess.eyes import FRONTAL_GROUPS
 
 Measures = dict[str, pd.DataFrame]
@@ -25,19 +24,15 @@ _ORDINARY = np.log(2)
 _FURTHEST = np.log(1000)
 
 
-def design_measures(
-    trials: pd.DataFrame, records: Sequence[TrialRecord], in_order: bool, crop: float | None = None
-) -> Measures:
-    """Those that need no EEG. `records` has one for each row of `trials`."""
-    files = pd.Series([record.content if record.start is not None else "" for record in records], trials.index)
-    lengths: dict[str, list[float]] = {
-        "trial": [min(record.duration, crop or np.inf) for record in records],
-        "epoch": [float(np.mean(record.durations or record.duration)) for record in records],
-    }
+def design_measures(trials: pd.DataFrame, in_order: bool, crop: float | None = None) -> Measures:
+    """Those that need no EEG."""
+    files = trials["file"].where(trials["start"].notna(), "")
+    lengths = {"trial": np.minimum(trials["duration"], crop or np.inf), "epoch": trials["epoch_duration"]}
+    lengths = {name: own.to_numpy(float) for name, own in lengths.items() if own.notna().all()}
     measures = {
         "stimulus": {"stimulus": pd.factorize(trials["stimulus"])[0]},
         "duration": {name: np.round(own, 2) for name, own in lengths.items() if np.ptp(own) > _SAME_LENGTH * max(own)},
-        "order": _places(trials, records, files) if in_order else {},
+        "order": _places(trials, files) if in_order else {},
     }
     if (trials["block"].groupby([trials["subject"], files]).nunique() > 1).groupby(level=0).sum().max() > 1:
         measures["block"] = {"file": pd.factorize(files)[0]}
@@ -45,21 +40,20 @@ def design_measures(
 
 
 def signal_measures(
-    trials: pd.DataFrame, records: Sequence[TrialRecord], electrodes: Sequence[str] | None, baselines: bool
+    trials: pd.DataFrame, every: Sequence[str], electrodes: Sequence[str] | None, baselines: bool
 ) -> Measures:
-    """Those of the artefacts at `electrodes`, or at all; and with `baselines`, which one each trial has."""
-    every = list(records[0].channels)
+    """Those of the artefacts at `electrodes`, or at `every` one; and with `baselines`, which one each trial has."""
+    if "artefacts" not in trials:
+        return {}
     channels = list(electrodes or every)
-    power = np.array([record.artefacts for record in records])[..., [every.index(name) for name in channels]]
+    power = np.array(trials["artefacts"].tolist())[..., [every.index(name) for name in channels]]
     measures = {"artefact": _regions(power, channels), "channel": _outliers(power, channels)}
     # A repair takes the noise away, but leaves an electrode that is a sum of the others, which a model can tell.
-    mended = np.array(
-        [[record.repaired and name in record.bad_electrodes for name in channels] for record in records], float
-    )
+    mended = np.array([[name in own for name in channels] for own in trials["repaired"]], float)
     measures["channel"] |= {f"a repair at {name}": column for name, column in zip(channels, mended.T, strict=True)}
     measures["channel"]["a repair at one electrode or another"] = mended.max(axis=1)
     if baselines:
-        codes = pd.factorize(pd.Series([record.baseline_signature.tobytes() for record in records]))[0]
+        codes = pd.factorize(trials["baseline_signature"].map(np.ndarray.tobytes))[0]
         if trials["subject"].nunique() <= codes.max() < len(codes) - 1:
             measures["baseline"] = {"baseline": codes}
     return _tables(measures, trials)
@@ -71,13 +65,13 @@ def _tables(measures: dict[str, dict], trials: pd.DataFrame) -> Measures:
     return {kind: pd.DataFrame(each, trials["key"].to_numpy(), dtype=float) for kind, each in varying.items() if each}
 
 
-def _places(trials: pd.DataFrame, records: Sequence[TrialRecord], files: pd.Series) -> dict[str, FloatArray]:
+def _places(trials: pd.DataFrame, files: pd.Series) -> dict[str, FloatArray]:
     """A session's trials go by their numbers or else their rows, and those of one file by their onsets."""
     sessions = [trials["subject"], trials["session"]]
     numbers = pd.to_numeric(trials["trial"], errors="coerce")
     numbered = numbers.notna().groupby(sessions).transform("all")
     place = numbers.where(numbered, trials["record"]).groupby(sessions).rank(method="first").to_numpy(copy=True)
-    starts = np.array([record.start or 0.0 for record in records])
+    starts = trials["start"].fillna(0.0).to_numpy()
     for (*_, file), rows in trials.groupby([*sessions, files]).indices.items():
         if file and np.ptp(starts[rows]):
             place[rows[np.argsort(starts[rows], kind="stable")]] = np.sort(place[rows])

@@ -23,9 +23,7 @@ def refitted_p_value(task: Task, search: Search, observed: Tally, n_jobs: int, p
     numbers, p_values = range(task.protocol.permutations), []
     for unit in task.protocol.generalises_over or [None]:
         work = partial(_null_evidence, task, replace(search, storage=None), unit)
-        null = spread(
-            work, numbers, name="Permuting labels", n_jobs=n_jobs, progress=progress, bytes_each=task.bytes_for_a_fit
-        )
+        null = spread(work, numbers, name="Permuting labels", n_jobs=n_jobs, progress=progress, cost=task.cost(10))
         p_values.append(p_from_null(_evidence(observed, unit), np.array(list(null))))
     return max(p_values)
 

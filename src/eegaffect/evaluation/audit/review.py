@@ -1,7 +1,7 @@
 """The audit of a finished cross-validation, with the preprocessing that each fold really used."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.stats.certainty import Tally, p_over_blocks, p_value, widening_of
 from eegaffect.evaluation.stats.scores import Predictions
 from eegaffect.store.findings import Finding
-from eegaffect.trial import LeftOut
 
 # As a share of chance, and in half-widths of the 95% interval.
 _FAR_BELOW, _SURELY_BELOW = 0.8, 1.5
@@ -46,7 +45,9 @@ def review(
     claim = Claim(metrics["balanced_accuracy"], _looks_like_an_effect(tally, metrics, protocol, rng), beyond)
 
     relative = {recipe.table_key: recipe for recipe in recipes if recipe.uses_baselines}
-    findings = [each for recipe in relative.values() for each in scored_baselines(task.store.get(recipe))][:1]
+    findings = [
+        each for recipe in relative.values() for each in scored_baselines(task.samples(recipe).labelled_trials)
+    ][:1]
     if protocol.leaky:
         message = (
             f"validation={protocol.name} puts windows of one trial in both training and test, so a model could score "
@@ -66,19 +67,6 @@ def review(
     )
 
 
-def other_tables(task: Task, recipes: Sequence[Recipe]) -> tuple[list[str], list[LeftOut]]:
-    """The warnings and losses of the tables that `recipes` use, beyond those of the run's own."""
-    own = task.base.extraction
-    others = [task.store.get(recipe).extraction for recipe in {each.table_key: each for each in recipes}.values()]
-    warnings = dict.fromkeys(text for each in others for text in each.warnings if text not in own.warnings)
-    known = set(own.left_out)
-    losses = dict.fromkeys(item for each in others for item in each.left_out if item not in known)
-    return (
-        [f"With the settings that were chosen: {text}" for text in warnings],
-        [replace(item, reason=f"with the settings that were chosen: {item.reason}") for item in losses],
-    )
-
-
 def _trial_folds(
     task: Task, trials: pd.DataFrame, folds: Sequence[Fold], recipes: Sequence[Recipe], predictions: Predictions
 ) -> Iterator[TrialFold]:
@@ -89,18 +77,14 @@ def _trial_folds(
         if fold.name in tested:
             if (key := (recipe.table_key, recipe.electrodes)) not in known:
                 known[key] = _measures(task, recipe)
-            learnt = np.unique(task.base.trials[np.r_[fold.train, fold.calibration]])
+            learnt = np.unique(task.base.records[np.r_[fold.train, fold.calibration]])
             yield TrialFold(row_of(learnt), row_of(tested[fold.name]), known[key])
 
 
 def _measures(task: Task, recipe: Recipe) -> Measures:
-    samples = task.store.get(recipe)
-    trials = samples.epochs.drop_duplicates("record")
-    records = [samples.extraction.records[index] for index in trials["record"]]
-    in_order = all(dataset.in_order for dataset in task.store.datasets)
-    return design_measures(trials, records, in_order, recipe.preprocess.crop) | signal_measures(
-        trials, records, recipe.electrodes, recipe.uses_baselines
-    )
+    trials = (samples := task.samples(recipe)).labelled_trials
+    of_the_signal = signal_measures(trials, samples.channels, recipe.electrodes, recipe.uses_baselines)
+    return design_measures(trials, task.in_order, recipe.preprocess.crop) | of_the_signal
 
 
 def _looks_like_an_effect(

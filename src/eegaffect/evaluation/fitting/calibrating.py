@@ -58,7 +58,7 @@ def fit_personal_sharpness(task: Task, recipe: Recipe, rows: IntArray) -> float:
             group = fit_centred(task, recipe, train)
             for test, given in ((task.part(recipe, each.test), task.part(recipe, each.calibration)) for each in people):
                 if len(test.rows):
-                    scores.append(adapt(group, given).scores(test.X, test.trials))
+                    scores.append(adapt(group, given).predict_proba(test.X, test.trials))
                     truth.append(test.y)
     return fit_sharpness(np.concatenate(scores), np.concatenate(truth), recipe.class_weight) if scores else 1.0
 
@@ -68,10 +68,9 @@ def score_calibrated(task: Task, fold: Fold, recipe: Recipe, plain: Decoder) -> 
     given, test = task.part(recipe, fold.calibration), task.part(recipe, fold.test)
     group, X = fit_centred(task, recipe, fold.train), test.X
     decoder, most = adapt(group, given), int(np.bincount(given.y).max())
-    scores = decoder.scores(X, test.trials)
+    scores = decoder.predict_proba(X, test.trials)
     counts = [2**power for power in range(most.bit_length()) if 2**power < most]
-    shorter = {count: adapt(group, given, count).scores(X, test.trials) for count in counts} | {most: scores}
-    records = given.samples.extraction.records
-    seconds = sum(records[record].duration for record in np.unique(given.trials)) / len(task.classes)
+    shorter = {count: adapt(group, given, count).predict_proba(X, test.trials) for count in counts} | {most: scores}
+    seconds = float(given.samples.trials["duration"].iloc[np.unique(given.trials)].sum()) / len(task.classes)
     probabilities = calibrated(scores, fit_personal_sharpness(task, recipe, fold.train))
-    return decoder, probabilities, Shortened(plain.scores(X, test.trials), shorter, seconds)
+    return decoder, probabilities, Shortened(plain.predict_proba(X, test.trials), shorter, seconds)

@@ -1,153 +1,144 @@
-"""The labelled feature table that folds are cut from."""
+"""What the fitted side starts from: a cube as a table, with the metadata of its epochs and trials. No file is known."""
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from eegaffect.arrays import FloatArray, IntArray
-from eegaffect.datasets.ratings import AFFECT
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.fitting.trials import trial_table
-from eegaffect.evaluation.labels import Labels
-from eegaffect.evaluation.recipe import Recipe
-from eegaffect.features import Column, build_cube, to_table
-from eegaffect.features.extraction.records import Extraction, TrialRecord
+from eegaffect.features import Column, to_table
+from eegaffect.features.extraction.table import table_like
 from eegaffect.models import Alignment
-from eegaffect.parallel import Progress
+from eegaffect.models.grouping import joined_groups
 from eegaffect.store.specs import digest
-from eegaffect.trial import Dataset, LeftOut
 
-_KEPT_BYTES = 2**31
+_DESIGN = ["subject", "session", "trial", "label", "stimulus", "dataset", "record", "block", "key"]
+_UNKNOWN = {"session": "1", "stimulus": "", "block": "", "dataset": 0, "file": ""}
+_UNMEASURED = ("start", "duration", "epoch_duration")
+
+
+def trial_table(metadata: pd.DataFrame) -> pd.DataFrame:
+    """Complete a table that has a row for each trial, with its `subject`, `trial` and `label`.
+
+    It may have `session`, `stimulus`, a stated `block`, and `dataset`, which is 1 for a test dataset. It gains
+    `record`, which numbers the rows, and `key`, which names a trial in any table of the same data. `block` becomes the
+    first record of the trial's block.
+
+    The audit reads these where they are there: `name` in messages; the `file` that it was cut from, with `start`,
+    `duration` and `epoch_duration` in seconds; `signature` and `baseline_signature`, which tell copies; `artefacts`, of
+    shape (2, n_channels); and the electrodes that were `repaired`.
+    """
+    absent = _UNKNOWN | dict.fromkeys(_UNMEASURED, np.nan)
+    trials = metadata.reset_index(drop=True).assign(**{name: absent[name] for name in absent if name not in metadata})
+    keys = list(zip(*(trials[name].tolist() for name in ("dataset", "subject", "session", "trial")), strict=True))
+    blocks = [repr((key[1], block) if block else key) for key, block in zip(keys, trials["block"], strict=True)]
+    if "name" not in trials:
+        trials["name"] = [f"subject {subject}, trial {trial}" for _, subject, _, trial in keys]
+    return trials.assign(record=np.arange(len(trials)), block=joined_groups(blocks), key=list(map(repr, keys)))
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`X` is `epoch × column`.
+    """`X` is `epoch × column`, without the epochs that have no label. `trials` is from `trial_table`.
 
-    `epochs` has a row for each row of `X`: its trial's row of `trial_table`, and its `onset`. `extraction` has lost
-    its cubes, whose place `X` takes.
+    `epochs` has a row for each row of `X`: its trial's names, label and block, and its `onset`. `fingerprint` is a
+    digest of the signals behind the values, where those are known.
     """
 
     X: FloatArray
     columns: tuple[Column, ...]
     epochs: pd.DataFrame
-    extraction: Extraction
+    trials: pd.DataFrame
+    channels: tuple[str, ...]
+    fingerprint: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        cube: xr.Dataset,
+        trials: pd.DataFrame,
+        alignment: Alignment | None = None,
+        baselines: xr.Dataset | None = None,
+    ) -> Self:
+        """Along `epoch`, the cube and that of the `baselines` carry `record`, a row of `trials`, and `onset`."""
+        epochs = trials[_DESIGN].iloc[cube["record"].to_numpy()].reset_index(drop=True)
+        epochs["onset"] = cube["onset"].to_numpy()
+        X, columns = to_table(cube)
+        if alignment is not None:
+            X = _aligned(X, columns, epochs, trials, alignment, baselines)
+        if not (labelled := epochs["label"].notna().to_numpy()).all():
+            X, epochs = X[labelled], epochs[labelled].reset_index(drop=True)
+        return cls(X, columns, epochs, trials, tuple(dict.fromkeys(name for c in columns for name in c.channels)))
+
+    @classmethod
+    def of_epochs(cls, cube: xr.Dataset, metadata: pd.DataFrame, alignment: Alignment | None = None) -> Self:
+        """`metadata` has the columns of `trial_table`, but a row for each epoch. A trial's rows are in time order."""
+        if lacking := [name for name in ("subject", "trial", "label") if name not in metadata]:
+            raise EEGAffectError(f"The metadata has no column {lacking[0]}. Give subject, trial and label.")
+        if len(metadata) != cube.sizes["epoch"]:
+            raise EEGAffectError(
+                f"The metadata has {len(metadata)} rows, and the cube {cube.sizes['epoch']} epochs. Give one for each."
+            )
+        names = [name for name in ("subject", "session", "trial", "label", "stimulus", "block") if name in metadata]
+        text = {name: metadata[name].map(str, na_action="ignore") for name in names}
+        metadata = metadata.assign(**text).fillna({name: "" for name in names if name != "label"})
+        by_trial = metadata.groupby([name for name in ("subject", "session", "trial") if name in names], sort=False)
+        if (n_labels := by_trial["label"].nunique(dropna=False)).max() > 1:
+            raise EEGAffectError(
+                f"Trial {n_labels.idxmax()} has several labels. Give each stretch of one its own trial."
+            )
+        cube = cube.assign_coords(record=("epoch", by_trial.ngroup().to_numpy()))
+        if "onset" not in cube.coords:
+            cube = cube.assign_coords(onset=("epoch", by_trial.cumcount().to_numpy(float)))
+        return cls.of(cube, trial_table(by_trial.head(1)), alignment)
 
     @cached_property
-    def trials(self) -> IntArray:
+    def records(self) -> IntArray:
+        """Each row's trial."""
         return self.epochs["record"].to_numpy()
+
+    @property
+    def labelled_trials(self) -> pd.DataFrame:
+        return self.trials.iloc[np.unique(self.records)]
 
     @cached_property
     def digest(self) -> str:
         """Of the values, and of whatever folds are cut by."""
         design = self.epochs[["key", "block", "stimulus"]].drop_duplicates().to_numpy()
-        return digest(hashlib.sha256(np.ascontiguousarray(self.X).data).hexdigest(), design)
+        return digest(self.fingerprint, hashlib.sha256(np.ascontiguousarray(self.X).data).hexdigest(), design)
 
 
-class SampleStore:
-    """The table of any recipe on one study's data, extracted once for each distinct setting."""
-
-    def __init__(self, datasets: Sequence[Dataset], labels: Labels, cache_dir: Path | None) -> None:
-        self.datasets = datasets
-        self.labels = labels
-        self.cache_dir = cache_dir
-        self._tables: dict[str, Samples] = {}
-
-    def extract(self, recipe: Recipe, n_jobs: int = 1, progress: Progress | None = None) -> list[Extraction]:
-        baselines = recipe.alignment is not None and not recipe.alignment.transductive
-        return [
-            build_cube(
-                dataset,
-                recipe.preprocess,
-                recipe.features,
-                cache_dir=self.cache_dir,
-                n_jobs=n_jobs,
-                baselines=baselines,
-                progress=progress,
-            )
-            for dataset in self.datasets
-        ]
-
-    def add(self, recipe: Recipe, extractions: Sequence[Extraction]) -> Samples:
-        parts = [self._labelled(number, found, recipe.alignment) for number, found in enumerate(extractions)]
-        # The first table is the run's own, and stays.
-        while len(self._tables) > 1 and sum(table.X.nbytes for table in self._tables.values()) > _KEPT_BYTES:
-            del self._tables[list(self._tables)[1]]
-        self._tables[recipe.table_key] = parts[0] if len(parts) == 1 else _joined(*parts)
-        return self._tables[recipe.table_key]
-
-    def get(self, recipe: Recipe, n_jobs: int = 1, progress: Progress | None = None) -> Samples:
-        return self._tables.get(recipe.table_key) or self.add(recipe, self.extract(recipe, n_jobs, progress))
-
-    def _labelled(self, number: int, extraction: Extraction, alignment: Alignment | None) -> Samples:
-        dataset, records = self.datasets[number], extraction.records
-        trials = trial_table(records, self.labels, dataset.scale, number)
-        unlabelled = int(trials["label"].isna().sum())
-        if unlabelled == len(trials):
-            raise _no_labels(self.labels, dataset, records)
-        epochs = trials.iloc[extraction.cube["record"].to_numpy()].reset_index(drop=True)
-        epochs["onset"] = extraction.cube["onset"].to_numpy()
-        X, columns = to_table(extraction.cube)
-        if alignment is not None:
-            X = _aligned(X, columns, extraction, alignment)
-        left_out = extraction.left_out
-        if unlabelled:
-            labelled = epochs["label"].notna().to_numpy()
-            X, epochs = X[labelled], epochs[labelled].reset_index(drop=True)
-            left_out += (LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),)
-        return Samples(
-            X, columns, epochs, replace(extraction, cube=xr.Dataset(), baseline_cube=None, left_out=left_out)
-        )
-
-
-def _no_labels(labels: Labels, dataset: Dataset, records: Sequence[TrialRecord]) -> EEGAffectError:
-    ratings = dict.fromkeys(name for record in records for name in record.info.ratings)
-    offers = ["labels=given"] if any(record.info.label is not None for record in records) else []
-    offers += [f"labels={name}" if name in AFFECT else f"labels=valence labels.rating={name}" for name in ratings]
-    return EEGAffectError(
-        f"labels={labels.name}: no trial of {dataset.name} has what that needs. Give {' or '.join(offers)}."
-    )
-
-
-def _aligned(X: FloatArray, columns: Sequence[Column], extraction: Extraction, alignment: Alignment) -> FloatArray:
-    units = [(r.info.subject, r.info.session if alignment.by == "session" else "") for r in extraction.records]
-    numbers = {unit: number for number, unit in enumerate(dict.fromkeys(units))}
-    unit_of_record = np.array([numbers[unit] for unit in units])
-    unit = unit_of_record[extraction.cube["record"].to_numpy()]
+def _aligned(
+    X: FloatArray,
+    columns: Sequence[Column],
+    epochs: pd.DataFrame,
+    trials: pd.DataFrame,
+    alignment: Alignment,
+    baselines: xr.Dataset | None,
+) -> FloatArray:
+    units = trials.groupby(["subject", "session"] if alignment.by == "session" else ["subject"], sort=False)
+    unit = units.ngroup().to_numpy()[epochs["record"]]
     reference, reference_unit = X, unit
-    if not alignment.transductive and extraction.baseline_cube is not None:
-        reference = to_table(extraction.baseline_cube)[0]
-        reference_unit = unit_of_record[extraction.baseline_cube["record"].to_numpy()]
+    if not alignment.transductive:
+        if baselines is None:
+            raise EEGAffectError("alignment.reference=baseline needs baselines. Give alignment.reference=all.")
+        # A baseline's signal may be shorter than an epoch.
+        reference = (table_like(baselines, [column.name for column in columns]) or to_table(baselines))[0]
+        reference_unit = units.ngroup().to_numpy()[baselines["record"].to_numpy()]
     aligned = np.empty_like(X)
-    for (subject, session), number in numbers.items():
+    for number, ((subject, *session), _) in enumerate(units):
         own = reference[reference_unit == number]
         if len(own) < 2:
-            where = f"subject {subject}" + (f", session {session}," if session else "")
+            where = f"subject {subject}" + "".join(f", session {each}," for each in session)
             raise EEGAffectError(
                 f"alignment needs at least 2 reference epochs, and {where} has {len(own)}. "
                 "Shorten preprocess.window, or give alignment.by=subject or alignment=none."
             )
         aligned[unit == number] = alignment.apply(X[unit == number], own, columns)
     return aligned
-
-
-def _joined(train: Samples, test: Samples) -> Samples:
-    if train.columns != test.columns:
-        raise EEGAffectError("dataset and test_dataset give different features. Set one preprocess.sfreq for both.")
-    first, second = train.extraction, test.extraction
-    shifted = test.epochs.assign(**{name: test.epochs[name] + len(first.records) for name in ("record", "block")})
-    both = replace(
-        first,
-        records=first.records + second.records,
-        fingerprint=digest(first.fingerprint, second.fingerprint),
-        left_out=first.left_out + second.left_out,
-        warnings=first.warnings + second.warnings,
-    )
-    epochs = pd.concat([train.epochs, shifted], ignore_index=True)
-    return Samples(np.concatenate([train.X, test.X]), train.columns, epochs, both)

@@ -1,23 +1,25 @@
 """One learning problem, and how any recipe is fitted and scored on a part of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import sklearn
-from joblib.parallel import LokyBackend, get_active_backend
 
 from eegaffect.arrays import IntArray
+from eegaffect.channels import canonical
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.fitting.samples import Samples, SampleStore
+from eegaffect.evaluation.fitting.samples import Samples
 from eegaffect.evaluation.protocols import Protocol
-from eegaffect.evaluation.recipe import Recipe
+from eegaffect.evaluation.recipe import ELECTRODES, Recipe
 from eegaffect.models.decoder import Decoder
+from eegaffect.models.estimators import Needs, needs_of
 from eegaffect.models.grouping import crossed_folds, grouped_folds, joined_groups
-from eegaffect.models.svm import kernel_bytes
+from eegaffect.parallel import Cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,42 +36,75 @@ class Part:
 
     @property
     def trials(self) -> IntArray:
-        return self.samples.trials[self.rows]
+        return self.samples.records[self.rows]
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Folds are rows of `base`, the table of the run's own recipe. `targets` gives each trial's class code."""
+    """Folds are rows of `base`, the table of the run's own recipe. `targets` gives each trial's class code.
 
-    store: SampleStore
+    `axes` has each class's level on the axes of the labels, where those are learnt apart. `table_of` gives the table of
+    a recipe with other preprocessing or features, where there is EEG to extract it from. `in_order` says that a
+    session's trials are listed as they were recorded.
+    """
+
     base: Samples
     recipe: Recipe
     protocol: Protocol
     classes: tuple[str, ...]
     targets: Mapping[str, int]
     seed: int
+    axes: Sequence[Sequence[int]] | None = None
+    table_of: Callable[[Recipe], Samples] | None = None
+    in_order: bool = True
+
+    @classmethod
+    def of(cls, base: Samples, recipe: Recipe, protocol: Protocol, seed: int) -> Self:
+        if protocol.calibration_trials and recipe.alignment is not None:
+            raise EEGAffectError(
+                f"validation={protocol.name} centres each person by itself, with their labels. Give alignment=none."
+            )
+        if recipe.electrodes is not None:
+            names = [canonical(name) or name for name in recipe.electrodes]
+            if missing := [name for name in names if name not in base.channels]:
+                raise EEGAffectError(
+                    f"electrodes: the data has no {', '.join(missing)}. Choose from {', '.join(base.channels)}."
+                )
+            recipe = recipe.with_settings({ELECTRODES: [name for name in base.channels if name in names]})
+        trials = base.labelled_trials
+        classes = tuple(sorted(trials["label"].unique()))
+        targets = {key: classes.index(label) for key, label in zip(trials["key"], trials["label"], strict=True)}
+        return cls(base, recipe, protocol, classes, targets, seed)
 
     @cached_property
     def y(self) -> IntArray:
         return self.base.epochs["key"].map(self.targets).to_numpy()
 
-    @cached_property
-    def axes(self) -> Sequence[Sequence[int]] | None:
-        return self.store.labels.axes(self.classes)
-
     @property
-    def bytes_for_a_fit(self) -> int:
-        """A few copies of the table, and a kernel SVM's matrix."""
-        return 4 * self.base.X.nbytes + (kernel_bytes(len(self.y)) if self.recipe.has_a_kernel else 0)
+    def needs(self) -> Needs:
+        return needs_of(self.recipe.classifier)
 
-    def jobs_for_fits(self, n_jobs: int) -> int:
-        """One, where this machine's workers could not train the classifier. A cluster's are not forked."""
-        local = isinstance(get_active_backend()[0], LokyBackend)
-        return 1 if local and getattr(self.recipe.classifier, "cannot_be_forked", False) else n_jobs
+    def cost(self, n_fits: int) -> Cost:
+        """Of one job that fits so often. It holds a few copies of the table, and whatever its classifier adds."""
+        needs, X = self.needs, self.base.X
+        return Cost(n_fits * needs.seconds(*X.shape), 4 * X.nbytes + needs.memory(len(X)), needs.one_at_a_time)
+
+    def recipe_with(self, settings: Mapping[str, Any]) -> Recipe:
+        return self.recipe.with_settings(settings).confined(self.base.columns)
+
+    def samples(self, recipe: Recipe) -> Samples:
+        if recipe.table_key == self.recipe.table_key:
+            return self.base
+        if self.table_of is None:
+            raise EEGAffectError(
+                "These features came ready-made, so they cannot be computed again with other settings or from fewer "
+                "electrodes. Leave out electrodes, and search only the selection and the classifier."
+            )
+        return self.table_of(recipe)
 
     def part(self, recipe: Recipe, rows: IntArray) -> Part:
         """The same data in `recipe`'s table, whose windows may differ: then, the same trials."""
-        samples = self.store.get(recipe)
+        samples = self.samples(recipe)
         keys, base = samples.epochs["key"], self.base.epochs
         if samples is self.base or (keys.equals(base["key"]) and samples.epochs["onset"].equals(base["onset"])):
             return Part(samples, rows, self.y[rows])
@@ -113,7 +148,7 @@ class Task:
         return [(rows[train], rows[test]) for train, test in folds or grouped_folds(groups, y, n_splits, rng)]
 
     def decoder(self, recipe: Recipe) -> Decoder:
-        return recipe.decoder(len(self.classes), self.axes)
+        return recipe.decoder(classes=np.arange(len(self.classes)), axes=self.axes, random_state=self.seed)
 
     def fit(self, recipe: Recipe, rows: IntArray) -> Decoder:
         part = self.part(recipe, rows)

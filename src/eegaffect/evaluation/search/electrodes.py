@@ -7,22 +7,12 @@ from collections.abc import Sequence
 from optuna.distributions import IntDistribution
 from optuna.trial import create_trial
 
-from eegaffect.channels import canonical
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.recipe import ELECTRODES, Recipe
 from eegaffect.evaluation.search.inner_score import InnerScorer
 from eegaffect.evaluation.search.settings import Step
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.search.storage import StoredStudy
-
-
-def with_known_electrodes(recipe: Recipe, channels: Sequence[str]) -> Recipe:
-    if recipe.electrodes is None:
-        return recipe
-    names = [canonical(name) or name for name in recipe.electrodes]
-    if missing := [name for name in names if name not in channels]:
-        raise EEGAffectError(f"electrodes: the data has no {', '.join(missing)}. Choose from {', '.join(channels)}.")
-    return recipe.with_settings({ELECTRODES: [name for name in channels if name in names]})
 
 
 def check_electrode_search(search: Search, channels: Sequence[str]) -> None:
@@ -54,8 +44,8 @@ def search_electrodes(scorer: InnerScorer, recipe: Recipe, stored: StoredStudy) 
     recipe = recipe.with_settings(
         {"preprocess.reference": None, "preprocess.eye_artefacts": None if eyes == "ica" else eyes}
     )
-    samples = scorer.task.store.get(recipe)
-    channels = recipe.electrodes or samples.extraction.channels
+    samples = scorer.task.samples(recipe)
+    channels = recipe.electrodes or samples.channels
     sources = [set(names) for names in {column.channels for column in samples.columns}]
     steps: list[Step] = []
 

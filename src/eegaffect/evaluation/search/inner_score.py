@@ -11,8 +11,7 @@ from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.stats.scores import balanced_accuracy
 from eegaffect.features import Column
-from eegaffect.models import KernelSVM
-from eegaffect.models.scores import margins_to_scores
+from eegaffect.models.estimators import margins_to_scores, needs_of
 from eegaffect.models.svm import SharedKernel
 from eegaffect.store.specs import digest
 
@@ -54,8 +53,9 @@ class InnerScorer:
 
     def running_scores(self, recipe: Recipe) -> Iterator[float]:
         """The score over the folds so far, after each one."""
-        shares_pairs = isinstance(recipe.classifier, KernelSVM) and self.task.axes is None
-        key = digest(recipe.table_key, recipe.selection, recipe.electrodes, shares_pairs and recipe.classifier.kernel)
+        kernel = needs_of(recipe.classifier).kernel
+        shares_pairs = kernel is not None and self.task.axes is None and recipe.classifier_input == "table"
+        key = digest(recipe.table_key, recipe.selection, recipe.electrodes, kernel)
         truth, guesses = [], []
         for number in range(len(self.folds)):
             fold = self._prepared.get((key, number)) or self._prepare(recipe, number, shares_pairs)
@@ -70,23 +70,23 @@ class InnerScorer:
         if fold.kernel is not None:
             margins = recipe.classifier.margins_from(fold.kernel, fold.y_train)
             return np.unique(fold.y_train)[margins_to_scores(margins).argmax(axis=1)]
-        head = self.task.decoder(recipe).head
+        head = self.task.decoder(recipe).halves()[1]
         head.fit(fold.train, fold.y_train, trials=fold.train_trials, groups=fold.groups, columns=fold.columns)
-        return head.scores(fold.test, fold.test_trials).argmax(axis=1)
+        return head.predict_proba(fold.test, fold.test_trials).argmax(axis=1)
 
     def _prepare(self, recipe: Recipe, number: int, shares_pairs: bool) -> _Prepared | None:
         train, test = (self.task.part(recipe, rows) for rows in self.folds[number])
         if not len(train.rows) or not len(test.rows):
             return None
-        inputs = self.task.decoder(recipe).inputs
+        inputs, groups = self.task.decoder(recipe).halves()[0], self.task.groups(train.samples, train.rows)
         fold = _Prepared(
-            inputs.fit_transform(train.X, train.y, train.samples.columns),
+            inputs.fit_transform(train.X, train.y, train.samples.columns, trials=train.trials, groups=groups),
             inputs.transform(test.X),
             train.y,
             test.y,
             train.trials,
             test.trials,
-            self.task.groups(train.samples, train.rows),
+            groups,
             inputs.output_columns(train.samples.columns),
         )
         # A kernel that cannot be kept for the next setting is no better than a plain fit.

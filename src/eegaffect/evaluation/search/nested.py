@@ -2,17 +2,17 @@
 
 import hashlib
 import inspect
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from time import thread_time
 from typing import Any
 
+import cloudpickle
+
 from eegaffect import __version__
 from eegaffect.arrays import IntArray
 from eegaffect.evaluation.fitting.outcomes import FoldResult
-from eegaffect.evaluation.fitting.samples import SampleStore
 from eegaffect.evaluation.fitting.task import Task, trusted_input
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.recipe import Recipe
@@ -21,13 +21,10 @@ from eegaffect.evaluation.search.inner_score import KEPT_BYTES, InnerScorer
 from eegaffect.evaluation.search.settings import Choice, search_settings
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.search.storage import StudyBusyError, open_study
-from eegaffect.models.decoder import is_network
 from eegaffect.parallel import Progress, spread
-from eegaffect.store.specs import digest
+from eegaffect.store.specs import describe, digest, is_complete
 
 Job = tuple[Callable[[Task, Fold, Recipe], Any], Fold]
-
-_MOST_TABLES_AHEAD = 32
 
 
 def choose(task: Task, search: Search, fold: Fold, wait: bool) -> Choice:
@@ -54,10 +51,13 @@ def choose(task: Task, search: Search, fold: Fold, wait: bool) -> Choice:
 
 def _study_key(task: Task, search: Search, rows: IntArray) -> str:
     """Changes with anything that could change a trial's score. More `n_trials` extend the same study."""
+    # Where a description leaves something out, such as a splitter's folds, the object itself must tell.
+    parts = (task.recipe.selection, task.recipe.classifier)
+    rest = None if is_complete(describe(parts)) else hashlib.sha256(cloudpickle.dumps(parts)).hexdigest()
     values = task.base.digest, hashlib.sha256(rows.tobytes() + task.y[rows].tobytes()).hexdigest()
     return digest(
         __version__,
-        task.base.extraction.fingerprint,
+        rest,
         values,
         task.recipe,
         [_source(kind) for kind in _kinds(task.recipe)],
@@ -72,9 +72,12 @@ def _study_key(task: Task, search: Search, rows: IntArray) -> str:
 
 def _kinds(recipe: Recipe) -> list[Any]:
     """The classes whose code decides a score."""
-    kinds = [type(part) for part in (recipe.selection, recipe.classifier) if part is not None]
-    if is_network(recipe.classifier):
-        kinds.append(getattr(recipe.classifier.module, "func", recipe.classifier.module))
+    kinds: list[Any] = [type(part) for part in (recipe.selection, recipe.classifier) if part is not None]
+    for value in recipe.classifier.get_params().values():
+        if isinstance(value, partial | type) or hasattr(value, "fit"):
+            kinds.append(
+                value.func if isinstance(value, partial) else value if isinstance(value, type) else type(value)
+            )
     return kinds
 
 
@@ -90,7 +93,7 @@ def _attempt(task: Task, search: Search, wait: bool, job: Job) -> tuple[Choice, 
     try:
         with trusted_input():
             choice = choose(task, search, fold, wait)
-            outcome = fit(task, fold, task.recipe.with_settings(choice.settings).confined())
+            outcome = fit(task, fold, task.recipe_with(choice.settings))
     except StudyBusyError:
         return None
     return choice, replace(outcome, seconds=thread_time() - started) if isinstance(outcome, FoldResult) else outcome
@@ -104,20 +107,11 @@ def search_and_fit(
     Folds whose study another process holds are left for last, so two runs of one config share the work.
     """
     name = "Searching and fitting folds" if search else "Fitting folds"
-    each = partial(spread, name=name, n_jobs=n_jobs, bytes_each=task.bytes_for_a_fit + bool(search) * KEPT_BYTES)
+    cost = task.cost(1 + search.n_steps + 10 * bool(search.electrodes))
+    each = partial(spread, name=name, n_jobs=n_jobs, cost=replace(cost, memory=cost.memory + bool(search) * KEPT_BYTES))
     outcomes: list[Any] = list(each(partial(_attempt, task, search, False), jobs, progress=progress))
     busy = [number for number, outcome in enumerate(outcomes) if outcome is None]
     later = each(partial(_attempt, task, search, True), [jobs[number] for number in busy])
     for number, outcome in zip(busy, later, strict=True):
         outcomes[number] = outcome
     return outcomes
-
-
-def extract_ahead(store: SampleStore, recipe: Recipe, search: Search, n_jobs: int, progress: Progress | None) -> None:
-    """Tables that the search will want, made once here instead of once in each worker."""
-    groups = ("preprocess", "features")
-    dimensions = [dimension for key, dimension in search.dimensions.items() if key.startswith(groups)]
-    settings = list(itertools.islice(search.grid(*groups), _MOST_TABLES_AHEAD + 1))
-    if len(settings) <= _MOST_TABLES_AHEAD and (search.exhaustive or all(each.choices for each in dimensions)):
-        for setting in settings:
-            store.get(recipe.with_settings(setting).confined(), n_jobs, progress)

@@ -99,7 +99,7 @@ def failure_warnings(choices: Sequence[Choice]) -> list[str]:
 def _run(study: optuna.Study, trial: optuna.Trial, scorer: InnerScorer, settings: Mapping[str, Any]) -> FrozenTrial:
     score = None
     try:
-        recipe = scorer.task.recipe.with_settings(settings).confined()
+        recipe = scorer.task.recipe_with(settings)
         for done, score in enumerate(scorer.running_scores(recipe), start=1):
             trial.report(score, done)
             if done < len(scorer.folds) and trial.should_prune():

@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import check
 from eegaffect.settings.search import RULES, flatten_space
 
-_DEFAULTS = defaults("config")["search"]
 _GRID_POINTS = 5
 _LARGEST_GRID = 10_000
 
@@ -73,14 +71,14 @@ class Search:
     """
 
     space: Mapping[str, Any] = field(default_factory=dict)
-    n_trials: int = _DEFAULTS["n_trials"]
-    sampler: str = _DEFAULTS["sampler"]
-    pruning: bool = _DEFAULTS["pruning"]
-    inner_splits: int | str = _DEFAULTS["inner_splits"]
-    electrodes: str | None = _DEFAULTS["electrodes"]
-    size: int | None = _DEFAULTS["size"]
-    drop: float = _DEFAULTS["drop"]
-    max_subsets: int = _DEFAULTS["max_subsets"]
+    n_trials: int = 20
+    sampler: str = "tpe"
+    pruning: bool = True
+    inner_splits: int | str = 3
+    electrodes: str | None = None
+    size: int | None = None
+    drop: float = 1
+    max_subsets: int = 2000
     storage: str | None = None
 
     def __post_init__(self) -> None:

@@ -1,9 +1,7 @@
 """Stored Optuna studies: an append-only record of finished trials, written by one process at a time."""
 
 import hashlib
-import os
 import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -18,8 +16,6 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.store.addresses import without_password
 from eegaffect.store.version import FORMAT_VERSION
 
-_SECONDS_BETWEEN_WRITES = 2
-
 
 class StudyBusyError(Exception):
     """Another process is working on this study."""
@@ -28,27 +24,23 @@ class StudyBusyError(Exception):
 class StoredStudy:
     """The finished trials of a study, and a way to add more. With no `study`, nothing is stored."""
 
-    def __init__(self, study: optuna.Study | None = None, engine: Any = None) -> None:
-        self._study, self._engine = study, engine
+    def __init__(self, study: optuna.Study | None = None) -> None:
+        self._study = study
         stored = study.get_trials(deepcopy=False) if study else []
         # A trial that someone added by other means has no step, and is not part of this search.
         self.trials = {trial.user_attrs["step"]: trial for trial in stored if "step" in trial.user_attrs}
-        self._waiting: list[FrozenTrial] = []
-        self._written = time.monotonic()
 
     def add(self, trial: FrozenTrial) -> None:
-        """Quick trials are written together."""
-        self._waiting.append(trial)
-        if time.monotonic() - self._written > _SECONDS_BETWEEN_WRITES:
-            self.write()
+        if self._study:
+            self._study.add_trial(trial)
 
-    def write(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        if self._study and waiting:
-            from eegaffect.evaluation.search.trial_rows import insert_trials
 
-            insert_trials(self._engine, self._study.study_name, waiting)
-        self._written = time.monotonic()
+class _Unsynced(sqlite3.Connection):
+    """Waiting for the disk after each trial takes longer than most trials. A killed process loses nothing."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.execute("PRAGMA synchronous = OFF")
 
 
 @contextmanager
@@ -63,16 +55,14 @@ def open_study(url: str | None, name: str, wait: bool) -> Iterator[StoredStudy]:
     try:
         with ExitStack() as stack:
             try:
-                storage = _storage(url)
+                storage, engine = _storage(url)
             except (ImportError, OSError) as error:
                 raise _unusable(url, error) from error
-            stack.enter_context(_lock(storage.engine, name, wait))
+            stack.enter_context(_lock(engine, name, wait))
             study = optuna.create_study(storage=storage, study_name=name, direction="maximize", load_if_exists=True)
             if "format_version" not in study.user_attrs:
                 study.set_user_attr("format_version", FORMAT_VERSION)
-            stored = StoredStudy(study, storage.engine)
-            stack.callback(stored.write)
-            yield stored
+            yield StoredStudy(study)
     except (SQLAlchemyError, optuna.exceptions.StorageInternalError) as error:
         raise _unusable(url, error) from error
 
@@ -86,38 +76,29 @@ def _unusable(url: str, error: BaseException) -> EEGAffectError:
     )
 
 
-def _storage(url: str) -> optuna.storages.RDBStorage:
+def _storage(url: str) -> tuple[optuna.storages.RDBStorage, Any]:
     from sqlalchemy import make_url
 
     parsed = make_url(url)
     if parsed.get_backend_name() != "sqlite" or not parsed.database:
-        return _connect(url, None, os.getpid())
+        return _connect(url, None)
     path = Path(parsed.database).resolve()
     if not path.exists():
         _connect.cache_clear()
         path.parent.mkdir(parents=True, exist_ok=True)
-    return _connect(url, path, os.getpid())
+    return _connect(url, path)
 
 
 @cache
-def _connect(url: str, sqlite_file: Path | None, process: int) -> optuna.storages.RDBStorage:
-    """A forked worker may not use its parent's connections."""
-    from sqlalchemy import create_engine, event
+def _connect(url: str, sqlite_file: Path | None) -> tuple[optuna.storages.RDBStorage, Any]:
+    """Optuna's storage, and an engine of our own for the locks."""
+    from sqlalchemy import NullPool, create_engine
 
-    options: dict[str, Any] = {"connect_args": {"timeout": 120}} if sqlite_file else {}
-    engine = create_engine(url, **options)
+    options: dict[str, Any] = {"connect_args": {"timeout": 120, "factory": _Unsynced}} if sqlite_file else {}
+    engine = create_engine(url, poolclass=NullPool)
     # Processes that start together would race to create the tables.
     with _lock(engine, "tables", wait=True):
-        storage = optuna.storages.RDBStorage(url, engine_kwargs=options)
-    engine.dispose()
-    if sqlite_file:
-        event.listen(storage.engine, "checkout", _skip_sync)
-    return storage
-
-
-def _skip_sync(connection: sqlite3.Connection, *_: object) -> None:
-    """Waiting for the disk after each trial takes longer than most trials. A killed process loses nothing."""
-    connection.execute("PRAGMA synchronous = OFF")
+        return optuna.storages.RDBStorage(url, engine_kwargs=options), engine
 
 
 @contextmanager

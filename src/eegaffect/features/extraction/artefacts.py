@@ -6,7 +6,7 @@ from eegaffect.arrays import FloatArray
 from eegaffect.features.epochs import POWER_FLOOR, Epochs
 from eegaffect.features.kernels.spectrum import spectrum
 from eegaffect.preprocess.filters import PassBand
-from eegaffect.settings.preprocess import MUSCLE_HERTZ
+from eegaffect.preprocess.rules import MUSCLE_HERTZ
 
 _SLOW = (1, 4)
 # Where a low-pass has taken the muscle band away, what is left of muscle lies just under it.

@@ -1,6 +1,7 @@
 """The sources' features, put together as one cube in dataset order."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,13 @@ import xarray as xr
 
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
+from eegaffect.features.builtin import WAVELET_BANDS
 from eegaffect.features.epochs import Labelled
 from eegaffect.features.extraction import notices
 from eegaffect.features.extraction.jobs import Job, Request
 from eegaffect.features.extraction.outputs import differing_outputs
 from eegaffect.features.extraction.per_source import BASELINES, TRIALS
 from eegaffect.features.extraction.records import Extraction, TrialRecord, mark_unbroken
-from eegaffect.settings.features import WAVELET_BANDS
 from eegaffect.store.specs import digest
 from eegaffect.trial import Dataset
 
@@ -80,22 +81,23 @@ def _cube(
     rows = {job: held for job in by_job if (held := [row for each in by_job[job] for row in spans.get(each, ())])}
     first = min(rows, key=lambda job: min(rows[job]))
     layout = _layout({name: first.features[part, name] for name in features})
-    labels = _labels([axes for _, axes in layout.values()], kept[0].channels)
+    labels = _labels([model for _, model in layout.values()], kept[0].channels)
     variables = {}
-    for variable, (name, axes) in layout.items():
+    for variable, (name, model) in layout.items():
+        axes = model.axes
         # The order of the channels in a source decides the order of its pairs, so all axes go by label.
         own = {axis: list(filter(set(axes[axis]).__contains__, labels[axis])) for axis in axes}
         values = np.empty((len(record), *(len(labels[axis]) for axis in own)))
         for job, places in rows.items():
             piece = job.features[part, name].pop(variable, None)
             values[places] = _padded(_arranged(piece, own, f"{job.source.name}: {variable}"), own, labels)
-        variables[variable] = xr.Variable(("epoch", *axes), values, attrs={"axes": " ".join(axes)})
+        variables[variable] = xr.Variable(("epoch", *axes), values, attrs=model.declaration)
     return xr.Dataset(variables, coordinates | {axis: np.array(every) for axis, every in labels.items()})
 
 
-def _layout(features: Mapping[str, Mapping[str, Labelled]]) -> dict[str, tuple[str, Axes]]:
-    """Each variable's feature and axes."""
-    layout: dict[str, tuple[str, Axes]] = {}
+def _layout(features: Mapping[str, Mapping[str, Labelled]]) -> dict[str, tuple[str, Labelled]]:
+    """Each variable's feature, and its axes and kind without its values."""
+    layout: dict[str, tuple[str, Labelled]] = {}
     for name, variables in features.items():
         for variable, piece in variables.items():
             if variable in layout:
@@ -103,17 +105,19 @@ def _layout(features: Mapping[str, Mapping[str, Labelled]]) -> dict[str, tuple[s
                     f"features.{layout[variable][0]} and features.{name} both give a variable {variable}. "
                     "Keep one of them, or rename the variable."
                 )
-            layout[variable] = name, piece.axes
+            layout[variable] = name, replace(piece, values=np.empty(0))
     return layout
 
 
-def _labels(every_axes: Sequence[Axes], channels: Sequence[str]) -> dict[str, list[Any]]:
+def _labels(variables: Sequence[Labelled], channels: Sequence[str]) -> dict[str, list[Any]]:
     """The labels of each dimension, over all variables that have it."""
     labels: dict[str, list[Any]] = {}
-    for axes in every_axes:
-        for axis, own in axes.items():
+    orders: dict[str, Sequence[str]] = {"band": WAVELET_BANDS}
+    for variable in variables:
+        orders |= dict.fromkeys(variable.channel_axes or (), channels)
+        for axis, own in variable.axes.items():
             labels[axis] = list(dict.fromkeys([*labels.get(axis, ()), *own]))
-    for axis, order in (("band", WAVELET_BANDS), ("channel", channels), ("channel2", channels)):
+    for axis, order in orders.items():
         if axis in labels and set(labels[axis]) <= set(order):
             labels[axis].sort(key=order.index)
     return labels

@@ -14,7 +14,7 @@ import numpy as np
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.epochs import Labelled, Variables
 
-FORMAT = 1
+FORMAT = 2
 _FOLDER = "features"
 _OURS = re.compile(r"[0-9a-f]{32}\.entry(\.[0-9a-f]{32}\.partial)?")
 
@@ -27,9 +27,9 @@ def read_entry(cache_dir: Path, key: str) -> tuple[Any, Variables] | None:
             if header["format"] != FORMAT or header["key"] != key:
                 return None
             variables = {}
-            for number, (name, shape, axes) in enumerate(header["variables"]):
+            for number, (name, shape, axes, *declaration) in enumerate(header["variables"]):
                 values = np.frombuffer(archive.read(f"{number}.f64"), dtype="<f8").reshape(shape)
-                variables[name] = Labelled(values, {axis: tuple(labels) for axis, labels in axes})
+                variables[name] = Labelled(values, {axis: tuple(labels) for axis, labels in axes}, *declaration)
             return header["notes"], variables
     except Exception:  # Damage shows as any of a dozen errors, and the remedy is always to rebuild.
         return None
@@ -38,8 +38,8 @@ def read_entry(cache_dir: Path, key: str) -> tuple[Any, Variables] | None:
 def write_entry(cache_dir: Path, key: str, notes: Any, variables: Variables) -> None:
     """Raises OSError if the entry cannot be written, and then leaves nothing behind."""
     layout = [
-        (name, variable.values.shape, [(axis, list(labels)) for axis, labels in variable.axes.items()])
-        for name, variable in variables.items()
+        (name, each.values.shape, [(axis, list(own)) for axis, own in each.axes.items()], *_declaration(each))
+        for name, each in variables.items()
     ]
     header = json.dumps({"format": FORMAT, "key": key, "notes": notes, "variables": layout})
     path = _path(cache_dir, key)
@@ -54,6 +54,10 @@ def write_entry(cache_dir: Path, key: str, notes: Any, variables: Variables) -> 
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _declaration(variable: Labelled) -> tuple[Any, ...]:
+    return variable.kind, variable.channel_axes, variable.sfreq
 
 
 def cache_size(cache_dir: Path) -> tuple[int, int]:

@@ -2,14 +2,14 @@
 
 import mmap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from eegaffect.features.builtin import BuiltinFeature
-from eegaffect.features.epochs import Feature, Labelled, Variables
+from eegaffect.features.epochs import Feature, Variables
 from eegaffect.features.extraction.cache import read_entry, write_entry
 from eegaffect.features.extraction.per_source import BASELINES, TRIALS, compute_source
 from eegaffect.features.extraction.records import TrialRecord, packed, unpacked
@@ -108,7 +108,7 @@ class Job:
                         variable.values.shape, buffer=mmap.mmap(-1, variable.values.nbytes, access=mmap.ACCESS_COPY)
                     )
                     values[:] = variable.values
-                    variables[name] = Labelled(values, variable.axes)
+                    variables[name] = replace(variable, values=values)
         return self
 
     def _store(self, key: str, notes: object, variables: Variables) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from eegaffect.datasets.formats.timestamps import time_column
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.epochs import Feature
-from eegaffect.features.extraction.outputs import declares
+from eegaffect.features.extraction.outputs import declared
 from eegaffect.features.extraction.records import TrialRecord
 from eegaffect.preprocess.electrodes import MOST_ABSENT
 from eegaffect.preprocess.pipeline import TOO_SHORT, Preprocess
@@ -114,12 +114,12 @@ def warnings(records: Sequence[TrialRecord], features: Mapping[str, Feature], re
     durations = [duration for record in kept for duration in record.durations]
     without = sum(not record.has_baseline for record in kept)
     for name, feature in features.items():
-        if declares(feature, "grows_with_length") and max(durations) > min(durations) * _LENGTH_TOLERANCE:
+        if declared(feature, "grows_with_length") and max(durations) > min(durations) * _LENGTH_TOLERANCE:
             yield (
                 f"{name} grows with an epoch's length, which runs from {min(durations):g} to "
                 f"{max(durations):g} s, so a model can learn the length. Set preprocess.window or preprocess.crop."
             )
-        if declares(feature, "uses_baseline") and 0 < without < len(kept):
+        if declared(feature, "uses_baseline") and 0 < without < len(kept):
             yield f"{without} of {len(kept)} trials have no baseline, which changes their {name}."
 
 

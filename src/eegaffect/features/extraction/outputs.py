@@ -1,6 +1,6 @@
 """Calls any feature, built in or a user's, and checks what comes back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,35 +8,56 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from eegaffect.arrays import is_symmetric
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.builtin import BuiltinFeature
-from eegaffect.features.epochs import Epochs, Feature, Labelled, Variables
+from eegaffect.features.epochs import (
+    DIRECTED,
+    KINDS,
+    SIGNAL,
+    SPD,
+    SYMMETRIC,
+    Epochs,
+    Feature,
+    Labelled,
+    Variables,
+    kind_by_name,
+)
 
 EPOCH_COORDINATES = ("subject", "session", "trial", "onset", "duration", "record")
 _RESERVED = {"epoch", "channel", "channel2", "band", "pair", "lag", "part", *EPOCH_COORDINATES}
+FLAGS = ("uses_baseline", "mixes_channels", "grows_with_length")
 
 
-def declares(feature: Feature, attribute: str) -> bool:
-    """Whether a feature, or the function inside a partial one, has set a flag such as `uses_baseline`."""
-    inner = feature.func if isinstance(feature, partial) else None
-    return bool(getattr(feature, attribute, getattr(inner, attribute, False)))
+def declared(feature: Feature, attribute: str) -> Any:
+    """What a feature, or the function inside a partial one, has set `attribute` to, such as `uses_baseline`."""
+    inner = declared(feature.func, attribute) if isinstance(feature, partial) else None
+    return getattr(feature, attribute, inner)
 
 
 def variables_of(name: str, feature: Feature, epochs: Epochs) -> Variables:
     """The feature's variables, before any choice of bands."""
-    if epochs.baseline is not None and not declares(feature, "uses_baseline"):
+    if epochs.baseline is not None and not declared(feature, "uses_baseline"):
         # Otherwise its values would depend on which features it was fused with when they were cached.
         epochs = replace(epochs, baseline=None)
     if isinstance(feature, BuiltinFeature):
         return feature.compute(epochs)
-    result = feature(epochs)
-    outputs = result if isinstance(result, Mapping) else {name: result}
-    if not outputs:
+    if not (outputs := _outputs(name, feature, epochs)):
         raise EEGAffectError(f"features.{name} returned no variable. Return an array epoch × channel.")
-    return {str(key): _labelled(name, str(key), output, epochs) for key, output in outputs.items()}
+    variables = {}
+    for variable, output in outputs.items():
+        found = _with_channel_axes(name, feature, variable, _labelled(name, variable, output, epochs), epochs)
+        variables[variable] = _with_kind(name, variable, found, epochs)
+    return variables
+
+
+def _outputs(name: str, feature: Feature, epochs: Epochs) -> dict[str, Any]:
+    result = feature(epochs)
+    return {str(key): output for key, output in result.items()} if isinstance(result, Mapping) else {name: result}
 
 
 def _labelled(name: str, variable: str, output: Any, epochs: Epochs) -> Labelled:
+    """An axis that came without labels has a `range` of them."""
     if variable in _RESERVED or "/" in variable:
         raise EEGAffectError(
             f"features.{name} names a variable {variable}, which has a slash or is a coordinate of the cube. "
@@ -50,22 +71,82 @@ def _labelled(name: str, variable: str, output: Any, epochs: Epochs) -> Labelled
             f"features.{name} returned a {type(output).__name__} that is not an array of real numbers. "
             "Return an array epoch × channel, a DataArray, or a dict of those."
         ) from error
+    axes: dict[str, Sequence[Any]]
+    said = output.attrs if isinstance(output, xr.DataArray) else vars(output) if isinstance(output, Labelled) else {}
     if isinstance(output, Labelled):
-        axes = dict(output.axes)
+        axes = {axis: tuple(np.asarray(labels).tolist()) for axis, labels in output.axes.items()}
     elif isinstance(output, xr.DataArray):
-        axes = {str(axis): output[axis].values.tolist() for axis in output.dims[1:]}
-        if "channel" in axes and "channel" not in output.coords:
-            axes["channel"] = epochs.channels
+        axes = {
+            str(axis): tuple(output[axis].values.tolist()) if axis in output.coords else range(output.sizes[axis])
+            for axis in output.dims[1:]
+        }
     else:
         axes = {"channel": epochs.channels} if values.ndim > 1 else {}
         axes |= {f"{variable}_{axis}": range(values.shape[axis]) for axis in range(2, values.ndim)}
+    found = Labelled(values, axes, said.get("kind"), said.get("channel_axes"), said.get("sfreq"))
+    if unknown := [axis for axis in found.channel_axes or () if axis not in axes]:
+        raise EEGAffectError(
+            f"features.{name} has {unknown[0]} among the channel_axes of {variable}. Choose from {', '.join(axes)}."
+        )
+    axes |= {axis: epochs.channels for axis in found.channel_axes or () if axis != "pair" and type(axes[axis]) is range}
     expected = (len(epochs.data), *map(len, axes.values()))
     if values.shape != expected:
         raise EEGAffectError(
             f"features.{name} returned shape {values.shape}. "
             f"Return {' × '.join(['epoch', *axes])}, which is {expected} here."
         )
-    return Labelled(values, {axis: tuple(np.asarray(labels).tolist()) for axis, labels in axes.items()})
+    return found
+
+
+def _with_channel_axes(name: str, feature: Feature, variable: str, found: Labelled, epochs: Epochs) -> Labelled:
+    """An axis of electrodes that passed for another would carry those that were dropped into a model."""
+    axes, channel_axes = dict(found.axes), list(found.channel_axes or ())
+    for place, (axis, labels) in enumerate(found.axes.items(), start=1):
+        # Five values on five electrodes may be bands.
+        doubtful = type(labels) is range and len(labels) == len(epochs.channels) > 1
+        if doubtful and _length_with_fewer_channels(name, feature, variable, place, epochs) != len(labels):
+            axes[axis] = epochs.channels
+        if set(axes[axis]) <= set(epochs.channels):
+            channel_axes.append(axis)
+    channel_axes = [axis for axis in axes if axis in channel_axes]
+    return replace(found, axes={axis: tuple(labels) for axis, labels in axes.items()}, channel_axes=channel_axes)
+
+
+def _length_with_fewer_channels(name: str, feature: Feature, variable: str, axis: int, epochs: Epochs) -> int | None:
+    def fewer(own: Epochs) -> Epochs:
+        baseline = own.baseline and fewer(own.baseline)
+        return Epochs(own.data[:2, :-1], own.sfreq, own.channels[:-1], baseline, own.stands_for)
+
+    try:
+        output = _outputs(name, feature, fewer(epochs))[variable]
+        return np.shape(output.values if isinstance(output, Labelled) else output)[axis]
+    except Exception:  # A plug-in that needs every electrode may fail in any way.
+        return None
+
+
+def _with_kind(name: str, variable: str, found: Labelled, epochs: Epochs) -> Labelled:
+    kind, sfreq = (found.kind, found.sfreq) if found.kind else kind_by_name(variable, found.axes)
+    axes, channel_axes, values = list(found.axes), list(found.channel_axes or ()), found.values
+    fault = None
+    if kind not in (None, *KINDS):
+        fault = "there is no such kind"
+    elif kind == SIGNAL and (len(axes) != 2 or channel_axes != axes[:1]):
+        fault = "it is not epoch × channel × sample"
+    elif kind == DIRECTED and len(channel_axes) != 2:
+        fault = "it does not have two axes of channels"
+    elif kind in (SYMMETRIC, SPD):
+        if len(axes) < 2 or channel_axes != axes[-2:] or found.axes[axes[-1]] != found.axes[axes[-2]]:
+            fault = "it does not have the same channels on its last two axes"
+        elif np.isfinite(values).all() and not is_symmetric(values, -2, -1, tolerance=1e-5):
+            fault = "it is not symmetric, so half of it would be lost"
+        elif kind == SPD and np.isfinite(values).all() and np.linalg.eigvalsh(values).min() <= 0:
+            fault = "it is not positive definite, which a little shrinkage would mend"
+    if fault:
+        raise EEGAffectError(
+            f"features.{name} gives {variable} as kind {kind}, but {fault}. Change it, or declare another kind: "
+            f"{', '.join(KINDS)}."
+        )
+    return replace(found, kind=kind, sfreq=float(sfreq or epochs.sfreq) if kind == SIGNAL else None)
 
 
 def joined(name: str, batches: list[Variables]) -> Variables:
@@ -80,7 +161,7 @@ def joined(name: str, batches: list[Variables]) -> Variables:
                 f"features.{name} gave NaN or infinity in {variable}. Check that the samples are in µV; "
                 "a feature of your own must give finite values, for a flat channel too."
             )
-        result[variable] = Labelled(values, first.axes)
+        result[variable] = replace(first, values=values)
     return result
 
 

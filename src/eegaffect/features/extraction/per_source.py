@@ -10,9 +10,9 @@ import numpy as np
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.covariance import relative_to
-from eegaffect.features.epochs import Epochs, Feature, Labelled, Variables
+from eegaffect.features.epochs import SPD, Epochs, Feature, Labelled, Variables
 from eegaffect.features.extraction.artefacts import artefact_power
-from eegaffect.features.extraction.outputs import declares, joined, variables_of
+from eegaffect.features.extraction.outputs import declared, joined, variables_of
 from eegaffect.features.extraction.records import TrialRecord
 from eegaffect.features.extraction.signature import signature
 from eegaffect.features.time_domain import variance
@@ -53,7 +53,7 @@ class _Collector:
         self.batches: dict[tuple[str, str], list[Variables]] = defaultdict(list)
         self.channels: tuple[str, ...] = ()
         self.reads_baseline = baselines or preprocess.baseline
-        self.reads_baseline |= any(declares(feature, "uses_baseline") for feature in features.values())
+        self.reads_baseline |= any(declared(feature, "uses_baseline") for feature in features.values())
 
     def add(self, item: Trial | LeftOut) -> None:
         if isinstance(item, LeftOut):
@@ -164,9 +164,8 @@ def _corrected(name: str, variable: Labelled, resting: Labelled) -> Labelled:
             "corrected. Give a longer baseline, or set preprocess.baseline=false."
         )
     mean = resting.values.mean(axis=0)
-    if name == "covariance":
-        return Labelled(relative_to(variable.values, mean), variable.axes)
-    return Labelled(variable.values - mean, variable.axes)
+    values = relative_to(variable.values, mean) if variable.kind == SPD else variable.values - mean
+    return replace(variable, values=values)
 
 
 def _batches(cleaned: Cleaned) -> Iterator[FloatArray]:

@@ -1,15 +1,16 @@
 """The cube as the matrix that a model sees, with a name for every column."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import compress, product
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from eegaffect.arrays import BoolArray, FloatArray
+from eegaffect.arrays import BoolArray, FloatArray, is_symmetric
 from eegaffect.errors import EEGAffectError
+from eegaffect.features.epochs import CHANNEL_AXES, DIRECTED, SPD, SYMMETRIC, VALUES, kind_by_name
 
 
 @dataclass(frozen=True)
@@ -26,19 +27,33 @@ class Column:
         Its electrode, or two for a pair and for an entry of a covariance matrix.
     band : str or None
         Its band, where it has one.
+    kind : str, optional
+        That of its variable, as in `Labelled`.
+    sfreq : float, optional
+        The sampling frequency in Hz, if it is a sample of a signal.
+    position : tuple of int
+        Its index along each axis of its variable, with the row and column of a symmetric matrix last.
     """
 
     name: str
     variable: str
     channels: tuple[str, ...]
     band: str | None
+    kind: str | None = field(default=None, compare=False)
+    sfreq: float | None = field(default=None, compare=False)
+    position: tuple[int, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if self.kind is None:
+            object.__setattr__(self, "kind", SPD if self.variable == "covariance" else VALUES)
 
 
 def to_table(cube: xr.Dataset) -> tuple[FloatArray, tuple[Column, ...]]:
     """A cube as the matrix that a model sees, variable after variable.
 
-    Bands that a variable does not have are left out. A covariance gives its upper triangle in the order of
-    `numpy.triu_indices`, band after band.
+    Bands that a variable does not have are left out. A symmetric matrix, such as a covariance, gives its upper
+    triangle in the order of `numpy.triu_indices`, band after band. A matrix on ``channel`` and ``channel2`` that
+    declares no kind counts as symmetric only if its values are.
 
     Parameters
     ----------
@@ -56,19 +71,32 @@ def to_table(cube: xr.Dataset) -> tuple[FloatArray, tuple[Column, ...]]:
     blocks: list[FloatArray] = []
     columns: list[Column] = []
     for name, variable in cube.data_vars.items():
-        # Choosing a single label drops its dimension, but the columns keep their names.
-        own = variable.attrs.get("axes", "").split()
-        axes = [*own, *(str(axis) for axis in variable.dims if axis != rows and axis not in own)]
-        axes = [axis for axis in axes if axis in variable.dims or axis in variable.coords]
-        variable = variable.expand_dims([axis for axis in axes if axis not in variable.dims])
-        variable = variable.transpose(..., *axes)
-        values, labels = (_triangle if "channel2" in axes else _flat)(variable, axes)
+        values, own = _flattened(str(name), variable, rows)
         present = _present(values)
         blocks.append(values if present.all() else values[:, present])
-        columns += (_column(str(name), tuple(axes), *each) for each in compress(labels, present))
+        columns += compress(own, present)
     if not columns:
         raise EEGAffectError("The cube has no feature in the chosen channels and bands. Choose others.")
     return np.concatenate(blocks, axis=1, dtype=np.float64), tuple(columns)
+
+
+def table_like(cube: xr.Dataset, names: Sequence[str]) -> tuple[FloatArray, tuple[Column, ...]] | None:
+    """The table with the columns that an earlier one had, or None if the cube lacks any."""
+    # Whether an undeclared matrix is symmetric was settled by the earlier table, and not by these few epochs.
+    whole = {
+        name: each.assign_attrs(kind=DIRECTED)
+        for name, each in cube.data_vars.items()
+        if "channel2" in each.dims and "kind" not in each.attrs
+    }
+    X, columns = to_table(cube.assign(whole) if whole else cube)
+    if tuple(column.name for column in columns) == tuple(names):
+        return X, columns
+    # Models of formats 1 and 2 numbered every axis of a plain array but the first.
+    places = {"/".join([c.variable, *c.channels[:1], *map(str, c.position[1:])]): at for at, c in enumerate(columns)}
+    places |= {column.name: at for at, column in enumerate(columns)}
+    if not places.keys() >= set(names):
+        return None
+    return X[:, [places[name] for name in names]], tuple(columns[places[name]] for name in names)
 
 
 def _present(values: FloatArray) -> BoolArray:
@@ -78,31 +106,59 @@ def _present(values: FloatArray) -> BoolArray:
     return ~absent
 
 
-def _flat(variable: xr.DataArray, axes: list[str]) -> tuple[FloatArray, list[tuple[Any, ...]]]:
-    labels = list(product(*(variable[axis].values.tolist() for axis in axes)))
-    n_rows = variable.shape[0] if variable.ndim > len(axes) else 1
-    return variable.values.reshape(n_rows, len(labels)), labels
+def _flattened(name: str, variable: xr.DataArray, rows: str | None) -> tuple[FloatArray, Sequence[Column]]:
+    # Choosing a single label drops its dimension, but the columns keep their names.
+    own = variable.attrs.get("axes", "").split()
+    axes = [*own, *(str(axis) for axis in variable.dims if axis != rows and axis not in own)]
+    axes = [axis for axis in axes if axis in variable.dims or axis in variable.coords]
+    variable = variable.expand_dims([axis for axis in axes if axis not in variable.dims]).transpose(..., *axes)
+    declared = variable.attrs.get("channel_axes", " ".join(CHANNEL_AXES)).split()
+    channel_axes = tuple(axis for axis in axes if axis in declared)
+    kind, sfreq = _kind(name, variable, axes, channel_axes)
+    if kind in (SYMMETRIC, SPD):
+        # Choosing channels along one side of the matrices chooses them along both.
+        first, second = (variable[axis].values.tolist() for axis in channel_axes)
+        if first != second:
+            common = [channel for channel in first if channel in second]
+            variable = variable.sel(dict.fromkeys(channel_axes, common))
+    labels = tuple((axis, tuple(map(str, variable[axis].values.tolist()))) for axis in axes)
+    kept, columns = _columns(name, labels, channel_axes, kind, sfreq)
+    values = variable.values.reshape(variable.shape[0] if variable.ndim > len(axes) else 1, len(kept))
+    return values if kept.all() else values.compress(kept, axis=1), columns
 
 
-def _triangle(variable: xr.DataArray, axes: list[str]) -> tuple[FloatArray, list[tuple[Any, ...]]]:
-    """Choosing channels along one side of the matrices chooses them along both."""
-    sides = {axis: variable[axis].values.tolist() for axis in ("channel", "channel2")}
-    channels = [channel for channel in sides["channel"] if channel in sides["channel2"]]
-    if any(side != channels for side in sides.values()):
-        variable = variable.sel(channel=channels, channel2=channels)
-    values, labels = _flat(variable, axes)
-    first, second = axes.index("channel"), axes.index("channel2")
-    rank = {channel: number for number, channel in enumerate(channels)}
-    upper = [rank[each[first]] <= rank[each[second]] for each in labels]
-    return values.compress(upper, axis=1), list(compress(labels, upper))
+def _kind(name: str, variable: xr.DataArray, axes: list[str], channel_axes: Sequence[str]) -> tuple[str, float | None]:
+    if "kind" in variable.attrs:
+        return variable.attrs["kind"], variable.attrs.get("sfreq")
+    labels = {axis: variable[axis].values.tolist() for axis in axes}
+    kind, sfreq = kind_by_name(name, labels)
+    if kind or len(channel_axes) != 2:
+        return kind or VALUES, sfreq
+    square = set(channel_axes) == {"channel", "channel2"} and labels["channel"] == labels["channel2"]
+    symmetric = square and is_symmetric(variable.values, *variable.get_axis_num(channel_axes))
+    return SYMMETRIC if symmetric else DIRECTED, None
 
 
 # A live model names the same columns every second, which took longer than computing them.
-@lru_cache(maxsize=2**16, typed=True)
-def _column(variable: str, axes: tuple[str, ...], *labels: Any) -> Column:
-    at = dict(zip(axes, map(str, labels), strict=True))
-    channels = tuple(at.pop(axis) for axis in ("channel", "channel2") if axis in at)
-    if "pair" in at:
-        channels = tuple(at.pop("pair").split("-"))
-    name = "/".join([variable, *(["-".join(channels)] if channels else []), *at.values()])
-    return Column(name, variable, channels, at.get("band"))
+@lru_cache(maxsize=32)
+def _columns(
+    variable: str,
+    labels: tuple[tuple[str, tuple[str, ...]], ...],
+    channel_axes: tuple[str, ...],
+    kind: str,
+    sfreq: float | None,
+) -> tuple[BoolArray, tuple[Column, ...]]:
+    """Which of a variable's values become columns, and those columns."""
+    axes, triangle = dict(labels), kind in (SYMMETRIC, SPD)
+    order = sorted(axes, key=lambda axis: triangle and axis in channel_axes)
+    kept, columns = [], []
+    for indices in product(*(range(len(own)) for own in axes.values())):
+        index = dict(zip(axes, indices, strict=True))
+        position, at = tuple(index[axis] for axis in order), {axis: axes[axis][index[axis]] for axis in axes}
+        kept.append(not triangle or position[-2] <= position[-1])
+        if kept[-1]:
+            channels = at["pair"].split("-") if "pair" in channel_axes else [at[axis] for axis in channel_axes]
+            joined = "-".join(at.pop(axis) for axis in CHANNEL_AXES if axis in at)
+            name = "/".join([variable, *filter(None, [joined]), *at.values()])
+            columns.append(Column(name, variable, tuple(channels), at.get("band"), kind, sfreq, position))
+    return np.array(kept, dtype=bool), tuple(columns)

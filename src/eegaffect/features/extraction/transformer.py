@@ -13,7 +13,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.features.extraction.cube import extract_trials
 from eegaffect.features.extraction.inputs import UNTOUCHED, Features, as_trials, by_name, warn_about
 from eegaffect.features.extraction.records import Extraction
-from eegaffect.features.extraction.table import to_table
+from eegaffect.features.extraction.table import table_like, to_table
 from eegaffect.preprocess import Preprocess
 
 
@@ -68,7 +68,9 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> FloatArray:
         check_is_fitted(self)
         extraction = self._extract(X, replace(self.preprocess or UNTOUCHED, channels=self.channels_))
-        return _mean_of_windows(to_table(extraction.cube)[0], extraction)
+        if (found := table_like(extraction.cube, self.get_feature_names_out().tolist())) is None:
+            raise EEGAffectError("X gives other features than it did in fit. Give epochs of the same length and rate.")
+        return _mean_of_windows(found[0], extraction)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         check_is_fitted(self)

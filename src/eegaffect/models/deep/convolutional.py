@@ -6,10 +6,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import DROPOUT, POSITIVE, accepts, whole
 
-_EEGNET, _SHALLOW = (defaults(f"classifier/{name}")["module"] for name in ("eegnet", "shallow_convnet"))
 # The rate at which EEGNet's paper counts its samples.
 _EEGNET_SFREQ = 128
 _SMALLEST_POWER = 1e-6
@@ -43,10 +41,10 @@ class EEGNet(nn.Module):
         n_outputs: int,
         n_times: int,
         sfreq: float,
-        F1: int = _EEGNET["F1"],
-        D: int = _EEGNET["D"],
-        kernel: float = _EEGNET["kernel"],
-        drop_prob: float = _EEGNET["drop_prob"],
+        F1: int = 8,
+        D: int = 2,
+        kernel: float = 0.5,
+        drop_prob: float = 0.25,
     ) -> None:
         super().__init__()
         maps, pool = F1 * D, _samples(4 / _EEGNET_SFREQ, sfreq)
@@ -97,11 +95,11 @@ class ShallowConvNet(nn.Module):
         n_outputs: int,
         n_times: int,
         sfreq: float,
-        n_filters: int = _SHALLOW["n_filters"],
-        kernel: float = _SHALLOW["kernel"],
-        pool: float = _SHALLOW["pool"],
-        stride: float = _SHALLOW["stride"],
-        drop_prob: float = _SHALLOW["drop_prob"],
+        n_filters: int = 40,
+        kernel: float = 0.1,
+        pool: float = 0.3,
+        stride: float = 0.06,
+        drop_prob: float = 0.5,
     ) -> None:
         super().__init__()
         length, span, step = (_samples(seconds, sfreq) for seconds in (kernel, pool, stride))

@@ -33,7 +33,7 @@ def has_a_gpu() -> bool:
 
 @contextmanager
 def repeatable(seed: int, device: torch.device | None = None) -> Iterator[None]:
-    """Seeded, and on one thread: more would round differently, and hang a forked worker. The caller's state returns."""
+    """Seeded, and on one thread: more would round differently. The caller's state returns."""
     with _TURN, torch.random.fork_rng(devices=[]):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)

@@ -8,10 +8,8 @@ import torch
 from scipy.spatial.distance import cdist
 from torch import Tensor, nn
 
-from eegaffect.settings.defaults import defaults
 from eegaffect.settings.rules import DROPOUT, accepts, whole
 
-_DEFAULTS = defaults("classifier/dgcnn")["module"]
 _NEIGHBOURS = 5
 # An electrode may lose all of its edges.
 _SMALLEST_DEGREE = 1e-5
@@ -44,10 +42,10 @@ class DGCNN(nn.Module):
         n_outputs: int,
         n_times: int,
         chs_info: Sequence[Mapping[str, Any]] | None = None,
-        n_filters: int = _DEFAULTS["n_filters"],
-        order: int = _DEFAULTS["order"],
-        n_hidden: int = _DEFAULTS["n_hidden"],
-        drop_prob: float = _DEFAULTS["drop_prob"],
+        n_filters: int = 64,
+        order: int = 2,
+        n_hidden: int = 256,
+        drop_prob: float = 0.5,
     ) -> None:
         super().__init__()
         self.order = order

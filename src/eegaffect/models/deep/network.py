@@ -1,10 +1,10 @@
 """Any torch module with braindecode's constructor, as a scikit-learn classifier."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from inspect import Parameter, signature
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import safetensors.numpy
@@ -20,10 +20,10 @@ from eegaffect.arrays import FloatArray, IntArray, SingleArray
 from eegaffect.channels import positions
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column
+from eegaffect.models.columns import by_channel
 from eegaffect.models.deep.devices import chosen_device, has_a_gpu, repeatable
 from eegaffect.models.deep.training import Schedule, logits, stopping_split, train
-from eegaffect.models.signals import Layout, layout_of
-from eegaffect.settings.defaults import defaults
+from eegaffect.models.estimators import Needs
 from eegaffect.settings.rules import (
     CLASS_WEIGHT,
     DEVICE,
@@ -38,9 +38,10 @@ from eegaffect.settings.rules import (
 )
 from eegaffect.shell import one_line
 
-_DEFAULTS = defaults("classifier/network")
 # In standard deviations. An electrode's pop must not decide a batch.
 _FURTHEST = 20
+# The samples that one core takes through a small convolutional network and back in a second.
+_SAMPLES_A_SECOND = 1e9 / 60
 _SIZES = ("n_chans", "n_outputs", "n_times")
 _FROM_THE_DATA = (*_SIZES, "sfreq", "chs_info")
 
@@ -93,20 +94,20 @@ class Network(ClassifierMixin, BaseEstimator):
         `loss`, `held_out_loss` and `held_out_balanced_accuracy` after each pass, and the number of the `best` one.
     """
 
-    is_network = True
+    __metadata_request__fit: ClassVar = {"groups": True}
 
     def __init__(
         self,
         module: Any,
-        max_epochs: int = _DEFAULTS["max_epochs"],
-        patience: int | None = _DEFAULTS["patience"],
-        held_out: float = _DEFAULTS["held_out"],
-        batch_size: int = _DEFAULTS["batch_size"],
-        lr: float = _DEFAULTS["lr"],
-        weight_decay: float = _DEFAULTS["weight_decay"],
-        class_weight: str | None = defaults("config")["class_weight"],
-        device: str = _DEFAULTS["device"],
-        random_state: int = defaults("config")["seed"],
+        max_epochs: int = 100,
+        patience: int | None = 15,
+        held_out: float = 0.2,
+        batch_size: int = 32,
+        lr: float = 0.001,
+        weight_decay: float = 0.0,
+        class_weight: str | None = "balanced",
+        device: str = "auto",
+        random_state: int = 0,
     ) -> None:
         self.module = module
         self.max_epochs = max_epochs
@@ -154,8 +155,8 @@ class Network(ClassifierMixin, BaseEstimator):
         check_consistent_length(y, groups)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
-        layout = layout_of(columns) if columns else Layout(_in_order(values), (), sfreq)
-        self.positions_, self.channels_, self.sfreq_ = layout.positions, layout.channels, layout.sfreq
+        self.positions_, self.channels_ = by_channel(columns) if columns else (_in_order(values), ())
+        self.sfreq_ = columns[0].sfreq if columns else sfreq
         values, rows = self._arranged(values), np.arange(len(codes))
         split = rows, rows[:0]
         if self.patience is not None:
@@ -211,10 +212,37 @@ class Network(ClassifierMixin, BaseEstimator):
             self._module = module.eval()
         return self._module
 
-    @property
-    def cannot_be_forked(self) -> bool:
-        """Once torch has trained beside a GPU, a forked copy of the process cannot, even on the CPU."""
-        return has_a_gpu() or self.device == "mps"
+    def fit_needs(self) -> Needs:
+        passes = min(self.max_epochs, self.patience or self.max_epochs)
+        return Needs(
+            takes="channels",
+            seconds=lambda n_rows, n_columns: n_rows * n_columns * passes / _SAMPLES_A_SECOND,
+            slow_warning=(
+                "Without a GPU, training {n_fits} networks on {n_rows:,.0f} epochs may take {hours:,.1f} hours of one "
+                "core or several times that. Fewer folds or channels shorten it."
+            ),
+            # Workers would share one GPU, and its memory.
+            one_at_a_time=self.device != "cpu" and (self.device != "auto" or has_a_gpu()),
+            # Inner folds may stop sooner than the last fit does, and what mends their doubt would make it too sure.
+            max_inverse_temperature=1.0,
+            training_warnings=self._training_warnings,
+        )
+
+    def _training_warnings(self, histories: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+        """Where early stopping could not do its job."""
+        if self.patience is None:
+            return
+        if unstopped := sum(not history["held_out_loss"] for history in histories):
+            yield (
+                f"{unstopped} of the {len(histories)} networks had too few groups of each class to hold some out, and "
+                "made every pass without early stopping. Record more trials, or give validation=loso."
+            )
+        cut_short = sum(history["best"] == len(history["held_out_loss"]) for history in histories)
+        if cut_short > len(histories) / 2:
+            yield (
+                f"{cut_short} of the {len(histories)} networks were still improving at their last pass. "
+                "Raise classifier.max_epochs."
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         """The module as its class and keys, which `--trust` can judge, and without the live copy."""

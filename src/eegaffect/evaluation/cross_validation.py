@@ -1,0 +1,213 @@
+"""A task fitted, scored and audited under its folds. It starts from a cube and its metadata, and knows no file."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegaffect.evaluation.audit import design
+from eegaffect.evaluation.audit.leaks import guard
+from eegaffect.evaluation.audit.permutation import refitted_p_value
+from eegaffect.evaluation.audit.review import review
+from eegaffect.evaluation.audit.verdict import verdict
+from eegaffect.evaluation.calibration_curves import calibration_summary
+from eegaffect.evaluation.fitting.outcomes import FinalFit, FoldResult, final_folds, fit_final, pooled, score_fold
+from eegaffect.evaluation.fitting.task import Task
+from eegaffect.evaluation.protocols import Fold
+from eegaffect.evaluation.recipe import ELECTRODES, Recipe
+from eegaffect.evaluation.search.electrodes import check_electrode_search
+from eegaffect.evaluation.search.nested import Job, search_and_fit
+from eegaffect.evaluation.search.settings import Choice, failure_warnings
+from eegaffect.evaluation.search.space import Search
+from eegaffect.evaluation.stats.certainty import interval, p_value, widening_of
+from eegaffect.evaluation.stats.scores import Predictions
+from eegaffect.models.decoder import columns_of
+from eegaffect.models.passes import showing_passes
+from eegaffect.parallel import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """`details` is its part of `run.json`. `recipes` has the one that each fold chose, then those of the `finals`."""
+
+    metrics: dict[str, float]
+    predictions: pd.DataFrame
+    details: dict[str, Any]
+    recipes: list[Recipe]
+    finals: list[FinalFit]
+
+
+def cross_validate(
+    task: Task,
+    folds: Sequence[Fold],
+    search: Search,
+    *,
+    refit: bool = True,
+    n_jobs: int = 1,
+    progress: Progress | None = None,
+    warn: Callable[[str], None] = lambda message: None,
+    simulated: bool = False,
+) -> CrossValidation:
+    """`folds` are from `plan_folds`. The other arguments are those of `evaluate`."""
+    base, recipe, protocol = task.base, task.recipe, task.protocol
+    check_electrode_search(search, recipe.electrodes or base.channels)
+    shared_signal = guard(base, folds, protocol)
+    notes = [
+        *(finding["message"] for finding in shared_signal),
+        *design.design_warnings(base.epochs, folds, protocol, recipe),
+        *design.slow_fit_hint(task, folds, (1 + 2 * search.n_steps) * (1 + protocol.permutations)),
+    ]
+    for note in notes:
+        warn(note)
+
+    jobs: list[Job] = [(fit_final, fold) for fold in final_folds(task, folds)] if refit else []
+    with showing_passes(progress) as shown:
+        outcomes = search_and_fit(task, search, jobs + [(score_fold, fold) for fold in folds], n_jobs, shown)
+    for_models, for_folds = outcomes[: len(jobs)], outcomes[len(jobs) :]
+    finals, results = [final for _, final in for_models], [result for _, result in for_folds]
+    predictions = pooled(results, task.classes)
+    metrics = (
+        predictions.metrics() | _inference(task, folds, search, predictions, n_jobs, progress) | _sizes(task, folds)
+    )
+    calibration = None
+    if shortened := [result.shortened for result in results if result.shortened]:
+        more, calibration = calibration_summary(shortened, predictions, recipe.preprocess)
+        metrics |= more
+    if search:
+        metrics["inner_best"] = float(np.mean([choice.score or 0.0 for choice, _ in for_folds]))
+
+    more_notes = failure_warnings([choice for choice, _ in outcomes])
+    more_notes += [
+        "The saved model's probabilities are not calibrated, so they may be too sure or too doubtful. The scores are "
+        f"not affected. Calibration needs fits on a part of the data, and there: {final.why_uncalibrated}"
+        for final in finals
+        if final.why_uncalibrated
+    ][:1]
+    if task.needs.training_warnings:
+        more_notes += task.needs.training_warnings([history for result in results for history in result.histories])
+    for note in more_notes:
+        warn(note)
+    chosen = [task.recipe_with(choice.settings) for choice, _ in (*for_folds, *for_models)]
+    audit = review(task, folds, chosen, predictions, metrics)
+    metrics |= {f"control/{control['kind']}": control["balanced_accuracy"] for control in audit.controls}
+    findings = sorted([*shared_signal, *audit.findings], key=lambda finding: not finding["serious"])
+    applies = {
+        "simulated": simulated,
+        "leaky": protocol.leaky,
+        "calibrated": protocol.calibration_trials,
+        "transductive": recipe.alignment is not None and recipe.alignment.transductive,
+    }
+    marks = [mark for mark, value in applies.items() if value]
+    details: dict[str, Any] = {
+        "verdict": verdict(metrics, marks, findings),
+        "findings": findings,
+        "controls": audit.controls,
+        "marks": marks,
+        "warnings": notes + more_notes,
+        "protocol": protocol.name,
+        "channels": list(base.channels),
+        "classes": list(task.classes),
+        "confusion": predictions.confusion().tolist(),
+        "per_class": predictions.per_class().to_dict("records"),
+        "per_subject": predictions.by("subject"),
+        "per_fold": predictions.by("fold"),
+        "calibration": calibration,
+        "selection": _selection_summary(results, finals),
+        "search": _search_summary(for_folds, for_models) if search else None,
+        "training": _training_summary(results, finals),
+        "fold_seconds": round(sum(result.seconds for result in results), 1),
+    }
+    return CrossValidation(metrics, predictions.table(), details, chosen, finals)
+
+
+def _inference(
+    task: Task, folds: Sequence[Fold], search: Search, predictions: Predictions, n_jobs: int, progress: Progress | None
+) -> dict[str, float]:
+    tally, protocol, rng = predictions.tally(), task.protocol, np.random.default_rng([task.seed, 2])
+    # Personal models make the resampled subjects independent of each other.
+    independent = folds[0].subject is not None and np.ptp(tally.subject) > 0
+    widening = 1.0 if independent else widening_of(protocol)
+    ends = [interval(getattr(tally, unit), tally, widening, rng) for unit in protocol.generalises_over or ["subject"]]
+    if protocol.permutations:
+        p = refitted_p_value(task, search, tally, n_jobs, progress)
+    else:
+        p = p_value(tally, protocol, rng)
+    return {"p_value": p, "ci_low": min(low for low, _ in ends), "ci_high": max(high for _, high in ends)}
+
+
+def _sizes(task: Task, folds: Sequence[Fold]) -> dict[str, float]:
+    base, electrodes = task.base, task.recipe.electrodes
+    return {
+        "n_subjects": base.epochs["subject"].nunique(),
+        "n_trials": base.epochs["record"].nunique(),
+        "n_blocks": base.epochs["block"].nunique(),
+        "n_epochs": len(base.epochs),
+        "n_channels": len(electrodes or base.channels),
+        "n_features": len(columns_of(base.columns, electrodes)),
+        "n_classes": len(task.classes),
+        "n_folds": len(folds),
+    }
+
+
+def _selection_summary(folds: Sequence[FoldResult], finals: Sequence[FinalFit]) -> dict[str, Any] | None:
+    """The saved models' features, best first, and the share of folds that chose each feature."""
+    ranks: dict[str, list[int]] = {}
+    for fold in folds:
+        for rank, name in enumerate(fold.selected, start=1):
+            ranks.setdefault(name, []).append(rank)
+    favourites = sorted(ranks, key=lambda name: (-len(ranks[name]), sum(ranks[name])))
+    if not favourites:
+        return None
+    return {
+        "models": {final.name: list(final.selected) for final in finals},
+        "folds": {fold.name: list(fold.selected) for fold in folds},
+        "share_of_folds": {name: len(ranks[name]) / len(folds) for name in favourites},
+        "mean_rank": {name: float(np.mean(ranks[name])) for name in favourites},
+    }
+
+
+def _training_summary(folds: Sequence[FoldResult], finals: Sequence[FinalFit]) -> dict[str, Any] | None:
+    """The history of each network, by its fold or model. A second one, for another axis of the labels, ends in `#2`."""
+
+    def named(name: str, histories: Iterable[Any]) -> dict[str, Any]:
+        return {f"{name}#{number}".removesuffix("#1"): each for number, each in enumerate(histories, start=1)}
+
+    summary: dict[str, Any] = {"folds": {}, "models": {}}
+    for fold in folds:
+        summary["folds"] |= named(fold.name, fold.histories)
+    for final in finals:
+        decoder = final.adaptable.group if final.adaptable else final.decoder
+        summary["models"] |= named(final.name, (each.history_ for each in decoder.head_.networks()))
+    return summary if summary["folds"] else None
+
+
+def _search_summary(
+    folds: Sequence[tuple[Choice, FoldResult]], finals: Sequence[tuple[Choice, FinalFit]]
+) -> dict[str, Any]:
+    choices = [choice for choice, _ in folds]
+    return {
+        "folds": {fold.name: asdict(choice) for choice, fold in folds},
+        "models": {final.name: asdict(choice) for choice, final in finals},
+        "stability": {
+            key: _stability(key, [choice.settings[key] for choice in choices]) for key in choices[0].settings
+        },
+    }
+
+
+def _stability(key: str, chosen: Sequence[Any]) -> str:
+    """In words, how much the folds agreed on one setting."""
+    if key == ELECTRODES:
+        counts = Counter(name for subset in chosen for name in subset)
+        sizes = [len(subset) for subset in chosen]
+        favourites = ", ".join(f"{name} ({count})" for name, count in counts.most_common(6))
+        size = f"{min(sizes)} to {max(sizes)}" if np.ptp(sizes) else sizes[0]
+        return f"{size} kept; most often, in {len(chosen)} folds: {favourites}"
+    value, count = Counter(f"{value:.3g}" if isinstance(value, float) else str(value) for value in chosen).most_common(
+        1
+    )[0]
+    if all(isinstance(value, float) for value in chosen) and count <= len(chosen) / 2:
+        return f"median {np.median(chosen):.3g}, from {min(chosen):.3g} to {max(chosen):.3g} over {len(chosen)} folds"
+    return f"{value} in {count} of {len(chosen)} folds"
