@@ -41,7 +41,7 @@ def test_short_work_stays_here_and_work_that_is_said_or_found_to_be_long_goes_to
     assert processes(lambda _: os.getpid(), cost=Cost(seconds=10)) == [False] * 4
     assert processes(lambda _: os.getpid(), cost=Cost(seconds=10, one_at_a_time=True)) == [True] * 4
     monkeypatch.setattr(parallel, "_SECONDS_WORTH_WAKING", 1e-3)
-    assert processes(lambda _: time.sleep(0.01) or os.getpid()) == [True, False, False, False]
+    assert processes(lambda _: time.sleep(0.01) or os.getpid()) == [True, True, False, False]
 
 
 def test_workers_follow_the_working_directory_and_a_plug_in_that_is_reloaded(tmp_path, monkeypatch, workers):

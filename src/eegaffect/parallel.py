@@ -33,6 +33,8 @@ _WORKER_BYTES = 2**29
 # New processes take seconds to import everything, so shorter work than this is not worth them.
 _SECONDS_WORTH_WORKERS = 6
 _SECONDS_WORTH_WAKING = 0.5
+# The first item also pays for imports and compiled kernels.
+_SECONDS_TO_WARM_UP = 2
 # joblib keeps its workers for this long after their last job.
 _IDLE_SECONDS = 300
 _last_workers: dict[str, Any] = {"setting": None, "time": 0.0}
@@ -103,8 +105,9 @@ def _on_this_machine(
     running = _last_workers["setting"] == setting and time.monotonic() - _last_workers["time"] < _IDLE_SECONDS
     took: list[float] = []
     while left := len(items) - len(took):
-        # The first item also pays for imports.
-        seconds = sum(took[1:]) / (len(took) - 1) if len(took) > 1 else max(cost.seconds, sum(took) / 4)
+        seconds = (
+            sum(took[1:]) / (len(took) - 1) if len(took) > 1 else max(cost.seconds, sum(took) - _SECONDS_TO_WARM_UP)
+        )
         if min(n_workers, left) > 1 and seconds * left > (_SECONDS_WORTH_WAKING if running else _SECONDS_WORTH_WORKERS):
             break
         started = time.monotonic()
