@@ -14,7 +14,7 @@ from benchmarks.shortcuts import added, clips, quietly
 from eegaffect import evaluation
 from eegaffect.datasets import simulated
 from eegaffect.datasets.in_memory import signal_digest
-from eegaffect.parallel import spread
+from eegaffect.parallel import parallel_map
 from eegaffect.trial import Dataset, Source, Trial, TrialInfo
 
 CHANNELS = ("Fp1", "Fp2", "F3", "F4", "T7", "T8", "O1", "O2")
@@ -152,7 +152,7 @@ def outcomes(effect: float, seed: int) -> list[dict[str, object]]:
 
 
 def shares(effect: float, n_datasets: int, n_jobs: int) -> pd.DataFrame:
-    every = spread(partial(outcomes, effect), range(n_datasets), name="", n_jobs=n_jobs)
+    every = parallel_map(partial(outcomes, effect), range(n_datasets), name="", n_jobs=n_jobs)
     runs, rows = pd.DataFrame(chain.from_iterable(every)), ["design", "protocol"]
     # Not chance: with no effect, a model of known people still learns who tends to rate high.
     expected = runs.groupby(rows)["balanced_accuracy"].transform("mean")

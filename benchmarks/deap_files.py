@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegaffect.datasets import simulated
-from eegaffect.parallel import spread
+from eegaffect.parallel import parallel_map
 from eegaffect.trial import Source
 
 FUSED = "features=[hjorth,band_power,wavelet_energy,lpc]"
@@ -17,7 +17,7 @@ def write_deap(root: Path, n_subjects: int, effect: float = 1.0) -> Path:
     """103 MB for each subject."""
     root.mkdir()
     sources = simulated(n_subjects, n_sessions=1, n_trials=40, duration=63, baseline=0, effect=effect).sources
-    list(spread(partial(_write_subject, root), list(enumerate(sources, 1)), name="", n_jobs=-1))
+    list(parallel_map(partial(_write_subject, root), list(enumerate(sources, 1)), name="", n_jobs=-1))
     return root
 
 

@@ -18,7 +18,7 @@ from eegaffect.datasets import dasps, files, from_trials, simulated
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import Recipe, Result, WithinSubject, evaluate
 from eegaffect.features import LPC
-from eegaffect.parallel import spread
+from eegaffect.parallel import parallel_map
 from eegaffect.preprocess import Preprocess
 from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
 
@@ -118,7 +118,7 @@ def pieces(trials: Trials, rng: Rng, strength: float) -> Dataset:
 
 
 # How each is planted, the kind of finding that it calls for, and the run that would be fooled by it.
-SHORTCUTS: dict[str, tuple[Callable[[Trials, Rng, float], Any], str, dict[str, Any]]] = {
+CONFOUNDS: dict[str, tuple[Callable[[Trials, Rng, float], Any], str, dict[str, Any]]] = {
     "pieces": (pieces, "block", {"validation": WithinSubject()}),
     "baseline": (own_baseline, "baseline", {"recipe": Recipe(Preprocess(baseline=True))}),
     "blinks": (partial(in_one_class, blinks), "artefact", {}),
@@ -131,7 +131,7 @@ SHORTCUTS: dict[str, tuple[Callable[[Trials, Rng, float], Any], str, dict[str, A
 
 
 def run_planted(name: str, trials: Trials, seed: int = 0, strength: float = 1.0, **changes: Any) -> Result:
-    plant, _, options = SHORTCUTS[name]
+    plant, _, options = CONFOUNDS[name]
     planted = plant(trials, np.random.default_rng(seed), strength)
     return quietly(planted if isinstance(planted, Dataset) else from_trials(planted), seed=seed, **options | changes)
 
@@ -148,7 +148,7 @@ def recordings(place: str) -> list[Trial]:
 
 def ending(place: str, name: str, job: tuple[float, int]) -> tuple[str, float]:
     """How the run ended, and its balanced accuracy."""
-    kind = SHORTCUTS[name][1]
+    kind = CONFOUNDS[name][1]
     try:
         result = run_planted(name, recordings(place), job[1], job[0])
     except EEGAffectError as error:
@@ -176,11 +176,11 @@ def main() -> None:
     parser.add_argument("--clean-seeds", type=int, default=100)
     parser.add_argument("--n-jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    each = partial(spread, name="", n_jobs=arguments.n_jobs)
+    each = partial(parallel_map, name="", n_jobs=arguments.n_jobs)
     jobs = [(strength, seed) for strength in (1.0, 0.25) for seed in range(arguments.seeds)]
     for place in (*arguments.datasets, None):
         print(place or "The default simulator")
-        for name in SHORTCUTS if place and jobs else ():
+        for name in CONFOUNDS if place and jobs else ():
             endings = each(partial(ending, place, name), jobs)
             print(f"  {name:<9}{', '.join(f'{how} ({score:.2f})' for how, score in endings)}", flush=True)
         with tempfile.TemporaryDirectory() as cache_dir:

@@ -1,4 +1,4 @@
-from eegaffect.process import start_quickly
+from eegaffect.machine import start_quickly
 
 # Before NumPy is imported: the tests already keep every core busy.
 start_quickly()

@@ -10,8 +10,8 @@ import pytest
 
 from eegaffect import parallel
 from eegaffect.errors import EEGAffectError
-from eegaffect.memory import free_bytes, held_to
-from eegaffect.parallel import Cost, spread
+from eegaffect.machine import free_bytes, held_to
+from eegaffect.parallel import Cost, parallel_map
 from tests.cli import background, wait_for
 
 GB = 2**30
@@ -26,7 +26,7 @@ def process_of(item):
 def test_results_keep_their_order_and_workers_share_the_memory_that_is_free(bytes_each, n_processes, workers):
     with held_to(2 * GB):
         items, processes, shares = zip(
-            *spread(process_of, range(40), name="", n_jobs=2, cost=Cost(memory=bytes_each)), strict=True
+            *parallel_map(process_of, range(40), name="", n_jobs=2, cost=Cost(memory=bytes_each)), strict=True
         )
     assert items == tuple(range(40))
     assert (os.getpid() in processes) == (n_processes == 1)
@@ -35,7 +35,7 @@ def test_results_keep_their_order_and_workers_share_the_memory_that_is_free(byte
 
 def test_short_work_stays_here_and_work_that_is_said_or_found_to_be_long_goes_to_workers(monkeypatch):
     def processes(work, **options):
-        return [process == os.getpid() for process in spread(work, range(4), name="", n_jobs=2, **options)]
+        return [process == os.getpid() for process in parallel_map(work, range(4), name="", n_jobs=2, **options)]
 
     assert processes(lambda _: os.getpid()) == [True] * 4
     assert processes(lambda _: os.getpid(), cost=Cost(seconds=10)) == [False] * 4
@@ -50,7 +50,9 @@ def test_workers_follow_the_working_directory_and_a_plug_in_that_is_reloaded(tmp
     for version in (1, 20):
         (tmp_path / "edited.py").write_text(f"import os\ndef work(_): return {version}, os.getcwd()")
         monkeypatch.delitem(sys.modules, "edited", raising=False)
-        assert set(spread(import_module("edited").work, range(2), name="", n_jobs=2)) == {(version, str(tmp_path))}
+        assert set(parallel_map(import_module("edited").work, range(2), name="", n_jobs=2)) == {
+            (version, str(tmp_path))
+        }
 
 
 def test_the_error_is_the_one_that_a_plain_loop_would_meet_first(workers):
@@ -60,7 +62,7 @@ def test_the_error_is_the_one_that_a_plain_loop_would_meet_first(workers):
             raise EEGAffectError(f"item {item}")
 
     with pytest.raises(EEGAffectError, match="item 1"):
-        list(spread(work, range(9), name="", n_jobs=2))
+        list(parallel_map(work, range(9), name="", n_jobs=2))
 
 
 @pytest.mark.parametrize(
@@ -69,14 +71,14 @@ def test_the_error_is_the_one_that_a_plain_loop_would_meet_first(workers):
 def test_a_worker_that_ends_early_is_one_clear_error(end, workers):
     own = os.getpid()
     with pytest.raises(EEGAffectError, match=r"worker process ended early.*n_jobs=1"):
-        list(spread(lambda _: time.sleep(0.1) if os.getpid() == own else end(), range(20), name="", n_jobs=2))
+        list(parallel_map(lambda _: time.sleep(0.1) if os.getpid() == own else end(), range(20), name="", n_jobs=2))
 
 
 def test_a_killed_run_leaves_no_worker_behind(tmp_path):
     code = (
-        "import os, time; from eegaffect.parallel import Cost, spread\n"
+        "import os, time; from eegaffect.parallel import Cost, parallel_map\n"
         "work = lambda _: (open(f'{os.getpid()}.pid', 'w'), time.sleep(300))\n"
-        "list(spread(work, range(2), name='', n_jobs=2, cost=Cost(300)))"
+        "list(parallel_map(work, range(2), name='', n_jobs=2, cost=Cost(300)))"
     )
     with background([sys.executable, "-c", code], tmp_path) as run:
         worker = wait_for(lambda: {int(path.stem) for path in tmp_path.glob("*.pid")} - {run.pid}).pop()
@@ -124,4 +126,4 @@ def test_work_that_cannot_be_sent_or_received_is_done_here(workers):
             return import_module, ("no_such_module",)
 
     for held in (threading.Lock(), Unreadable()):
-        assert set(spread(lambda _, held=held: os.getpid(), range(3), name="", n_jobs=2)) == {os.getpid()}
+        assert set(parallel_map(lambda _, held=held: os.getpid(), range(3), name="", n_jobs=2)) == {os.getpid()}

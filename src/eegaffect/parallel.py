@@ -20,8 +20,7 @@ from joblib.parallel import LokyBackend, ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.memory import free_bytes, held_to
-from eegaffect.process import start_quickly
+from eegaffect.machine import free_bytes, held_to, start_quickly
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -62,7 +61,7 @@ def on_one_thread(work: Callable[[Item], Result], item: Item) -> Result:
         return work(item)
 
 
-def spread(
+def parallel_map(
     work: Callable[[Item], Result],
     items: Sequence[Item],
     *,

@@ -1,4 +1,4 @@
-"""Text for a terminal: commands that the user can paste, and others' words made harmless."""
+"""Text for a terminal: commands to paste, others' words made harmless, and addresses without their passwords."""
 
 import os
 import re
@@ -40,3 +40,7 @@ def some(names: Iterable[str], most: int = 10) -> str:
     """The first few, with a sign if there are more."""
     every = list(names)
     return ", ".join([*every[:most], *["…"] * (len(every) > most)])
+
+
+def without_password(text: str) -> str:
+    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)

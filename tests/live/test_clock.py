@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegaffect.live.clock import StreamClock, other_rate
+from eegaffect.live.signal import StreamClock, other_rate
 
 SFREQ = 250
 

@@ -140,7 +140,7 @@ def test_a_classifier_with_a_splitter_can_be_searched_and_stored(tmp_path):
 
 def test_a_splitter_that_needs_every_subject_still_gives_a_model_and_says_that_it_is_not_calibrated():
     result = quietly(small(n_subjects=8), Recipe(classifier=grid().set_params(cv=GroupKFold(7))), refit=True)
-    assert "not calibrated" in result.warnings[-1] and result.model.member().sharpness == 1
+    assert "not calibrated" in result.warnings[-1] and result.model.member().inverse_temperature == 1
 
 
 def test_trials_reach_a_step_inside_a_pipeline_and_an_estimator_that_routes_nothing_still_fits():

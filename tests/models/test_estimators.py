@@ -16,7 +16,7 @@ from eegaffect.models import (
     PrincipalComponents,
     SvmHmm,
 )
-from eegaffect.models.calibration import fit_platt, fit_sharpness
+from eegaffect.models.calibration import fit_inverse_temperature, fit_platt
 from eegaffect.models.decoder import Head
 from eegaffect.models.ensemble import PerAxis
 
@@ -45,7 +45,7 @@ def test_calibration_undoes_overconfidence():
     rng = np.random.default_rng(0)
     logits = rng.normal(0, 0.7, size=(20_000, 3))
     y = (softmax(logits, axis=1).cumsum(axis=1) < rng.random((20_000, 1))).sum(axis=1)
-    assert fit_sharpness(softmax(2 * logits, axis=1), y, None) == pytest.approx(0.5, abs=0.03)
+    assert fit_inverse_temperature(softmax(2 * logits, axis=1), y, None) == pytest.approx(0.5, abs=0.03)
 
 
 def test_balancing_a_classifier_without_weights_equals_giving_it_equal_priors():

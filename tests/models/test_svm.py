@@ -4,7 +4,7 @@ from sklearn.datasets import make_classification
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC
 
-from eegaffect.memory import held_to
+from eegaffect.machine import held_to
 from eegaffect.models import KernelSVM, NystroemSVM, kernel_matrix, smo, svm
 from eegaffect.models.svm import SharedKernel
 

@@ -8,8 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eegaffect.commands.help import CommandParser
-from eegaffect.commands.model_options import print_own_test
-from eegaffect.commands.options import add_reading_options, add_trust_option, reading_options, trust_flags
+from eegaffect.commands.options import (
+    add_reading_options,
+    add_trust_option,
+    print_own_test,
+    reading_options,
+    trust_flags,
+)
 from eegaffect.commands.terminal import warn
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import command

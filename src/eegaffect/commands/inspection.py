@@ -9,10 +9,15 @@ from eegaffect.datasets import bids, files, read_recording
 from eegaffect.datasets.bids_folder import NoTrialsError
 from eegaffect.datasets.bids_layout import bids_root, find_recordings
 from eegaffect.datasets.cuts import cuts_of
-from eegaffect.datasets.folder import recordings_in, write_manifest
 from eegaffect.datasets.own_files import manifests_in
 from eegaffect.datasets.recordings import stated_channels
-from eegaffect.datasets.summary import is_manifest, summarise_dataset, summarise_recording
+from eegaffect.datasets.summary import (
+    is_manifest,
+    recordings_in,
+    summarise_dataset,
+    summarise_recording,
+    write_manifest,
+)
 from eegaffect.errors import EEGAffectError
 from eegaffect.preprocess.electrodes import bad_electrodes
 from eegaffect.trial import Dataset

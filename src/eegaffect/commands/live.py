@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eegaffect.commands.help import CommandParser
-from eegaffect.commands.model_options import add_model_options, loaded_model, print_own_test
+from eegaffect.commands.options import add_model_options, loaded_model, print_own_test
 from eegaffect.commands.streams import add_stream_options, number_from, print_streams, stream_options
 from eegaffect.commands.terminal import say, warn
 from eegaffect.errors import EEGAffectError
@@ -44,8 +44,7 @@ def run(argv: list[str]) -> int:
     arguments = _parser().parse_args(argv)
     options = stream_options(arguments)
 
-    from eegaffect.live.deciding import decisions
-    from eegaffect.live.decision_file import DecisionFile, check_output
+    from eegaffect.live.deciding import DecisionFile, check_output, decisions
     from eegaffect.live.lsl import connect
     from eegaffect.live.page import Page
     from eegaffect.live.signal import listening, stream_roles

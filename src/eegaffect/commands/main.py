@@ -12,7 +12,7 @@ from importlib import import_module
 from eegaffect import __version__
 from eegaffect.commands.help import COMMANDS, overview
 from eegaffect.errors import EEGAffectError, explain
-from eegaffect.process import start_quickly
+from eegaffect.machine import start_quickly
 from eegaffect.settings.rules import suggestion
 
 _IN_ASCII = {"µ": "u", "×": "x", "–": "-", "−": "-", "≥": ">=", "≤": "<=", "±": "+/-", "→": "->"}

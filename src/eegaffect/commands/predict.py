@@ -6,8 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eegaffect.commands.help import CommandParser
-from eegaffect.commands.model_options import add_model_options, loaded_model, print_own_test
-from eegaffect.commands.options import add_reading_options, reading_options, require_picture_format
+from eegaffect.commands.options import (
+    add_model_options,
+    add_reading_options,
+    loaded_model,
+    print_own_test,
+    reading_options,
+    require_picture_format,
+)
 from eegaffect.commands.terminal import warn
 from eegaffect.errors import EEGAffectError, explain
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eegaffect.commands.options import trust_flags
 from eegaffect.commands.terminal import print_paragraphs, print_table
-from eegaffect.runs.trusting import plug_ins_to_trust
+from eegaffect.runs.repeating import plug_ins_to_trust
 from eegaffect.shell import command, shown
 from eegaffect.store import run_folder
 from eegaffect.store.findings import spoken

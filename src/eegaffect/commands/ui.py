@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from eegaffect.commands.help import CommandParser
 from eegaffect.errors import EEGAffectError
-from eegaffect.store.addresses import without_password
+from eegaffect.shell import without_password
 from eegaffect.tracking.mlflow_run import mark_killed_runs
 from eegaffect.tracking.mlflow_store import (
     LOCAL_DATABASE,

@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegaffect.datasets.bids_layout import BidsRecording, bids_root, find_recordings
-from eegaffect.datasets.cuts import Cut, numbered, past_the_end, sources_of
-from eegaffect.datasets.events import EventChoice, Events
+from eegaffect.datasets.cuts import Cut, EventChoice, Events, numbered, past_the_end, sources_of
 from eegaffect.datasets.formats.marks import is_event
 from eegaffect.datasets.formats.options import ChannelNames, ReadingOptions
 from eegaffect.datasets.guards import FETCH_WITH, PathName

@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from eegaffect.datasets.guards import checked_size, reading
-from eegaffect.process import user_cache
+from eegaffect.machine import user_cache
 
 # A file system's clock is coarse, so a file this fresh could change again without its times moving.
 _SETTLED_NANOSECONDS = 3e9

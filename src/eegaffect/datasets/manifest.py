@@ -1,18 +1,21 @@
 """The manifest: a table with one row per trial. All of its faults are reported at once."""
 
 import math
+import os
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 from eegaffect.datasets.cuts import Cut
 from eegaffect.datasets.formats.options import ReadingOptions
-from eegaffect.datasets.locating import Locator
 from eegaffect.datasets.ratings import AFFECT, off_scale
-from eegaffect.datasets.tables.cells import MISSING, is_numeric, label_text, name_text, number
+from eegaffect.datasets.tables.cells import MISSING, is_numeric, label_text, name_text, number, tidy
 from eegaffect.datasets.tables.records import Table, read_table
 from eegaffect.datasets.tables.text import CODE_PAGES, WESTERN
 from eegaffect.errors import EEGAffectError
@@ -24,6 +27,44 @@ _KNOWN = (*REQUIRED, "label", "session", "trial", "baseline", *_NUMBERS)
 # These are names, and ratings as well where they hold numbers.
 _DESIGN = ("stimulus", "block")
 _MOST_FAULTS_SHOWN = 50
+
+
+class Locator:
+    """Looks names up from one folder, forgiving backslashes, letter case and the form of accents."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._listing = lru_cache(maxsize=None)(self._list)
+
+    @staticmethod
+    def _list(folder: Path) -> dict[str, list[Path]]:
+        entries: dict[str, list[Path]] = {}
+        for entry in folder.iterdir():
+            entries.setdefault(_folded(entry.name), []).append(entry)
+        return entries
+
+    def _walk(self, path: Path, parts: list[str]) -> Path | None:
+        try:
+            for part in parts:
+                if os.path.lexists(path / part):
+                    path /= part
+                elif len(matches := self._listing(path).get(_folded(part), [])) == 1:
+                    path = matches[0]
+                else:
+                    return None
+        except (OSError, ValueError):
+            return None
+        return path
+
+    def find(self, name: str) -> Path | None:
+        parts = re.split(r"[\\/]+", name)
+        if found := self._walk(self._folder if parts[0] else Path(self._folder.absolute().anchor), parts):
+            return found
+        if re.fullmatch("[A-Za-z]:", parts[0]):
+            # A drive of another computer: its folders may have been copied here from any level down.
+            tails = (self._walk(self._folder, parts[start:]) for start in range(1, len(parts)))
+            return next(filter(None, tails), None)
+        return None
 
 
 class Faults:
@@ -195,3 +236,7 @@ def read_manifest(
                 baseline=baseline and baseline.parent.resolve() / baseline.name,
             )
     return Manifest(cuts, labels, warnings + _doubts(path, table, dict.fromkeys(subjects.values())))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", tidy(name).casefold())

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eegaffect.datasets.cuts import Cut, numbered, past_the_end, sources_of
-from eegaffect.datasets.events import EventChoice, Events
+from eegaffect.datasets.cuts import Cut, EventChoice, Events, numbered, past_the_end, sources_of
 from eegaffect.datasets.formats.marks import is_event
 from eegaffect.datasets.formats.options import ChannelNames, ReadingOptions
 from eegaffect.datasets.formats.sniffing import TABLE_SUFFIXES

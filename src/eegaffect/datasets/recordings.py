@@ -7,8 +7,7 @@ from eegaffect.datasets.formats import through_mne
 from eegaffect.datasets.formats.brainvision import brainvision_parts
 from eegaffect.datasets.formats.edf import outline_edf, read_edf
 from eegaffect.datasets.formats.mne_files import open_with_mne
-from eegaffect.datasets.formats.options import ChannelNames, ReadingOptions
-from eegaffect.datasets.formats.outline import Outline
+from eegaffect.datasets.formats.options import ChannelNames, Outline, ReadingOptions
 from eegaffect.datasets.formats.roles import assign_roles
 from eegaffect.datasets.formats.sniffing import TABLE, format_of
 from eegaffect.datasets.formats.xdf import outline_xdf, read_xdf

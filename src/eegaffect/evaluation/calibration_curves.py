@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.utils.class_weight import compute_sample_weight
 
 from eegaffect.arrays import FloatArray, IntArray
-from eegaffect.evaluation.fitting.calibrating import Shortened
-from eegaffect.evaluation.stats.scores import Predictions, balanced_accuracy
+from eegaffect.evaluation.fitting.folds import Shortened
+from eegaffect.evaluation.stats.metrics import Predictions, balanced_accuracy
 from eegaffect.preprocess import Preprocess
 
 _BINS = 8

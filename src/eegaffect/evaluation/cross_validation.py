@@ -14,16 +14,16 @@ from eegaffect.evaluation.audit.permutation import refitted_p_value
 from eegaffect.evaluation.audit.review import review
 from eegaffect.evaluation.audit.verdict import verdict
 from eegaffect.evaluation.calibration_curves import calibration_summary
-from eegaffect.evaluation.fitting.outcomes import FinalFit, FoldResult, final_folds, fit_final, pooled, score_fold
+from eegaffect.evaluation.fitting.folds import FinalFit, FoldResult, final_folds, fit_final, pooled, score_fold
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.recipe import ELECTRODES, Recipe
 from eegaffect.evaluation.search.electrodes import check_electrode_search
+from eegaffect.evaluation.search.hyperparameters import Choice, failure_warnings
 from eegaffect.evaluation.search.nested import Job, search_and_fit
-from eegaffect.evaluation.search.settings import Choice, failure_warnings
 from eegaffect.evaluation.search.space import Search
-from eegaffect.evaluation.stats.certainty import interval, p_value, widening_of
-from eegaffect.evaluation.stats.scores import Predictions
+from eegaffect.evaluation.stats.inference import interval, p_value, variance_correction
+from eegaffect.evaluation.stats.metrics import Predictions
 from eegaffect.models.decoder import columns_of
 from eegaffect.models.passes import showing_passes
 from eegaffect.parallel import Progress
@@ -129,8 +129,8 @@ def _inference(
     tally, protocol, rng = predictions.tally(), task.protocol, np.random.default_rng([task.seed, 2])
     # Personal models make the resampled subjects independent of each other.
     independent = folds[0].subject is not None and np.ptp(tally.subject) > 0
-    widening = 1.0 if independent else widening_of(protocol)
-    ends = [interval(getattr(tally, unit), tally, widening, rng) for unit in protocol.generalises_over or ["subject"]]
+    correction = 1.0 if independent else variance_correction(protocol)
+    ends = [interval(getattr(tally, unit), tally, correction, rng) for unit in protocol.generalises_over or ["subject"]]
     if protocol.permutations:
         p = refitted_p_value(task, search, tally, n_jobs, progress)
     else:

@@ -15,7 +15,7 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectWarning
 from eegaffect.evaluation.audit.verdict import verdict
 from eegaffect.evaluation.cross_validation import cross_validate
-from eegaffect.evaluation.fitting.outcomes import FinalFit
+from eegaffect.evaluation.fitting.folds import FinalFit
 from eegaffect.evaluation.labels import AutoLabels, Labels, Scale
 from eegaffect.evaluation.planning import Plan, make_plan
 from eegaffect.evaluation.protocols import LeaveSubjectOut, Protocol
@@ -82,7 +82,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         # By name, since figures belong to a later layer, which only a notebook needs.
-        return import_module("eegaffect.report.notebook").result_html(self)
+        return import_module("eegaffect.report.run_page").result_html(self)
 
     def marked_leaky(self, reason: str) -> "Result":
         marks = list(dict.fromkeys([*self.details["marks"], "leaky"]))
@@ -222,7 +222,7 @@ def _member(plan: Plan, recipe: Recipe, final: FinalFit) -> Member:
         columns=tuple(column.name for column in part.samples.columns),
         trained_with_baselines=all(record.has_baseline for record in extraction.records),
         std_range_uv=np.quantile([record.std_uv for record in records], [0.02, 0.98], axis=0),
-        sharpness=final.sharpness,
+        inverse_temperature=final.inverse_temperature,
         decoder=final.decoder,
         adaptable=final.adaptable,
         trial_seconds=tuple(sorted({round(each, 1) or each for r in records for each in r.durations})) if whole else (),

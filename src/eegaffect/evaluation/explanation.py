@@ -10,19 +10,18 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.fitting.calibrating import adapt, fit_centred
-from eegaffect.evaluation.fitting.outcomes import FoldResult, pooled, score_fold
+from eegaffect.evaluation.fitting.folds import FoldResult, adapt, fit_centred, pooled, score_fold
 from eegaffect.evaluation.fitting.task import Part, Task, trusted_input
 from eegaffect.evaluation.planning import Plan
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.stats.scores import confusion
+from eegaffect.evaluation.stats.metrics import confusion
 from eegaffect.features import Column
 from eegaffect.models.columns import spd_blocks
 from eegaffect.models.decoder import Decoder
 from eegaffect.models.personal import Centring
 from eegaffect.models.riemann import TangentSpace, to_matrices
-from eegaffect.parallel import Progress, spread
+from eegaffect.parallel import Progress, parallel_map
 
 Group = tuple[str | None, str | None]
 """An electrode and a band. None stands for all of them."""
@@ -36,7 +35,7 @@ def explain(
     """The content of `explanation.json`. `settings` has what a search chose in each fold, by the fold's name."""
     task = plan.task
     jobs = [(number, fold, task.recipe_with(settings.get(fold.name, {}))) for number, fold in enumerate(plan.folds)]
-    each = partial(spread, items=jobs, n_jobs=n_jobs, progress=progress, cost=task.cost(2))
+    each = partial(parallel_map, items=jobs, n_jobs=n_jobs, progress=progress, cost=task.cost(2))
     shuffles = list(each(partial(_shuffle_fold, task, repeats), name="Shuffling electrodes and bands"))
     score = _balanced(sum(plain for plain, _ in shuffles))
     # A fold that has no such columns loses nothing.

@@ -12,11 +12,11 @@ from eegaffect.datasets.cuts import Cut, cuts_of
 from eegaffect.datasets.formats.options import ReadingOptions
 from eegaffect.datasets.recordings import read_outline, read_with, recordings_digest
 from eegaffect.errors import EEGAffectError
+from eegaffect.evaluation.audit.confounds import confound_findings
 from eegaffect.evaluation.audit.controls import TrialFold, run_controls
 from eegaffect.evaluation.audit.design import plan_folds, too_few
 from eegaffect.evaluation.audit.leaks import baseline_finding, counted_twice, overlaps
 from eegaffect.evaluation.audit.measures import design_measures
-from eegaffect.evaluation.audit.shortcuts import shortcut_findings
 from eegaffect.evaluation.labels import AutoLabels
 from eegaffect.evaluation.planning import trials_of
 from eegaffect.evaluation.protocols import LeaveSubjectOut, WithinSubject
@@ -81,5 +81,5 @@ def _under_folds(trials: pd.DataFrame) -> Iterator[Finding]:
     trials = trials.assign(y=pd.factorize(trials["label"], sort=True)[0])
     measures = design_measures(trials, in_order=True)
     controls = run_controls(trials, [TrialFold(fold.train, fold.test, measures) for fold in folds], protocol, 0)
-    yield from shortcut_findings(controls, trials, 1 / trials["label"].nunique(), None)
+    yield from confound_findings(controls, trials, 1 / trials["label"].nunique(), None)
     yield from too_few(trials, protocol)

@@ -7,7 +7,7 @@ import numpy as np
 from eegaffect.preprocess import Preprocess
 from eegaffect.preprocess.electrodes import DEAD, bad_electrodes
 from eegaffect.preprocess.filters import filtered
-from eegaffect.preprocess.stretches import survey
+from eegaffect.preprocess.windows import survey
 from eegaffect.trial import Recording
 
 GOOD, NOISY, FLAT, DROPOUT = "good", "noisy", "flat or railed", "dropout"

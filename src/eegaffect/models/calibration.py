@@ -7,7 +7,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from eegaffect.arrays import BoolArray, FloatArray, IntArray
 
-SHARPNESS_FOLDS = 4
+CALIBRATION_FOLDS = 4
 _FLATTEST, _STEEPEST = 1e-3, 50.0
 # A vote of 5 to 0 is not certainty.
 _SMALLEST_SCORE = 1e-4
@@ -28,19 +28,19 @@ def fit_platt(margins: FloatArray, positive: BoolArray, weights: FloatArray) -> 
     return float(slope), float(intercept)
 
 
-def fit_sharpness(scores: FloatArray, y: IntArray, class_weight: str | None) -> float:
+def fit_inverse_temperature(scores: FloatArray, y: IntArray, class_weight: str | None) -> float:
     """The inverse temperature under which `scores` best predict `y` (Guo, Pleiss, Sun and Weinberger 2017)."""
     logits = log_scores(scores)
     weights = compute_sample_weight(class_weight, y)
 
-    def loss(log_sharpness: float) -> float:
-        return -weights @ log_softmax(np.exp(log_sharpness) * logits, axis=1)[np.arange(len(y)), y]
+    def loss(logarithm: float) -> float:
+        return -weights @ log_softmax(np.exp(logarithm) * logits, axis=1)[np.arange(len(y)), y]
 
     return float(np.exp(minimize_scalar(loss, bounds=np.log([_FLATTEST, _STEEPEST]), method="bounded").x))
 
 
-def calibrated(scores: FloatArray, sharpness: float) -> FloatArray:
-    return softmax(sharpness * log_scores(scores), axis=1)
+def calibrated(scores: FloatArray, inverse_temperature: float) -> FloatArray:
+    return softmax(inverse_temperature * log_scores(scores), axis=1)
 
 
 def log_scores(scores: FloatArray) -> FloatArray:

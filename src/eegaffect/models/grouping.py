@@ -24,9 +24,9 @@ def grouped_folds(
     counts = np.zeros((group.max() + 1, label.max() + 1))
     np.add.at(counts, (group, label), 1)
     shuffled = rng.permutation(len(counts))
-    dealt = shuffled[np.argsort(counts.argmax(axis=1)[shuffled], kind="stable")]
+    assigned = shuffled[np.argsort(counts.argmax(axis=1)[shuffled], kind="stable")]
     n_splits = min(n_splits, len(counts))
-    fold = (np.argsort(dealt) % n_splits)[group]
+    fold = (np.argsort(assigned) % n_splits)[group]
     return [(np.flatnonzero(fold != number), np.flatnonzero(fold == number)) for number in range(n_splits)]
 
 

@@ -16,7 +16,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray
-from eegaffect.memory import free_bytes
+from eegaffect.machine import free_bytes
 from eegaffect.models.estimators import Needs, best_class
 from eegaffect.models.kernel_matrix import Kernel, KernelRows, Points
 from eegaffect.models.smo import solve

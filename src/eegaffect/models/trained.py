@@ -44,11 +44,13 @@ class Features:
 
 @dataclass(frozen=True, eq=False)
 class Adaptable:
-    """The `group`'s decoder of centred people. Its adapted copies have this `sharpness`, and were tested after
-    calibration on `n_epochs` of each class."""
+    """The `group`'s decoder of centred people.
+
+    Its adapted copies have this `inverse_temperature`, and were tested after calibration on `n_epochs` of each class.
+    """
 
     group: Decoder
-    sharpness: float
+    inverse_temperature: float
     n_epochs: int
 
 
@@ -67,7 +69,7 @@ class Member:
     columns: tuple[str, ...]
     trained_with_baselines: bool
     std_range_uv: FloatArray
-    sharpness: float
+    inverse_temperature: float
     decoder: Decoder
     trial_seconds: tuple[float, ...] = ()
     probe_rows: FloatArray | None = None
@@ -135,7 +137,7 @@ class Member:
         X = features.X
         if self.alignment is not None and reference is not None:
             X = self.alignment.apply(X, reference, features.columns)
-        return calibrated(self.decoder.predict_proba(X, np.zeros(len(X), dtype=np.intp)), self.sharpness)
+        return calibrated(self.decoder.predict_proba(X, np.zeros(len(X), dtype=np.intp)), self.inverse_temperature)
 
     def completed(self, recording: Recording) -> tuple[Recording, list[str]]:
         """With the one or two electrodes that it may lack, and a warning about them."""
@@ -279,7 +281,7 @@ class Model:
         if counts.min() < adaptable.n_epochs / 2:
             notes.append(f"In this calibration, {held}. Expect a lower score.")
         decoder = adapted(adaptable.group, np.concatenate([each.X for each in found]), y, found[0].columns)
-        member = replace(member, decoder=decoder, sharpness=adaptable.sharpness, is_adapted=True)
+        member = replace(member, decoder=decoder, inverse_temperature=adaptable.inverse_temperature, is_adapted=True)
         return replace(self, members={"": member}, warnings=tuple(dict.fromkeys([*self.warnings, *notes])))
 
     def _codes(self, trials: Sequence[Trial]) -> list[int]:

@@ -5,11 +5,10 @@ from itertools import product
 
 import pandas as pd
 
-from eegaffect.papers.scores import Scores, percent
+from eegaffect.papers.results import Scores, percent
 from eegaffect.papers.study import Row, Study
 from eegaffect.papers.tables import BEATS, above_majority, accuracies, frame_of, gap
-from eegaffect.report.study_figures import by_subject
-from eegaffect.report.study_page import Table
+from eegaffect.report.study_page import Table, by_subject
 
 CITATION = "Guo et al. 2017"
 OWN_DATASET = "deap"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from eegaffect.papers.scores import NO, Scores, percent
+from eegaffect.papers.results import NO, Scores, percent
 from eegaffect.papers.study import Row, Study
 from eegaffect.papers.tables import BEATS, accuracies, frame_of, headings, swept
 from eegaffect.report.study_page import Table

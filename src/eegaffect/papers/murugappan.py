@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
-from eegaffect.papers.scores import Scores, percent
+from eegaffect.papers.results import Scores, percent
 from eegaffect.papers.study import Row, Study
 from eegaffect.papers.tables import BEATS, accuracies, frame_of, swept
 from eegaffect.report.study_page import Table

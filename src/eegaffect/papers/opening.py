@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from eegaffect.papers.scores import NO, NOT_SHOWN, YES, Scores, percent
+from eegaffect.papers.results import NO, NOT_SHOWN, YES, Scores, percent
 from eegaffect.papers.study import Row, Study
 
 _DEAP_SUBJECTS = 32

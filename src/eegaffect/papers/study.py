@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.papers.scores import NO, NOT_SHOWN, YES, Scores
+from eegaffect.papers.results import NO, NOT_SHOWN, YES, Scores
 from eegaffect.runs.batch import Batch
 from eegaffect.runs.building import build
 

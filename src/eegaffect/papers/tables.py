@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from eegaffect.papers.scores import Scores, figure, percent
+from eegaffect.papers.results import Scores, figure, percent
 from eegaffect.papers.study import Row
-from eegaffect.report.study_figures import Curve, curves
-from eegaffect.report.study_page import Table
+from eegaffect.report.study_page import Curve, Table, curves
 
 BEATS, BEST = "beats baseline", "best row"
 _CHOSEN = "chosen on test data"

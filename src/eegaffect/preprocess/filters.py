@@ -1,7 +1,9 @@
-"""Resampling, band-pass and notch in one zero-phase step.
+"""Filters: resampling, band-pass and notch in one zero-phase step, and references across the channels.
 
 A cosine transform treats a signal as mirrored at both ends, so an offset causes no transient. Filtering
 is then a product with a gain, and resampling a change in the number of coefficients.
+
+A reference is a `channel × channel` matrix. Dead channels take no part in it, and come out as zero.
 """
 
 import math
@@ -13,6 +15,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from eegaffect.arrays import FloatArray
+from eegaffect.channels import positions
+from eegaffect.errors import EEGAffectError
 
 PassBand = tuple[float | None, float | None]
 
@@ -94,3 +98,28 @@ def _gain(
         harmonic = notch * np.maximum(1, np.round(frequencies / notch))
         gain *= rising(np.abs(frequencies - harmonic), 0.5, 1.5)
     return gain.astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def reference_matrix(kind: str, neighbours: int, channels: tuple[str, ...], dead: tuple[str, ...]) -> FloatArray:
+    """Each channel minus the mean of all (`average`) or of its nearest `neighbours` (`laplacian`)."""
+    if len(channels) < 2:
+        raise EEGAffectError(
+            f"preprocess.reference={kind} needs at least two channels, and there is only {channels[0]}. "
+            "Set preprocess.reference=null."
+        )
+    # In alphabetical order, so that a tie between two neighbours never depends on a file's channel order.
+    live = sorted(set(channels) - set(dead))
+    count = len(live)
+    subtracted = np.full((count, count), 1 / max(count, 1))
+    if kind == "laplacian" and count > 1:
+        places = positions(live)
+        distances = np.linalg.norm(places[:, None] - places, axis=-1)
+        np.fill_diagonal(distances, np.inf)
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, : min(neighbours, count - 1)]
+        subtracted[:] = 0
+        np.put_along_axis(subtracted, nearest, 1 / nearest.shape[1], axis=1)
+    matrix = np.zeros((len(channels), len(channels)))
+    rows = [channels.index(name) for name in live]
+    matrix[np.ix_(rows, rows)] = np.eye(count) - subtracted
+    return matrix

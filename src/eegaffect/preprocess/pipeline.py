@@ -11,11 +11,9 @@ from eegaffect.channels import canonical
 from eegaffect.errors import EEGAffectError
 from eegaffect.preprocess.electrodes import repaired
 from eegaffect.preprocess.eyes import EyeCorrection, by_ica, by_regression
-from eegaffect.preprocess.filters import PassBand, filtered
-from eegaffect.preprocess.reference import reference_matrix
+from eegaffect.preprocess.filters import PassBand, filtered, reference_matrix
 from eegaffect.preprocess.rules import FEWEST_SAMPLES, check_against_rate, check_preprocess
-from eegaffect.preprocess.stretches import survey
-from eegaffect.preprocess.windows import Windows
+from eegaffect.preprocess.windows import Windows, survey
 from eegaffect.settings.rules import suggestion
 from eegaffect.trial import Recording
 

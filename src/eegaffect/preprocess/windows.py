@@ -1,17 +1,94 @@
-"""Epochs as places in clean stretches of signal, copied out a batch at a time."""
+"""Where a recording can be used, between its missing, flat and railed stretches, and the epochs that fit there."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from eegaffect.arrays import BoolArray, FloatArray, IntArray
+from eegaffect.arrays import BoolArray, FloatArray, IntArray, runs
 from eegaffect.preprocess.rules import MUSCLE_HERTZ
+from eegaffect.trial import Recording
+
+# Quantised EEG repeats a value now and then, whatever the rate.
+_SHORTEST_RUN = 6
+# An unplugged electrode often moves for a moment at the start. It should not cost the whole trial.
+_DEAD_SHARE = 0.9
 
 _BATCH_SAMPLES = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`stretches` are the usable samples, `dead` marks channels with no signal, and `lost` is in seconds."""
+
+    stretches: list[slice]
+    dead: BoolArray
+    lost: dict[str, float]
+
+
+def survey(recording: Recording, flat_seconds: float | None, railed_seconds: float | None) -> Survey:
+    """A fault on any live channel takes those samples from all channels."""
+    data, sfreq = recording.data, recording.sfreq
+    flat, railed = (
+        math.inf if seconds is None else max(_SHORTEST_RUN, round(seconds * sfreq))
+        for seconds in (flat_seconds, railed_seconds)
+    )
+    dead = np.zeros(len(data), dtype=bool)
+    faults = {}
+    for channel in _suspects(data, min(flat, railed)):
+        missing = ~np.isfinite(data[channel])
+        known = data[channel][~missing]
+        dead[channel] = len(known) == 0 or known.min() == known.max()
+        if not dead[channel]:
+            faults[channel] = missing, _stuck(data[channel], flat, railed, (known.min(), known.max()))
+    mostly_dead = [channel for channel, masks in faults.items() if np.mean(masks[0] | masks[1]) > _DEAD_SHARE]
+    if dead.sum() + len(mostly_dead) < len(data):
+        dead[mostly_dead] = True
+    faults = {channel: masks for channel, masks in faults.items() if not dead[channel]}
+    if not faults:
+        return Survey(_split([[0, data.shape[1]]], recording.seams), dead, {})
+
+    unusable = np.zeros(data.shape[1], dtype=bool)
+    lost = {}
+    for kind, fault in enumerate(("missing samples", "flat or railed")):
+        if at_fault := [channel for channel, masks in faults.items() if masks[kind].any()]:
+            found = np.any([faults[channel][kind] for channel in at_fault], axis=0) & ~unusable
+            names = ", ".join(recording.channels[channel] for channel in at_fault)
+            reason = fault if len(at_fault) == np.sum(~dead) else f"{fault} at {names}"
+            if found.any():
+                lost[reason] = float(found.sum() / sfreq)
+            unusable |= found
+    return Survey(_split(runs(~unusable).tolist(), recording.seams), dead, lost)
+
+
+def _split(stretches: list[list[int]], seams: tuple[int, ...]) -> list[slice]:
+    edges = ([start, *(seam for seam in seams if start < seam < stop), stop] for start, stop in stretches)
+    return [slice(*pair) for each in edges for pair in pairwise(each)]
+
+
+def _suspects(data: FloatArray, shortest_run: float) -> IntArray:
+    """Channels that may have a fault, found without comparing every sample with the next."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        suspect = ~np.isfinite(data @ np.ones(data.shape[1])) | (data[:, 0] == data[:, -1])
+    if shortest_run < math.inf:
+        probes = data[:, :: int(shortest_run) // 2]
+        suspect |= (probes[:, 1:] == probes[:, :-1]).any(axis=1)
+    return np.flatnonzero(suspect)
+
+
+def _stuck(samples: FloatArray, flat: float, railed: float, rails: tuple[float, float]) -> BoolArray:
+    start, last = runs(samples[1:] == samples[:-1]).T
+    length = last - start + 1
+    long = (length >= flat) | ((length >= railed) & np.isin(samples[start], rails))
+    stuck = np.zeros(len(samples), dtype=bool)
+    for first, final in zip(start[long], last[long], strict=True):
+        stuck[first : final + 1] = True
+    return stuck
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from jinja2 import Environment, Template, TemplateError
 
 from eegaffect.datasets.downloads.catalogue import CATALOGUE
 from eegaffect.errors import EEGAffectError
-from eegaffect.store.findings import SHORTCUTS, serious_kinds
+from eegaffect.store.findings import CONFOUNDS, serious_kinds
 from eegaffect.store.run_folder import Run
 
 _TEMPLATES = files("eegaffect.report") / "templates"
@@ -93,7 +93,7 @@ def methods(run: Run) -> tuple[str, list[str]]:
     try:
         config = run.config()
         tuned = list(_searched(config["search"]["space"], config))
-        serious = [SHORTCUTS[kind] for kind in serious_kinds(run.findings)]
+        serious = [CONFOUNDS[kind] for kind in serious_kinds(run.findings)]
         values = {"run": run.details, "metrics": run.metrics, "config": config, "tuned": tuned, "serious": serious}
         text = writer.write(
             (_TEMPLATES / "methods.txt").read_text(encoding="utf-8"), values | {"dataset": writer.dataset}

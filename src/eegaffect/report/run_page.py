@@ -1,12 +1,17 @@
-"""A run's `report.html`, and its figures as files."""
+"""A run's `report.html` with its figures as files, and its short form in a notebook."""
+
+import base64
+import io
 
 from eegaffect.evaluation.audit.verdict import beats_chance, format_p
-from eegaffect.report import calibration, choices, importance, scores, training
+from eegaffect.evaluation.evaluate import Result
+from eegaffect.report import choices, importance, performance, training
 from eegaffect.report.methods import methods
-from eegaffect.report.pages import embedded, write_page
+from eegaffect.report.pages import embedded, render, write_page
+from eegaffect.report.performance import against_baselines
 from eegaffect.report.scalp import scalp_maps
 from eegaffect.report.style import save, styled
-from eegaffect.store.findings import SHORTCUTS, serious_kinds
+from eegaffect.store.findings import CONFOUNDS, serious_kinds
 from eegaffect.store.run_folder import EXPLANATION, FIGURES, REPORT, Run, read_json, require_no_outside_links
 
 
@@ -19,11 +24,11 @@ def write_report(run: Run, also_as: str | None = None) -> None:
     images = {}
     with styled():
         figures = {
-            "scores": scores.against_baselines(metrics),
-            "confusion": scores.confusion_matrix(details["confusion"], details["classes"]),
-            "subjects": scores.per_subject(details["per_subject"], metrics["chance"]),
+            "scores": performance.against_baselines(metrics),
+            "confusion": performance.confusion_matrix(details["confusion"], details["classes"]),
+            "subjects": performance.per_subject(details["per_subject"], metrics["chance"]),
             "scalp": scalp_maps(cube, details["classes"]),
-            "ratings": scores.rating_plane(cube, details["classes"], details["scale"]),
+            "ratings": performance.rating_plane(cube, details["classes"], details["scale"]),
             "selection": choices.selected_features(details["selection"]),
             "search": choices.search_history(details["search"], outer),
             "electrodes": choices.electrode_curve(details["search"], outer),
@@ -31,8 +36,8 @@ def write_report(run: Run, also_as: str | None = None) -> None:
         }
         if calibrated := details.get("calibration"):
             figures |= {
-                "calibration": calibration.curves(calibrated, metrics["chance"]),
-                "reliability": calibration.reliability(calibrated, metrics["chance"]),
+                "calibration": training.calibration_curves(calibrated, metrics["chance"]),
+                "reliability": training.reliability(calibrated, metrics["chance"]),
             }
         if explanation:
             figures |= {
@@ -54,7 +59,7 @@ def write_report(run: Run, also_as: str | None = None) -> None:
         images=images,
         marks=run.marks,
         findings=run.findings,
-        shortcuts=SHORTCUTS,
+        shortcuts=CONFOUNDS,
         losses=run.losses(),
         methods=methods(run),
         explanation=explanation,
@@ -62,3 +67,11 @@ def write_report(run: Run, also_as: str | None = None) -> None:
         tone="bad" if leaky or serious_kinds(run.findings) else "good" if beats_chance(metrics) else "plain",
         p_value="not valid here" if leaky else format_p(metrics["p_value"]),
     )
+
+
+def result_html(result: Result) -> str:
+    picture = io.BytesIO()
+    with styled():
+        against_baselines(result.metrics).savefig(picture, format="png", dpi=200)
+    image = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return render("notebook.html", result=result, image=image)

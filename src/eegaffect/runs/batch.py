@@ -98,7 +98,7 @@ class Batch:
 
         The others run side by side, since most of a short run is on one core.
         """
-        from eegaffect.parallel import Cost, spread, workers_for
+        from eegaffect.parallel import Cost, parallel_map, workers_for
 
         waiting = [planned for planned in self._planned.values() if planned.folder is None]
         firsts = {planned.kind: planned for planned in reversed(waiting)}
@@ -117,7 +117,9 @@ class Batch:
             batch = others[start : start + size]
             work = [self._work(planned, order) for planned in batch]
             cost = Cost(seconds=_SECONDS_FOR_A_RUN * any(not (each.folder / _DONE).exists() for each in work))
-            done = spread(partial(_carry_out, self.listener, n_workers), work, name="", n_jobs=n_workers, cost=cost)
+            done = parallel_map(
+                partial(_carry_out, self.listener, n_workers), work, name="", n_jobs=n_workers, cost=cost
+            )
             for planned, folder in zip(batch, done, strict=True):
                 self._keep(planned, folder)
 

@@ -1,24 +1,30 @@
-"""From command-line overrides to a plain config, with Hydra's errors put into plain words."""
+"""From command-line overrides to a plain config, with Hydra's errors put into plain words.
+
+The options in `--config-dir` come before the built-in ones. Hydra looks there last, so each option that a release adds
+would silently replace a user's own of that name.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import hydra
-from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.types import Override
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException
+from hydra.plugins.config_source import ConfigSource
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.runs.overrides import EMPTIED, TEST_DATASET, parse
-from eegaffect.runs.own_options import options_first
 from eegaffect.settings.config import CONF_DIR, check_config, require_top_level
 from eegaffect.settings.rules import suggestion
 from eegaffect.settings.search import SEARCHABLE
@@ -32,6 +38,8 @@ _MISSING_PLUG_INS = {
     "hydra/launcher": "The joblib and submitit launchers come with eegaffect's cluster extra.",
     "hydra/sweeper": "A sweeper would tune on the test folds: search=svm runs Optuna inside each training fold.",
 }
+
+_Files: Any = next(each for each in Plugins.instance().discover(ConfigSource) if each.scheme() == "file")  # type: ignore[attr-defined]
 
 
 class NoSuchKeyError(EEGAffectError):
@@ -234,3 +242,44 @@ def composer(configs: Configs = Configs()) -> Iterator[Composer]:
             yield Composer(configs)
     finally:
         GlobalHydra.instance().hydra = theirs
+
+
+class _Options(_Files):
+    """A folder's groups alone, since a `config.yaml` in it may be anything."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "options"
+
+    def is_config(self, config_path: str) -> bool:
+        return "/" in config_path and super().is_config(config_path)
+
+
+class _OptionsFirst(SearchPathPlugin):
+    folder: ClassVar[Path | None] = None
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if self.folder:
+            search_path.prepend("own options", f"{_Options.scheme()}://{self.folder}", SearchPathQuery("main"))
+
+
+@contextmanager
+def options_first(folder: str | None) -> Iterator[None]:
+    """For a Hydra that starts within this."""
+    for plugin in (_Options, _OptionsFirst):
+        Plugins.instance().register(plugin)
+    _OptionsFirst.folder = None if folder is None else Path(folder).absolute()
+    try:
+        yield
+    finally:
+        _OptionsFirst.folder = None
+
+
+def replaced_options(folder: str | None) -> list[str]:
+    """The built-in options that `folder` has another version of, as `group=option`."""
+    paths = sorted(Path(folder).glob("*/*.yaml")) if folder else []
+    return [
+        f"{path.parent.name}={path.stem}"
+        for path in paths
+        if (ours := CONF_DIR / path.parent.name / path.name).is_file() and ours.read_bytes() != path.read_bytes()
+    ]

@@ -10,13 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegaffect.errors import EEGAffectError, explain
-from eegaffect.runs.composing import Job
+from eegaffect.runs.composing import Job, replaced_options
 from eegaffect.runs.overrides import set_value
-from eegaffect.runs.own_options import replaced_options
 from eegaffect.settings.config import check_tracking
-from eegaffect.shell import command, some
+from eegaffect.shell import command, some, without_password
 from eegaffect.store import run_folder
-from eegaffect.store.addresses import without_password
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest
 from eegaffect.tracking.mlflow_run import INTERRUPTED, Record, parameters_of

@@ -16,9 +16,8 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.runs.composing import HYDRA_VERSION, Configs, Job, job_from, unexplained
+from eegaffect.runs.composing import HYDRA_VERSION, Configs, Job, job_from, options_first, unexplained
 from eegaffect.runs.execution import Listener, execute, note_failure, run_name
-from eegaffect.runs.own_options import options_first
 from eegaffect.runs.sweeps import is_of_latest_sweep
 from eegaffect.settings.config import CONF_DIR
 from eegaffect.store.run_folder import DETAILS

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TypedDict
 
-SHORTCUTS = {
+CONFOUNDS = {
     "block": "pieces of one recording on both sides of a fold",
     "baseline": "the baselines",
     "copy": "one recording under two names",
@@ -18,7 +18,7 @@ SHORTCUTS = {
 
 
 class Finding(TypedDict):
-    """`kind` is a key of `SHORTCUTS`. A `serious` finding changes the verdict, and is shown before the score."""
+    """`kind` is a key of `CONFOUNDS`. A `serious` finding changes the verdict, and is shown before the score."""
 
     kind: str
     message: str

@@ -133,7 +133,7 @@ class Run:
         return digest(about, method_of(self.config()), self.metrics, predictions)
 
     def config(self) -> dict[str, Any]:
-        """As plain data. To build anything from it, use `runs.trusting.vetted_config`."""
+        """As plain data. To build anything from it, use `runs.repeating.vetted_config`."""
         path = self.folder / CONFIG
         try:
             text = path.read_text(encoding="utf-8")

@@ -14,10 +14,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.process import user_cache
-from eegaffect.shell import command
+from eegaffect.machine import user_cache
+from eegaffect.shell import command, without_password
 from eegaffect.store import run_folder
-from eegaffect.store.addresses import without_password
 from eegaffect.store.findings import serious_kinds, spoken
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest

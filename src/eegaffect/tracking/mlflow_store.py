@@ -11,8 +11,7 @@ from typing import Any
 from filelock import FileLock
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.shell import command
-from eegaffect.store.addresses import without_password
+from eegaffect.shell import command, without_password
 from eegaffect.store.run_folder import MODEL
 from eegaffect.tracking.moving import VIEW, VIEW_KEY, artifact_root, follow_move
 

@@ -55,10 +55,10 @@ def write_model_files(model: Model, folder: Path) -> None:
             "trained_with_baselines": member.trained_with_baselines,
             "needs_calibration": member.needs_calibration,
             "std_range_uv": member.std_range_uv.tolist(),
-            "sharpness": member.sharpness,
+            "sharpness": member.inverse_temperature,
             "trial_seconds": member.trial_seconds,
             "adaptable": member.adaptable
-            and {"sharpness": member.adaptable.sharpness, "n_epochs": member.adaptable.n_epochs},
+            and {"sharpness": member.adaptable.inverse_temperature, "n_epochs": member.adaptable.n_epochs},
             "is_adapted": member.is_adapted,
         }
         for name, member in model.members.items()
@@ -212,6 +212,7 @@ def _is_ours(name: str) -> bool:
 
 
 def _member(saved: Mapping[str, Any], decoder: Any, groups: list[Any], trust: Collection[str], origin: Path) -> Member:
+    adaptable: Any = saved.get("adaptable")
     return Member(
         preprocess=Preprocess(**_arguments(saved["preprocess"])),
         features={name: _feature(spec, trust, origin) for name, spec in saved["features"].items()},
@@ -219,10 +220,10 @@ def _member(saved: Mapping[str, Any], decoder: Any, groups: list[Any], trust: Co
         columns=tuple(saved["columns"]),
         trained_with_baselines=saved["trained_with_baselines"],
         std_range_uv=np.array(saved["std_range_uv"]),
-        sharpness=saved["sharpness"],
+        inverse_temperature=saved["sharpness"],
         decoder=decoder,
         trial_seconds=tuple(saved.get("trial_seconds", ())),
-        adaptable=Adaptable(groups.pop(0), **saved["adaptable"]) if saved.get("adaptable") else None,
+        adaptable=adaptable and Adaptable(groups.pop(0), adaptable["sharpness"], adaptable["n_epochs"]),
         is_adapted=saved.get("is_adapted", False),
         signal_samples=saved["signal_samples"] if "signal_samples" in saved else _signal_samples(saved),
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.models.trained import Model
-from eegaffect.store.addresses import without_password
+from eegaffect.shell import without_password
 from eegaffect.store.run_folder import MODEL
 from eegaffect.tracking.mlflow_store import (
     DEFAULT_EXPERIMENT,

@@ -11,8 +11,7 @@ from scipy.io import loadmat, savemat
 
 from eegaffect.channels import positions
 from eegaffect.datasets import files, read_recording
-from eegaffect.datasets.formats.caps import cap_names
-from eegaffect.datasets.formats.electrode_names import electrodes
+from eegaffect.datasets.formats.electrode_names import cap_names, electrodes
 from eegaffect.errors import EEGAffectError
 from eegaffect.preprocess import Preprocess
 from eegaffect.trial import Annotation

@@ -4,7 +4,7 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_curve
 
-from eegaffect.evaluation.audit.predictors import Training, by_discriminant, by_name, by_size, by_threshold
+from eegaffect.evaluation.audit.controls import Training, by_discriminant, by_name, by_size, by_threshold
 
 
 @pytest.fixture

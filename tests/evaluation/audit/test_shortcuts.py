@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from benchmarks.shortcuts import SHORTCUTS, blinks, in_one_class, recordings, run_planted
+from benchmarks.shortcuts import CONFOUNDS, blinks, in_one_class, recordings, run_planted
 from eegaffect.datasets import from_trials
 from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.evaluation import Recipe, Search, StimulusHoldout, TrialKFold, WithinSubject, evaluate
+from eegaffect.evaluation.audit.confounds import Claim, confound_findings
 from eegaffect.evaluation.audit.controls import Control
-from eegaffect.evaluation.audit.shortcuts import Claim, shortcut_findings
 from eegaffect.features import LPC
 from eegaffect.preprocess import Preprocess
 from tests.studies import quietly, relabelled, small
 
 CHANNELS = ["Fp1", "Fp2", "F3", "F4", "T7", "T8", "P3", "P4", "O1", "O2"]
-FOUND_BY_THE_AUDIT = [name for name in SHORTCUTS if name != "pieces"]
+FOUND_BY_THE_AUDIT = [name for name in CONFOUNDS if name != "pieces"]
 
 
 @cache
@@ -37,7 +37,7 @@ def at_chance(result):
 
 @pytest.mark.parametrize("name", FOUND_BY_THE_AUDIT)
 def test_a_shortcut_is_a_serious_finding_that_opens_the_verdict(name):
-    result, kind = run_planted(name, people()), SHORTCUTS[name][1]
+    result, kind = run_planted(name, people()), CONFOUNDS[name][1]
     assert kind in serious(result)
     assert result.verdict.startswith("Do not trust this score: it could come from")
     assert f"({kind})" in result.verdict
@@ -46,7 +46,7 @@ def test_a_shortcut_is_a_serious_finding_that_opens_the_verdict(name):
 
 @pytest.mark.parametrize("name", FOUND_BY_THE_AUDIT)
 def test_a_shortcut_in_real_recordings_is_found(name, eegmat_root):
-    assert SHORTCUTS[name][1] in serious(run_planted(name, recordings(str(eegmat_root / "manifest.csv"))))
+    assert CONFOUNDS[name][1] in serious(run_planted(name, recordings(str(eegmat_root / "manifest.csv"))))
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_a_shortcut_in_real_recordings_is_found(name, eegmat_root):
     ],
 )
 def test_the_remedy_that_a_finding_names_leaves_no_claim(name, named, remedy):
-    assert named in serious(run_planted(name, people()))[SHORTCUTS[name][1]]
+    assert named in serious(run_planted(name, people()))[CONFOUNDS[name][1]]
     after = run_planted(name, people(), **remedy)
     assert after.metrics["p_value"] > 0.05
     assert not serious(after)
@@ -116,7 +116,7 @@ def test_controls_are_fitted_without_the_test_side():
 )
 def test_a_control_is_serious_where_it_could_explain_a_claim(score, claim, is_serious, words):
     def findings(p):
-        return list(shortcut_findings([Control("order", None, score, p, False, "", "")], None, 0.5, claim))
+        return list(confound_findings([Control("order", None, score, p, False, "", "")], None, 0.5, claim))
 
     assert [(each["serious"], words in each["message"]) for each in findings(0.001)] == [(is_serious, True)]
     assert findings(0.2) == []
@@ -124,7 +124,7 @@ def test_a_control_is_serious_where_it_could_explain_a_claim(score, claim, is_se
 
 def test_a_weak_control_that_barely_passes_does_not_discredit_a_claim():
     control, claim = Control("order", None, 0.6, 0.02, False, "", ""), Claim(0.7, True, {"order": 0.5})
-    assert [each["serious"] for each in shortcut_findings([control], None, 0.5, claim)] == [False]
+    assert [each["serious"] for each in confound_findings([control], None, 0.5, claim)] == [False]
 
 
 def test_a_serious_finding_warns_python_callers_and_travels_with_the_model():

@@ -7,7 +7,7 @@ from scipy.stats import binomtest, fisher_exact, norm, permutation_test
 
 from eegaffect.evaluation import CrossDataset, LeaveSubjectOut, StimulusHoldout, TrialKFold
 from eegaffect.evaluation.audit.permutation import permuted_labels
-from eegaffect.evaluation.stats.certainty import Tally, interval, p_over_blocks, p_value, sign_flip_p, wilson
+from eegaffect.evaluation.stats.inference import Tally, interval, p_over_blocks, p_value, sign_flip_p, wilson
 from tests.studies import quietly, small
 
 LOSO = LeaveSubjectOut()

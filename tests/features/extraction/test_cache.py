@@ -19,7 +19,7 @@ from eegaffect import features as f
 from eegaffect.channels import EPOC_CHANNELS
 from eegaffect.datasets import from_trials
 from eegaffect.features import build_cube
-from eegaffect.features.extraction import cache_keys
+from eegaffect.features.extraction import cache
 from eegaffect.features.extraction.cache import cache_size, clear_cache
 from eegaffect.preprocess import Preprocess
 from eegaffect.store.specs import describe
@@ -110,7 +110,7 @@ def test_a_change_that_matters_is_computed_afresh(study, change):
 
 def test_new_code_is_computed_afresh(study, monkeypatch):
     study.build()
-    monkeypatch.setattr(cache_keys, "code_version", lambda: "next")
+    monkeypatch.setattr(cache, "code_version", lambda: "next")
     study.build()
     assert study.loads == 2
 
@@ -122,11 +122,11 @@ def test_editing_any_file_that_a_feature_can_depend_on_changes_the_key(tmp_path)
         waiting += {found for name in imports(path) if (found := file_of(name))} - needed
     assert {PACKAGE / "features/kernels/filter_bank.py", PACKAGE / "settings/rules.py"} < needed
     copy = shutil.copytree(PACKAGE, tmp_path / "eegaffect")
-    keys = {cache_keys.code_version.__wrapped__(copy)}
+    keys = {cache.code_version.__wrapped__(copy)}
     for path in needed:
         with (copy / path.relative_to(PACKAGE)).open("a") as source:
             source.write("# edited\n")
-        keys.add(cache_keys.code_version.__wrapped__(copy))
+        keys.add(cache.code_version.__wrapped__(copy))
     assert len(keys) == 1 + len(needed)
 
 

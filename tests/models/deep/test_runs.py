@@ -138,7 +138,9 @@ def test_calibration_undoes_a_persons_gains_and_the_adapted_network_is_saved(tmp
         replace(trial, recording=replace(trial.recording, data=trial.recording.data * [[1], [4], [1]]))
         for trial in trials(n_subjects=1, seed=1)
     )
-    assert model.member().sharpness == 1  # Its inner folds are always right, and would make it sure of anything.
+    assert (
+        model.member().inverse_temperature == 1
+    )  # Its inner folds are always right, and would make it sure of anything.
     write_model_files(model.calibrate([calm, fear]), tmp_path)
     personal = load_model(tmp_path, [*TRUST, "torch.nn"])
     assert [set(model.predict(each.recording)["predicted"]) for each in later] == [{"fear"}, {"fear"}]

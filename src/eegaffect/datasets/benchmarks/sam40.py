@@ -13,7 +13,7 @@ from eegaffect.datasets.guards import PathName, damaged
 from eegaffect.datasets.published_files import PublishedFiles, incomplete, wrong_shape
 from eegaffect.datasets.subjects import Subjects, choose_subjects
 from eegaffect.datasets.tables.cells import name_text, tidy
-from eegaffect.datasets.tables.workbook import read_xls
+from eegaffect.datasets.tables.records import read_xls
 from eegaffect.errors import EEGAffectError, install_advice
 from eegaffect.settings.dataset import PATH, SUBJECTS
 from eegaffect.settings.rules import FLAG, NULL, accepts, check_keys, list_of, one_of

@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.datasets.formats.marks import is_trigger, trigger_annotations
-from eegaffect.datasets.formats.options import ReadingOptions
-from eegaffect.datasets.formats.outline import Outline
+from eegaffect.datasets.formats.options import Outline, ReadingOptions
 from eegaffect.datasets.formats.roles import assign_roles
 from eegaffect.datasets.formats.timing import sample_places, spread_out
 from eegaffect.datasets.formats.units import to_microvolts

@@ -1,4 +1,4 @@
-"""What a user can say about files that do not describe themselves."""
+"""What a user says of a recording, and what its header says without its samples."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -47,3 +47,12 @@ class ReadingOptions:
         if self.sfreq is None or abs(self.sfreq / sfreq - 1) < 1e-4:
             return []
         return [f"The file's own rate of {sfreq:g} Hz is used, not the given {self.sfreq:g} Hz."]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The duration in seconds, and the channels' names and MNE types. None or empty where the header does not say."""
+
+    duration: float | None = None
+    names: Sequence[str] = ()
+    kinds: Sequence[str] | None = None

@@ -10,8 +10,7 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.channels import canonical
-from eegaffect.datasets.formats.caps import cap_names
-from eegaffect.datasets.formats.electrode_names import electrodes, sockets
+from eegaffect.datasets.formats.electrode_names import cap_names, electrodes, sockets
 from eegaffect.datasets.formats.marks import blank_unusable, is_trigger
 from eegaffect.datasets.formats.options import ReadingOptions
 from eegaffect.datasets.guards import MAX_SFREQ

@@ -15,9 +15,8 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.channels import canonical
 from eegaffect.datasets.guards import MAX_TEXT_BYTES, check_shape, reading
 from eegaffect.datasets.tables.cells import MISSING, decimal_mark, is_numeric, number, tidy
-from eegaffect.datasets.tables.records import DELIMITERS
+from eegaffect.datasets.tables.records import DELIMITERS, is_workbook, read_sheets
 from eegaffect.datasets.tables.text import read_text
-from eegaffect.datasets.tables.workbook import is_workbook, read_sheets
 from eegaffect.errors import EEGAffectError
 
 _HEAD_LINES = 200

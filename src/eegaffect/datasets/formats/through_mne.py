@@ -8,8 +8,7 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.datasets.formats.marks import is_trigger, trigger_annotations
-from eegaffect.datasets.formats.options import ReadingOptions
-from eegaffect.datasets.formats.outline import Outline
+from eegaffect.datasets.formats.options import Outline, ReadingOptions
 from eegaffect.datasets.formats.roles import assign_roles
 from eegaffect.datasets.formats.units import to_microvolts
 from eegaffect.datasets.guards import check_shape

@@ -1,32 +1,37 @@
-"""XDF, as LabRecorder writes it: one EEG stream, with the markers of the others. pyxdf aligns their clocks."""
+"""XDF, as LabRecorder writes it: one EEG stream, with the markers of the others. pyxdf aligns their clocks.
+
+pyxdf allocates whatever a chunk claims, so a walk over the chunks checks the claims first.
+"""
 
 import io
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from logging.handlers import BufferingHandler
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.datasets.formats.counter import counter_column
-from eegaffect.datasets.formats.headset_faults import blank_flagged, blank_lost_packets, flag_rows
-from eegaffect.datasets.formats.lsl_header import Stream, eeg_streams, in_seconds
+from eegaffect.datasets.formats.devices import blank_flagged, blank_lost_packets, flag_rows
+from eegaffect.datasets.formats.lsl_header import Stream, eeg_streams, in_seconds, read_header
 from eegaffect.datasets.formats.marks import is_trigger, trigger_annotations
-from eegaffect.datasets.formats.options import ReadingOptions
-from eegaffect.datasets.formats.outline import Outline
+from eegaffect.datasets.formats.options import Outline, ReadingOptions
 from eegaffect.datasets.formats.roles import assign_roles
 from eegaffect.datasets.formats.timing import Timing, spread_out, time_rows
 from eegaffect.datasets.formats.units import to_microvolts
-from eegaffect.datasets.formats.xdf_chunks import survey_xdf
-from eegaffect.datasets.guards import check_shape, damaged, reading
+from eegaffect.datasets.guards import MAX_SHEET_BYTES, check_shape, checked_size, damaged, reading
 from eegaffect.datasets.tables.cells import name_text
 from eegaffect.errors import EEGAffectError
 from eegaffect.trial import Annotation, Recording
 
 # A marker may be sent a moment before the first sample arrives.
 _EARLIEST_MARKER = 1.0
+
+_MAGIC = b"XDF:"
+_STREAM_HEADER, _SAMPLES = 2, 3
+_BYTES_IN = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8, "string": 2}
 
 
 def _eeg_stream(path: Path, streams: Sequence[Stream], wanted: str | None) -> Stream:
@@ -124,3 +129,45 @@ def read_xdf(path: Path, options: ReadingOptions) -> Recording:
         for at in (at for at, name in enumerate(names) if is_trigger(name)):
             annotations += trigger_annotations(values[at].astype(float), timing.places / timing.sfreq, timing.sfreq)
         return roles.recording(path, spread_out(signals, timing.places), timing.sfreq, annotations, warnings + outside)
+
+
+def _count(file: BinaryIO) -> int:
+    """A number that is preceded by its width."""
+    width = int.from_bytes(file.read(1))
+    if width not in (1, 4, 8):
+        raise ValueError("a length has no valid width")
+    return int.from_bytes(file.read(width), "little")
+
+
+def _chunks(file: BinaryIO, size: int) -> Iterator[tuple[int, int]]:
+    """The tag and the end of each whole chunk, with the file at its content."""
+    while file.tell() < size:
+        length = _count(file)
+        end = file.tell() + length
+        if length > size or (length < 2 and file.tell() < size):
+            raise ValueError(f"a chunk claims {length:,} bytes")
+        if end > size or length < 2:
+            return
+        yield int.from_bytes(file.read(2), "little"), end
+        file.seek(end)
+
+
+def survey_xdf(path: Path) -> tuple[list[Stream], int]:
+    """The streams, and how many bytes hold whole chunks. A recorder that crashed leaves part of one more."""
+    size, whole = checked_size(path), len(_MAGIC)
+    streams: dict[int, Stream] = {}
+    with reading(path, "XDF"), path.open("rb") as file:
+        if file.read(len(_MAGIC)) != _MAGIC:
+            raise damaged(path, "it does not start as an XDF file does")
+        for tag, whole in _chunks(file, size):
+            number = int.from_bytes(file.read(4), "little")
+            if tag == _STREAM_HEADER:
+                if number in streams or not 0 < whole - file.tell() < MAX_SHEET_BYTES:
+                    raise damaged(path, "a stream's header is not valid")
+                streams[number] = read_header(number, file.read(whole - file.tell()).decode(errors="replace"))
+            elif tag == _SAMPLES:
+                stream, count = streams[number], _count(file)
+                if count * (1 + stream.n_channels * _BYTES_IN[stream.format]) > whole - file.tell():
+                    raise damaged(path, f"a chunk claims {count:,} samples, which it does not hold")
+                stream.n_samples += count
+    return list(streams.values()), whole

@@ -11,7 +11,7 @@ from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.stats.certainty import widened, widening_of
+from eegaffect.evaluation.stats.inference import corrected, variance_correction
 from eegaffect.store.findings import Finding
 from eegaffect.trial import LeftOut
 
@@ -101,8 +101,8 @@ def follows_subject(trials: pd.DataFrame) -> bool:
 
 def too_few(tested: pd.DataFrame, protocol: Protocol) -> Iterator[Finding]:
     """Where not even a perfect score could be significant."""
-    widening = widening_of(protocol)
-    needed = next(n for n in count(1) if widened(0.5**n, widening) < SIGNIFICANCE)
+    correction = variance_correction(protocol)
+    needed = next(n for n in count(1) if corrected(0.5**n, correction) < SIGNIFICANCE)
     for unit, plural in (("subject", "subjects"), ("stimulus", "stimuli")):
         if unit in protocol.generalises_over and (found := tested[unit].nunique()) < needed:
             remedy = ", or ask about known people with validation=within_subject" if unit == "subject" else ""

@@ -9,13 +9,13 @@ import pandas as pd
 
 from eegaffect.arrays import IntArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.fitting.outcomes import pooled, score_fold
+from eegaffect.evaluation.fitting.folds import pooled, score_fold
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.search.nested import search_and_fit
 from eegaffect.evaluation.search.space import Search
-from eegaffect.evaluation.stats.certainty import Tally, crossed, p_from_null, p_over, shuffled
-from eegaffect.parallel import Progress, spread
+from eegaffect.evaluation.stats.inference import Tally, crossed, p_from_null, p_over, shuffled
+from eegaffect.parallel import Progress, parallel_map
 
 
 def refitted_p_value(task: Task, search: Search, observed: Tally, n_jobs: int, progress: Progress | None) -> float:
@@ -23,7 +23,9 @@ def refitted_p_value(task: Task, search: Search, observed: Tally, n_jobs: int, p
     numbers, p_values = range(task.protocol.permutations), []
     for unit in task.protocol.generalises_over or [None]:
         work = partial(_null_evidence, task, replace(search, storage=None), unit)
-        null = spread(work, numbers, name="Permuting labels", n_jobs=n_jobs, progress=progress, cost=task.cost(10))
+        null = parallel_map(
+            work, numbers, name="Permuting labels", n_jobs=n_jobs, progress=progress, cost=task.cost(10)
+        )
         p_values.append(p_from_null(_evidence(observed, unit), np.array(list(null))))
     return max(p_values)
 

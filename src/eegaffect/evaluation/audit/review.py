@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegaffect.evaluation.audit.confounds import STRONG, Claim, confound_findings
 from eegaffect.evaluation.audit.controls import TrialFold, run_controls
 from eegaffect.evaluation.audit.design import follows_subject, too_few
 from eegaffect.evaluation.audit.leaks import scored_baselines
 from eegaffect.evaluation.audit.measures import Measures, design_measures, signal_measures
-from eegaffect.evaluation.audit.shortcuts import STRONG, Claim, shortcut_findings
 from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.stats.certainty import Tally, p_over_blocks, p_value, widening_of
-from eegaffect.evaluation.stats.scores import Predictions
+from eegaffect.evaluation.stats.inference import Tally, p_over_blocks, p_value, variance_correction
+from eegaffect.evaluation.stats.metrics import Predictions
 from eegaffect.store.findings import Finding
 
 # As a share of chance, and in half-widths of the 95% interval.
@@ -55,7 +55,7 @@ def review(
         )
         findings.append(Finding(kind="block", message=message, serious=True))
     else:
-        findings += shortcut_findings(controls, trials, metrics["chance"], claim)
+        findings += confound_findings(controls, trials, metrics["chance"], claim)
         findings += _of_the_design(trials, protocol, metrics, claim)
         findings += too_few(trials.iloc[tested], protocol)
     return Review(
@@ -96,7 +96,7 @@ def _looks_like_an_effect(
         metrics["p_value"] < SIGNIFICANCE
         or metrics["ci_low"] > chance
         or lead >= STRONG * (1 - chance)
-        or p_over_blocks(tally, widening_of(protocol), rng) < SIGNIFICANCE
+        or p_over_blocks(tally, variance_correction(protocol), rng) < SIGNIFICANCE
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from eegaffect.store.findings import SHORTCUTS, Finding, serious_kinds
+from eegaffect.store.findings import CONFOUNDS, Finding, serious_kinds
 
 SIGNIFICANCE = 0.05
 
@@ -38,7 +38,7 @@ def verdict(metrics: Mapping[str, float], marks: Collection[str], findings: Sequ
     settings = {"simulated": "on simulated data", "transductive": "with the test subjects' unlabelled EEG"}
     settings["calibrated"] = "once calibrated to each person"
     sentence = ", ".join([*(words for mark, words in settings.items() if mark in marks), claim])
-    sources = "; or from ".join(f"{SHORTCUTS[kind]} ({kind})" for kind in doubts)
+    sources = "; or from ".join(f"{CONFOUNDS[kind]} ({kind})" for kind in doubts)
     warning = f"Do not trust this score: it could come from {sources}. " if doubts else ""
     without = metrics.get("uncalibrated_balanced_accuracy")
     beside = "" if without is None else f" Without calibration it scores {without:.2f} on the same trials."

@@ -9,8 +9,8 @@ from optuna.trial import create_trial
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.recipe import ELECTRODES, Recipe
+from eegaffect.evaluation.search.hyperparameters import Step
 from eegaffect.evaluation.search.inner_score import InnerScorer
-from eegaffect.evaluation.search.settings import Step
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.search.storage import StoredStudy
 

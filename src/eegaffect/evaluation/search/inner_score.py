@@ -9,7 +9,7 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
-from eegaffect.evaluation.stats.scores import balanced_accuracy
+from eegaffect.evaluation.stats.metrics import balanced_accuracy
 from eegaffect.features import Column
 from eegaffect.models.estimators import margins_to_scores, needs_of
 from eegaffect.models.svm import SharedKernel
@@ -56,17 +56,17 @@ class InnerScorer:
         kernel = needs_of(recipe.classifier).kernel
         shares_pairs = kernel is not None and self.task.axes is None and recipe.classifier_input == "table"
         key = digest(recipe.table_key, recipe.selection, recipe.electrodes, kernel)
-        truth, guesses = [], []
+        truth, predicted = [], []
         for number in range(len(self.folds)):
             fold = self._prepared.get((key, number)) or self._prepare(recipe, number, shares_pairs)
             if fold is None:
                 continue
             self._keep((key, number), fold, recipe)
             truth.append(fold.y_test)
-            guesses.append(self._guess(recipe, fold))
-            yield balanced_accuracy(np.concatenate(truth), np.concatenate(guesses))
+            predicted.append(self._predict(recipe, fold))
+            yield balanced_accuracy(np.concatenate(truth), np.concatenate(predicted))
 
-    def _guess(self, recipe: Recipe, fold: _Prepared) -> IntArray:
+    def _predict(self, recipe: Recipe, fold: _Prepared) -> IntArray:
         if fold.kernel is not None:
             margins = recipe.classifier.margins_from(fold.kernel, fold.y_train)
             return np.unique(fold.y_train)[margins_to_scores(margins).argmax(axis=1)]

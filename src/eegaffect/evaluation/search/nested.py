@@ -12,16 +12,16 @@ import cloudpickle
 
 from eegaffect import __version__
 from eegaffect.arrays import IntArray
-from eegaffect.evaluation.fitting.outcomes import FoldResult
+from eegaffect.evaluation.fitting.folds import FoldResult
 from eegaffect.evaluation.fitting.task import Task, trusted_input
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.electrodes import best_subset, search_electrodes
+from eegaffect.evaluation.search.hyperparameters import Choice, search_settings
 from eegaffect.evaluation.search.inner_score import KEPT_BYTES, InnerScorer
-from eegaffect.evaluation.search.settings import Choice, search_settings
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.search.storage import StudyBusyError, open_study
-from eegaffect.parallel import Progress, spread
+from eegaffect.parallel import Progress, parallel_map
 from eegaffect.store.specs import describe, digest, is_complete
 
 Job = tuple[Callable[[Task, Fold, Recipe], Any], Fold]
@@ -108,7 +108,9 @@ def search_and_fit(
     """
     name = "Searching and fitting folds" if search else "Fitting folds"
     cost = task.cost(1 + search.n_steps + 10 * bool(search.electrodes))
-    each = partial(spread, name=name, n_jobs=n_jobs, cost=replace(cost, memory=cost.memory + bool(search) * KEPT_BYTES))
+    each = partial(
+        parallel_map, name=name, n_jobs=n_jobs, cost=replace(cost, memory=cost.memory + bool(search) * KEPT_BYTES)
+    )
     outcomes: list[Any] = list(each(partial(_attempt, task, search, False), jobs, progress=progress))
     busy = [number for number, outcome in enumerate(outcomes) if outcome is None]
     later = each(partial(_attempt, task, search, True), [jobs[number] for number in busy])

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from optuna.trial import FrozenTrial
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.store.addresses import without_password
+from eegaffect.shell import without_password
 from eegaffect.store.version import FORMAT_VERSION
 
 

@@ -11,10 +11,9 @@ from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.covariance import relative_to
 from eegaffect.features.epochs import SPD, Epochs, Feature, Labelled, Variables
-from eegaffect.features.extraction.artefacts import artefact_power
+from eegaffect.features.extraction.measures import artefact_power, signature
 from eegaffect.features.extraction.outputs import declared, joined, variables_of
 from eegaffect.features.extraction.records import TrialRecord
-from eegaffect.features.extraction.signature import signature
 from eegaffect.features.time_domain import variance
 from eegaffect.preprocess.electrodes import bad_electrodes
 from eegaffect.preprocess.pipeline import Cleaned, Preprocess

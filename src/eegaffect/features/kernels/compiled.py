@@ -6,7 +6,7 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from eegaffect.process import user_cache
+from eegaffect.machine import user_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

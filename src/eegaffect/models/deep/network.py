@@ -21,8 +21,7 @@ from eegaffect.channels import positions
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column
 from eegaffect.models.columns import by_channel
-from eegaffect.models.deep.devices import chosen_device, has_a_gpu, repeatable
-from eegaffect.models.deep.training import Schedule, logits, stopping_split, train
+from eegaffect.models.deep.training import Schedule, chosen_device, has_a_gpu, logits, repeatable, stopping_split, train
 from eegaffect.models.estimators import Needs
 from eegaffect.settings.rules import (
     CLASS_WEIGHT,

@@ -1,6 +1,8 @@
-"""Passes over the data through skorch, stopped by groups that they never see."""
+"""Training through skorch: on which device, repeatably, and stopped by groups that it never sees."""
 
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from math import ceil
@@ -22,6 +24,9 @@ from eegaffect.models.passes import report_pass
 
 _ROWS_AT_ONCE = 64
 _SLOWEST_MOMENTUM = 0.1
+
+# torch has one generator and one count of threads for a process, which a Dask worker's threads would share.
+_TURN = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -122,3 +127,36 @@ class _SettleBatchNorm(Callback):
         for layer in net.module_.modules():
             if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d):
                 layer.momentum = max(_SLOWEST_MOMENTUM, 1 / len(net.history[-1, "batches"]))
+
+
+def chosen_device(name: str) -> torch.device:
+    """`auto` is a CUDA GPU where there is one."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    device = torch.device(name)
+    found = {"cpu": 1, "cuda": torch.cuda.device_count(), "mps": int(torch.backends.mps.is_available())}
+    if (device.index or 0) >= found[device.type]:
+        raise EEGAffectError(
+            f"classifier.device={name}: torch {torch.__version__} finds no such device. "
+            "Install a build of torch for your GPU, or give classifier.device=cpu."
+        )
+    return device
+
+
+def has_a_gpu() -> bool:
+    """Asked without starting CUDA."""
+    return torch.cuda.device_count() > 0
+
+
+@contextmanager
+def repeatable(seed: int, device: torch.device | None = None) -> Iterator[None]:
+    """Seeded, and on one thread: more would round differently. The caller's state returns."""
+    with _TURN, torch.random.fork_rng(devices=[]):
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        on_the_cpu = device is None or device.type == "cpu"
+        (torch.default_generator if on_the_cpu else torch).manual_seed(seed)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)

@@ -1,9 +1,13 @@
-"""How much memory the work may still take, within a container's limits too."""
+"""What this machine offers a process: a quick start, a folder for caches, and memory within a container's limits."""
 
+import atexit
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from platformdirs import user_cache_path
 
 _ASSUMED_BYTES = 4 * 2**30
 # For cgroups of version 2 and 1: where they are mounted, the file with the limit, and what cannot be reclaimed.
@@ -12,6 +16,23 @@ _CGROUPS = {
     "memory": ("sys/fs/cgroup/memory", "memory.limit_in_bytes", ("total_rss", "total_shmem")),
 }
 _shares: list[int] = []
+
+
+def start_quickly() -> None:
+    """Call before the heavy imports, in a process that is ours alone."""
+    # Imports make a million objects and no garbage. Collecting among them takes a fifth of the start, and of the exit.
+    gc.set_threshold(20_000, 20, 50)
+    atexit.register(gc.freeze)
+    # Work is spread over processes, in which idle threads would only spin.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+def user_cache() -> Path:
+    """For what can be made again and belongs to no study. Raises RuntimeError if there is no home folder."""
+    if not (folder := user_cache_path("eegaffect", appauthor=False, opinion=False)).is_absolute():
+        raise RuntimeError("There is no home folder.")
+    return folder
 
 
 def free_bytes(root: Path = Path("/")) -> int:

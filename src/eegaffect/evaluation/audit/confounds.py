@@ -36,7 +36,7 @@ class Claim:
     beyond: dict[str, float]
 
 
-def shortcut_findings(
+def confound_findings(
     controls: Sequence[Control], trials: pd.DataFrame, chance: float, claim: Claim | None
 ) -> Iterator[Finding]:
     """One for each control that beats chance, the strongest first. `claim` is None before any run."""

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from eegaffect.arrays import FloatArray, IntArray
-from eegaffect.evaluation.stats.certainty import Tally
+from eegaffect.evaluation.stats.inference import Tally
 
 SCORE_PREFIX = "score_"
 
@@ -34,19 +34,19 @@ class Predictions:
     def __init__(self, epochs: pd.DataFrame, scores: FloatArray, classes: Sequence[str]) -> None:
         self.classes = classes
         self.scores = scores
-        self.epochs = epochs.assign(guess=scores.argmax(axis=1))
+        self.epochs = epochs.assign(y_pred=scores.argmax(axis=1))
         trial = self.epochs.groupby(["repeat", "record"], sort=False).ngroup().to_numpy()
         self.trial_scores = pd.DataFrame(scores).groupby(trial).mean().to_numpy()
-        self.trials = self.epochs.drop_duplicates(["repeat", "record"]).assign(guess=self.trial_scores.argmax(axis=1))
+        self.trials = self.epochs.drop_duplicates(["repeat", "record"]).assign(y_pred=self.trial_scores.argmax(axis=1))
 
     def tally(self) -> Tally:
         once = self.trials.drop_duplicates("record")
         votes = np.zeros((len(once), len(self.classes)))
-        np.add.at(votes, (pd.factorize(self.trials["record"])[0], self.trials["guess"].to_numpy()), 1)
+        np.add.at(votes, (pd.factorize(self.trials["record"])[0], self.trials["y_pred"].to_numpy()), 1)
         return Tally.of(once, votes)
 
     def confusion(self) -> IntArray:
-        return confusion(self.trials["y"].to_numpy(), self.trials["guess"].to_numpy(), len(self.classes))
+        return confusion(self.trials["y"].to_numpy(), self.trials["y_pred"].to_numpy(), len(self.classes))
 
     def per_class(self) -> pd.DataFrame:
         """Scores of the classes that were tested. A class never predicted has precision 0."""
@@ -70,13 +70,13 @@ class Predictions:
             np.add.at(summed, trial, self.scores[own.index])
             y = own["y"].to_numpy()
             by_trial = _accuracies(y[np.unique(trial, return_index=True)[1]], summed.argmax(axis=1))
-            by_epoch = _accuracies(y, own["guess"].to_numpy(), "epoch_")
+            by_epoch = _accuracies(y, own["y_pred"].to_numpy(), "epoch_")
             rows.append({column: name, "n_trials": own["record"].nunique(), **by_trial, **by_epoch})
         return rows
 
     def accuracies(self) -> dict[str, float]:
         """Plain and balanced, per trial and per epoch."""
-        by_trial, by_epoch = ((rows["y"].to_numpy(), rows["guess"].to_numpy()) for rows in (self.trials, self.epochs))
+        by_trial, by_epoch = ((rows["y"].to_numpy(), rows["y_pred"].to_numpy()) for rows in (self.trials, self.epochs))
         return _accuracies(*by_trial) | _accuracies(*by_epoch, "epoch_")
 
     def metrics(self) -> dict[str, float]:
@@ -98,14 +98,14 @@ class Predictions:
     def table(self) -> pd.DataFrame:
         """One row for each test epoch, as in `predictions.csv`."""
         table = self.epochs[["fold", "subject", "session", "trial", "onset", "label"]].reset_index(drop=True)
-        table["predicted"] = np.asarray(self.classes)[self.epochs["guess"]]
+        table["predicted"] = np.asarray(self.classes)[self.epochs["y_pred"]]
         return table.join(pd.DataFrame(self.scores, columns=[SCORE_PREFIX + name for name in self.classes]))
 
 
-def _accuracies(y: IntArray, guess: IntArray, prefix: str = "") -> dict[str, float]:
+def _accuracies(y: IntArray, y_pred: IntArray, prefix: str = "") -> dict[str, float]:
     return {
-        f"{prefix}accuracy": float(np.mean(y == guess)),
-        f"{prefix}balanced_accuracy": balanced_accuracy(y, guess),
+        f"{prefix}accuracy": float(np.mean(y == y_pred)),
+        f"{prefix}balanced_accuracy": balanced_accuracy(y, y_pred),
     }
 
 

@@ -17,7 +17,7 @@ _MOST_LABELS_AT_ONCE = 2**22
 _STEPS_IN_A_SUM = 20_000
 # Where two trials each help to predict the other, their pair enters the score twice. That doubles its
 # variance at most, and neither permuting nor resampling fixed predictions can see it.
-RECIPROCAL_WIDENING = float(np.sqrt(2))
+_RECIPROCAL_CORRECTION = float(np.sqrt(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,8 @@ def crossed(*codes: IntArray) -> IntArray:
     return np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1].ravel()
 
 
-def widening_of(protocol: Protocol) -> float:
-    return RECIPROCAL_WIDENING if protocol.reciprocal else 1.0
+def variance_correction(protocol: Protocol) -> float:
+    return _RECIPROCAL_CORRECTION if protocol.reciprocal else 1.0
 
 
 def p_value(tally: Tally, protocol: Protocol, rng: np.random.Generator, given: IntArray | None = None) -> float:
@@ -65,11 +65,13 @@ def p_value(tally: Tally, protocol: Protocol, rng: np.random.Generator, given: I
     With `given`, only what tells apart trials that share its value counts as evidence.
     """
     if not protocol.generalises_over:
-        return p_over_blocks(tally, widening_of(protocol), rng, given)
-    return max(p_over(getattr(tally, name), tally, widening_of(protocol), given) for name in protocol.generalises_over)
+        return p_over_blocks(tally, variance_correction(protocol), rng, given)
+    return max(
+        p_over(getattr(tally, name), tally, variance_correction(protocol), given) for name in protocol.generalises_over
+    )
 
 
-def p_over(units: IntArray, tally: Tally, widening: float, given: IntArray | None = None) -> float:
+def p_over(units: IntArray, tally: Tally, correction: float, given: IntArray | None = None) -> float:
     """From flipping the sign of each unit's share of the lead over chance, in every possible way.
 
     A share is how the unit's predictions covary with its labels, with the classes weighted to balance. That
@@ -81,7 +83,7 @@ def p_over(units: IntArray, tally: Tally, widening: float, given: IntArray | Non
     averaging = (members * weights[:, None]).T / np.maximum(weights @ members, 1e-12)[:, None]
     truth, guess = (each - members @ (averaging @ each) for each in (truth, tally.votes / tests[:, None]))
     shares = np.bincount(units, weights * np.sum(truth * guess, axis=1)).astype(float)
-    return widened(sign_flip_p(shares), widening)
+    return corrected(sign_flip_p(shares), correction)
 
 
 def sign_flip_p(shares: FloatArray) -> float:
@@ -96,9 +98,9 @@ def sign_flip_p(shares: FloatArray) -> float:
     return min(1.0, float(chances[steps[shares > 0].sum() :].sum()))
 
 
-def widened(p: float, widening: float) -> float:
-    """The p-value of the same score, if chance has `widening` times the spread."""
-    return max(p, float(ndtr(ndtri(p) / widening)))
+def corrected(p: float, correction: float) -> float:
+    """The p-value of the same score, if chance has `correction` times the spread."""
+    return max(p, float(ndtr(ndtri(p) / correction)))
 
 
 def shuffled(y: IntArray, strata: IntArray, n_draws: int, rng: np.random.Generator) -> IntArray:
@@ -114,7 +116,7 @@ def p_from_null(observed: float, null: FloatArray) -> float:
     return float((1 + np.sum(null >= observed - 1e-12)) / (1 + len(null)))
 
 
-def p_over_blocks(tally: Tally, widening: float, rng: np.random.Generator, given: IntArray | None = None) -> float:
+def p_over_blocks(tally: Tally, correction: float, rng: np.random.Generator, given: IntArray | None = None) -> float:
     """From permuting the blocks' labels within each subject, against the predictions as they are.
 
     A subject's own mix of classes so earns nothing.
@@ -129,10 +131,10 @@ def p_over_blocks(tally: Tally, widening: float, rng: np.random.Generator, given
     )
     # A model can be wrong about whole subjects and still order their trials well. That does not beat chance.
     centre = max(null.mean(), 1 / len(np.unique(tally.y)))
-    return p_from_null(tally.balanced_accuracy(), centre + widening * (null - null.mean()))
+    return p_from_null(tally.balanced_accuracy(), centre + correction * (null - null.mean()))
 
 
-def interval(units: IntArray, tally: Tally, widening: float, rng: np.random.Generator) -> tuple[float, float]:
+def interval(units: IntArray, tally: Tally, correction: float, rng: np.random.Generator) -> tuple[float, float]:
     """95% for balanced accuracy: Student's t on the bootstrap spread over `units`, or over blocks if there is one.
 
     It is never narrower than Wilson's interval on the blocks, since subjects who all score alike give the
@@ -146,7 +148,7 @@ def interval(units: IntArray, tally: Tally, widening: float, rng: np.random.Gene
     np.add.at(totals, (unit, tally.y), tally.votes.sum(axis=1))
     draws = rng.multinomial(n_units, np.full(n_units, 1 / n_units), _DRAWS)
     spread = _mean_recall(draws @ hits, draws @ totals).std() * np.sqrt(n_units / (n_units - 1))
-    half = widening * spread * stdtrit(n_units - 1, 0.975)
+    half = correction * spread * stdtrit(n_units - 1, 0.975)
     score = tally.balanced_accuracy()
     low, high = wilson(score, cells.max() + 1)
     return float(max(0.0, min(low, score - half))), float(min(1.0, max(high, score + half)))
