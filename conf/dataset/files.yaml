@@ -9,3 +9,4 @@ stream: null          # the name or number of one of several EEG streams in XDF 
 events: null          # annotations to take as trials: [calm,fear] or {T1:calm,T2:fear}
 event_duration: null  # s; null takes each annotation's own
 encoding: null        # the code page of a manifest that is not Unicode, such as cp1251
+covariates: null      # columns of nuisances, such as [room,age]; null takes extra text columns with few values

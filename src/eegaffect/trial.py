@@ -42,6 +42,8 @@ class Recording:
         The first samples of pieces that a file stored apart. No epoch spans one.
     marked_bad : tuple of str
         The electrodes that its file calls bad.
+    emg, ecg : ndarray, shape (n_rows, n_samples), optional
+        The channels of muscle and of the heart. Only the audit reads them, and any unit will do.
 
     Attributes
     ----------
@@ -58,6 +60,8 @@ class Recording:
     warnings: tuple[str, ...] = ()
     seams: tuple[int, ...] = ()
     marked_bad: tuple[str, ...] = ()
+    emg: FloatArray | None = None
+    ecg: FloatArray | None = None
 
     @property
     def duration(self) -> float:
@@ -80,10 +84,10 @@ class Recording:
         """
         start = round(onset * self.sfreq)
         samples = slice(start, None if duration is None else start + round(duration * self.sfreq))
-        eog = None if self.eog is None else self.eog[:, samples]
+        eog, emg, ecg = (None if rows is None else rows[:, samples] for rows in (self.eog, self.emg, self.ecg))
         data = self.data[:, samples]
         seams = tuple(seam - start for seam in self.seams if 0 < seam - start < data.shape[1])
-        return replace(self, data=data, eog=eog, annotations=(), seams=seams)
+        return replace(self, data=data, eog=eog, emg=emg, ecg=ecg, annotations=(), seams=seams)
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,8 @@ class TrialInfo:
         What was shown, under one name for every subject.
     block : str, optional
         A subject's trials that share it stay on one side of every fold.
+    covariates : mapping of str to str or float
+        Nuisances that the audit matches on, such as ``{"room": "B", "age": 31}``. Text is a category.
     """
 
     subject: str
@@ -115,6 +121,7 @@ class TrialInfo:
     ratings: Mapping[str, float] = field(default_factory=dict)
     stimulus: str | None = None
     block: str | None = None
+    covariates: Mapping[str, str | float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("subject", "trial", "session", "stimulus", "block"):
@@ -122,6 +129,12 @@ class TrialInfo:
                 object.__setattr__(self, name, str(value))
         if isinstance(self.label, np.generic):
             object.__setattr__(self, "label", self.label.item())
+        plain = {
+            str(name): each if isinstance(each, str) else float(each)
+            for name, each in self.covariates.items()
+            if each is not None
+        }
+        object.__setattr__(self, "covariates", plain)
 
     def rating(self, name: str) -> float:
         """In whichever case it was written; NaN if there is none."""

@@ -64,7 +64,7 @@ def signal_digest(trial: Trial) -> str:
         # Only where there are any, so that stored runs of other trials keep their fingerprint.
         if recording.seams or recording.marked_bad:
             total.update(digest(recording.seams, recording.marked_bad).encode())
-        for samples in (recording.data, recording.eog):
+        for samples in (recording.data, recording.eog, recording.emg, recording.ecg):
             total.update(b"" if samples is None else np.ascontiguousarray(samples).data)
     return total.hexdigest()
 

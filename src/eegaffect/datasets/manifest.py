@@ -27,6 +27,7 @@ _KNOWN = (*REQUIRED, "label", "session", "trial", "baseline", *_NUMBERS)
 # These are names, and ratings as well where they hold numbers.
 _DESIGN = ("stimulus", "block")
 _MOST_FAULTS_SHOWN = 50
+_MOST_CATEGORIES = 20
 
 
 class Locator:
@@ -138,6 +139,22 @@ def _rating_columns(table: Table) -> list[str]:
     return [*sorted(affect, key=lambda name: name != "valence"), *others]
 
 
+def _covariate_columns(path: Path, table: Table, ratings: Sequence[str], named: Sequence[str] | None) -> list[str]:
+    """Those that are `named`, or else the extra columns of text that have few values."""
+    extra = [name for name in dict.fromkeys(table.columns) if name and name not in (*_KNOWN, *_DESIGN)]
+    if named is None:
+        most = min(_MOST_CATEGORIES, len(table.rows) // 2)
+        texts = (name for name in extra if name not in (*ratings, *AFFECT))
+        return [name for name in texts if 1 < len({row[name].casefold() for row in table.rows.values()}) <= most]
+    chosen = [tidy(str(name)).lower() for name in named]
+    if absent := [name for name in chosen if name not in extra]:
+        raise EEGAffectError(
+            f"dataset.covariates names {absent[0]!r}, which is no extra column of {path}. "
+            + (f"Choose from {', '.join(extra)}." if extra else "Add that column, or leave dataset.covariates out.")
+        )
+    return chosen
+
+
 def _one_spelling(names: Iterable[str]) -> dict[str, str]:
     """`S01` and `s01` are one person; as two, each would be trained on to test the other."""
     first: dict[str, str] = {}
@@ -184,7 +201,12 @@ def _is_blank(cell: str) -> bool:
 
 
 def read_manifest(
-    path: Path, scale: tuple[float, float], options: ReadingOptions, code_page: str | None, faults: Faults
+    path: Path,
+    scale: tuple[float, float],
+    options: ReadingOptions,
+    code_page: str | None,
+    faults: Faults,
+    covariates: Sequence[str] | None = None,
 ) -> Manifest:
     locator = Locator(path.parent)
     table, warnings = _read(path, code_page, locator)
@@ -201,7 +223,9 @@ def read_manifest(
     decimal = table.decimal_mark([*_NUMBERS, *ratings])
     subjects = _one_spelling(row["subject"] for row in table.rows.values())
     sessions = _one_spelling(row.get("session", "") for row in table.rows.values())
-    spelt = {name: _one_spelling(row.get(name, "") for row in table.rows.values()) for name in _DESIGN}
+    covariates = _covariate_columns(path, table, ratings, covariates)
+    names = [*_DESIGN, *(name for name in covariates if name not in ratings)]
+    spelt = {name: _one_spelling(row.get(name, "") for row in table.rows.values()) for name in names}
     cuts = {}
     for at, row in table.rows.items():
         if at in table.overfull:
@@ -216,13 +240,17 @@ def read_manifest(
             if found is None:
                 faults.add(at, f"{name} {row[name]} does not exist (paths start from the manifest's folder)")
         if (file := paths.get("file")) and not any(fault.startswith(_NUMBERS) for fault in wrong):
+            texts = {name: spelt[name][row[name]] for name in names if not _is_blank(row.get(name, ""))}
+            known: dict[str, str | float] = {**values, **texts}
             info = TrialInfo(
                 subject=subjects[row["subject"]],
                 trial=name_text(row.get("trial", "")),
                 session=sessions[row.get("session", "")] or "1",
                 label=label_text(row["label"]) if labelled else None,
                 ratings={name: values[name] for name in ratings if name in values},
-                **{name: spelt[name][row[name]] for name in _DESIGN if not _is_blank(row.get(name, ""))},
+                stimulus=texts.get("stimulus"),
+                block=texts.get("block"),
+                covariates={name: known[name] for name in covariates if name in known},
             )
             baseline = paths.get("baseline")
             cuts[at] = Cut(

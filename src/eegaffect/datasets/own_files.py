@@ -14,7 +14,7 @@ from eegaffect.datasets.ratings import AFFECT
 from eegaffect.datasets.recordings import read_outline, read_with
 from eegaffect.datasets.subjects import Subjects, choose_subjects
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.dataset import ENCODING, EVENTS, PATH, READING, SUBJECTS
+from eegaffect.settings.dataset import COVARIATES, ENCODING, EVENTS, PATH, READING, SUBJECTS
 from eegaffect.settings.rules import (
     NULL,
     POSITIVE,
@@ -108,6 +108,7 @@ def _annotated(cuts: dict[int, Cut], choice: EventChoice, faults: Faults) -> lis
     events=EVENTS,
     event_duration=POSITIVE | NULL,
     encoding=ENCODING,
+    covariates=COVARIATES,
     **READING,
 )
 def files(
@@ -122,6 +123,7 @@ def files(
     event_duration: float | None = None,
     encoding: str | None = None,
     stream: str | None = None,
+    covariates: Sequence[str] | None = None,
 ) -> Dataset:
     """Your own recordings, as a manifest lists them.
 
@@ -150,6 +152,9 @@ def files(
         The code page of a manifest that is not Unicode, such as ``"cp1251"``.
     stream : str, optional
         The name or number of one of several EEG streams in XDF files.
+    covariates : list of str, optional
+        The columns of nuisances that the audit matches on, such as ``["room", "age"]``. By default they are the extra
+        columns of text with at most 20 values.
 
     Returns
     -------
@@ -161,7 +166,7 @@ def files(
     ends = (float(scale[0]), float(scale[1]))
     faults = Faults(path)
     options = ReadingOptions.checked(sfreq, channel_names, units, stream)
-    table = read_manifest(path, ends, options, None if encoding is None else str(encoding), faults)
+    table = read_manifest(path, ends, options, None if encoding is None else str(encoding), faults, covariates)
     if subjects is not None:
         faults.raise_any()
     chosen = choose_subjects((cut.info.subject for cut in table.cuts.values()), subjects)

@@ -132,7 +132,7 @@ class Signal:
         """In µV, with NaN for what was lost or made up."""
         margin, names, n_eeg = round(_MARGIN_SECONDS * self.sfreq), self._header.names, len(self.channels)
         values = self._rows(start - margin, stop + margin, slice(-1))
-        signals = values[self._roles.used]
+        signals = values[self._roles.scaled]
         signals[np.isinf(signals)] = np.nan
         blank_flagged(signals, flag_rows(names, values))
         blank_lost_packets(signals, names)
@@ -151,7 +151,7 @@ class Signal:
             signals *= self._factors
             return
         moves = (np.abs(np.diff(signals[: len(self.channels)])) > 0).any(axis=0).sum() > self.sfreq / 2
-        units = [self._header.units[at] for at in self._roles.used]
+        units = [self._header.units[at] for at in self._roles.scaled]
         factors, warnings = scale_to_microvolts(signals, self.sfreq, units, self._units, len(self.channels))
         if moves:
             self._factors = factors

@@ -61,6 +61,7 @@ def _is_encoding(value: Any) -> bool:
 PATH = Rule(lambda value: _is_name(value) or isinstance(value, PathLike), "a path") | NULL
 NAME = Rule(_is_name, "a name")
 SUBJECTS = Rule(lambda value: _is_name(value) or _is_names(value), "a list such as [1,2,5]") | NULL
+COVARIATES = Rule(lambda value: _is_names(value) or value in ([], ()), "a list of columns such as [room,age]") | NULL
 ENCODING = Rule(_is_encoding, "a code page such as cp1251") | NULL
 EVENTS = (
     Rule(_is_names_or_renaming, "a list such as [calm,fear], or a mapping to labels such as {T1:calm,T2:fear}") | NULL

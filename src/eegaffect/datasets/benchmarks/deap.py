@@ -51,6 +51,7 @@ def _load(path: Path, subject: str) -> list[Trial]:
             _SFREQ,
             DEAP_CHANNELS,
             eog=signals[_EEG : _EEG + 2].copy() if len(signals) > _EEG else None,
+            emg=signals[_EEG + 2 : _EEG + 4].copy() if len(signals) > _EEG + 2 else None,
             ignored_channels=_PERIPHERAL[: len(signals) - _EEG],
             warnings=tuple(warnings),
         )

@@ -232,7 +232,7 @@ def read_edf(path: Path, options: ReadingOptions) -> Recording:
         signals = np.empty((len(roles.used), count * header.n_records))
         for row, signal in zip(signals, roles.used, strict=True):
             row[:] = _at_rate(header.physical(signal), header.counts[signal], count)
-        units = [header.fields["unit"][at] for at in roles.used]
+        units = [header.fields["unit"][at] for at in roles.scaled]
         warnings = header.warnings + to_microvolts(signals, sfreq, units, options.units, len(roles.eeg))
         if slower := [header.names[signal] for signal in roles.eeg if header.counts[signal] < count]:
             warnings.append(f"Resampled to the {sfreq:g} Hz of the other electrodes: {', '.join(slower)}.")

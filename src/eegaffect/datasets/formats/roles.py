@@ -1,4 +1,4 @@
-"""Which of a file's channels are scalp EEG, which are the eyes, and which are set aside."""
+"""Which of a file's channels are scalp EEG, which are the eyes, muscles or heart, and which are set aside."""
 
 import re
 from collections import Counter, defaultdict
@@ -19,6 +19,7 @@ from eegaffect.shell import some
 from eegaffect.trial import Annotation, Recording
 
 _EYE = re.compile(r"eog|^(eeg )?(heo|veo|loc|roc)\b", re.IGNORECASE)
+_BODY = {"emg": re.compile(r"emg", re.IGNORECASE), "ecg": re.compile(r"e[ck]g", re.IGNORECASE)}
 _NOT_A_SIGNAL = re.compile(
     r"time|(sample|index|counter|marker|event|trigger|stim|status|label|annotation|element|accel|gyro"
     r"|battery|validation)|(sti|t|n|id)\b|$",
@@ -28,18 +29,25 @@ _NOT_A_SIGNAL = re.compile(
 
 @dataclass(frozen=True)
 class Roles:
-    """`eeg` and `eog` index the file's channels; `channels` names those in `eeg`."""
+    """`eeg`, `eog`, `emg` and `ecg` index the file's channels; `channels` names those in `eeg`."""
 
     eeg: tuple[int, ...]
     eog: tuple[int, ...]
+    emg: tuple[int, ...]
+    ecg: tuple[int, ...]
     channels: tuple[str, ...]
     ignored: tuple[str, ...]
     marked_bad: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
-    def used(self) -> list[int]:
+    def scaled(self) -> list[int]:
+        """The first of the `used`. The others stay in their own units, so those can raise no doubt."""
         return [*self.eeg, *self.eog]
+
+    @property
+    def used(self) -> list[int]:
+        return [*self.scaled, *self.emg, *self.ecg]
 
     def recording(
         self,
@@ -56,14 +64,16 @@ class Roles:
         # Formats that cannot say "no duration" say "one sample".
         annotations = [replace(each, duration=0.0) if each.duration * sfreq < 1.5 else each for each in annotations]
         blanked = blank_unusable(microvolts, sfreq, annotations)
-        data = microvolts[: len(self.eeg)]
+        data, eog, emg, ecg = np.split(microvolts, np.cumsum([len(self.eeg), len(self.eog), len(self.emg)]))
         if np.isnan(data).all():
             raise EEGAffectError(f"{where} holds no EEG samples. Record or export it again.")
         return Recording(
             data=data,
             sfreq=float(sfreq),
             channels=self.channels,
-            eog=microvolts[len(self.eeg) :] if self.eog else None,
+            eog=eog if self.eog else None,
+            emg=emg if self.emg else None,
+            ecg=ecg if self.ecg else None,
             ignored_channels=self.ignored,
             annotations=tuple(annotations),
             warnings=(*self.warnings, *warnings, *blanked),
@@ -138,6 +148,7 @@ def assign_roles(
     given = _given_names(where, names, any(own), options)
     eeg: dict[str, int] = {}
     eog = []
+    body: dict[str, list[int]] = {name: [] for name in _BODY}
     for at, kind in enumerate(_kinds(names, own, kinds, options)):
         electrode, kind = (canonical(given[at]), "eeg") if at in given else (own[at], kind)
         if kind.endswith("eog") or _EYE.search(given.get(at, names[at])):
@@ -149,6 +160,8 @@ def assign_roles(
                     "Remove one, or rename it with dataset.channel_names (--channel-names)."
                 )
             eeg[electrode] = at
+        elif role := next((role for role, word in _BODY.items() if kind == role or word.search(names[at])), None):
+            body[role].append(at)
     if not eeg:
         if sockets(names):
             hint = "These are BioSemi's sockets: the name of the cap, such as biosemi64, is enough."
@@ -165,6 +178,8 @@ def assign_roles(
     return Roles(
         eeg=tuple(eeg.values()),
         eog=tuple(eog),
+        emg=tuple(body["emg"]),
+        ecg=tuple(body["ecg"]),
         channels=tuple(eeg),
         ignored=tuple(name for at, name in enumerate(names) if name and at not in eeg.values()),
         marked_bad=tuple(electrode for electrode, at in eeg.items() if names[at] in (*bad, *options.bad)),

@@ -110,7 +110,7 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
         if np.isnan(signals).all():
             raise EEGAffectError(f"{path}: every named input sits at the rail. Check which were connected.")
         warnings += railed
-    units = [table.units[at] or device.unit for at in roles.used]
+    units = [table.units[at] or device.unit for at in roles.scaled]
     warnings += timing.warnings + to_microvolts(signals, timing.sfreq, units, options.units, len(roles.eeg))
     annotations = _annotations(frame[markers], sampled, timing.places / timing.sfreq, timing.sfreq)
     recording = roles.recording(path, spread_out(signals, timing.places), timing.sfreq, annotations, warnings)

@@ -44,7 +44,7 @@ def _samples(held: Any, picks: list[int]) -> FloatArray:
 def _in_file_units(signals: FloatArray, kinds: list[str], units: list[str]) -> list[str]:
     """Undo MNE's scaling to volts in place, so that a wrong unit can be overruled. Gives each row's unit."""
     result = []
-    for row, kind, unit in zip(signals, kinds, units, strict=True):
+    for row, kind, unit in zip(signals[: len(kinds)], kinds, units, strict=True):
         if not unit and np.nanmedian(np.abs(np.diff(row[:10_000]))) < _LARGEST_STEP_IN_VOLTS:
             unit = "uV"
         scaled = kind in ("eeg", "eog") and microvolts_in(unit)
@@ -82,7 +82,7 @@ def convert(held: Any, units: list[str] | str, where: Path | str, options: Readi
     roles = assign_roles(where, held.ch_names, options, kinds, held.info["bads"])
     check_shape(where, len(roles.used), _length(held))
     signals = _samples(held, roles.used)
-    stated = _in_file_units(signals, [kinds[at] for at in roles.used], [units[at] for at in roles.used])
+    stated = _in_file_units(signals, [kinds[at] for at in roles.scaled], [units[at] for at in roles.scaled])
     warnings = to_microvolts(signals, sfreq, stated, options.units, len(roles.eeg)) + options.overruled(sfreq)
     recording = roles.recording(where, signals, sfreq, [*_annotations(held), *options.marks], warnings)
     if _is_continuous(held):

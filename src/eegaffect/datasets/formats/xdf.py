@@ -122,7 +122,7 @@ def read_xdf(path: Path, options: ReadingOptions) -> Recording:
         counter = None if (at := counter_column(names)) is None else values[at].astype(float)
         timing = time_rows(path, options, np.zeros(len(stamps) - 1), stamps, counter, stream.sfreq or None)
         check_shape(path, len(signals), int(timing.places.max()))
-        units = [stream.units[at] for at in roles.used]
+        units = [stream.units[at] for at in roles.scaled]
         warnings += timing.warnings + to_microvolts(signals, timing.sfreq, units, options.units, len(roles.eeg))
         markers = [mark for each in marking for mark in _markers(each, loaded[each.number])]
         annotations, outside = _placed(markers, stamps, timing)
