@@ -1,7 +1,7 @@
-"""Shortcuts planted in recordings with random labels, and whether runs end safely: `python -m benchmarks.shortcuts`."""
+"""Confounds and sources planted under random labels, and which survive: `python -m benchmarks.shortcuts`."""
 
 import argparse
-import tempfile
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.signal import butter, sosfiltfilt
 
 from eegaffect.channels import positions
-from eegaffect.datasets import dasps, files, from_trials, simulated
+from eegaffect.datasets import dasps, files, from_trials
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation import Recipe, Result, WithinSubject, evaluate
-from eegaffect.features import LPC
+from eegaffect.evaluation import LeaveSubjectOut, Recipe, Result, StimulusHoldout, TrialKFold, WithinSubject, evaluate
+from eegaffect.evaluation.stats.inference import Tally, interval
+from eegaffect.evaluation.stats.matching import indicators, matched_score, overlap_weights
 from eegaffect.parallel import parallel_map
-from eegaffect.preprocess import Preprocess
 from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
 
 Rng = np.random.Generator
@@ -40,10 +41,13 @@ def added(trial: Trial, signal: np.ndarray) -> Trial:
 
 
 def in_one_class(fault: Callable[..., np.ndarray], trials: Trials, rng: Rng, strength: float) -> list[Trial]:
-    return [
-        added(trial, fault(trial.recording, rng, strength)) if trial.info.label == "b" else trial
-        for trial in random_labels(trials, rng)
-    ]
+    return planted_in(random_labels(trials, rng), fault, rng, strength)
+
+
+def planted_in(trials: Trials, fault: Callable[..., np.ndarray], rng: Rng, strength: float, share: float = 1) -> list:
+    """In that `share` of class `b`, and in the same share less of class `a`."""
+    chosen = [(trial.info.label == "b") == (rng.random() < share) for trial in trials]
+    return [added(t, fault(t.recording, rng, strength)) if has else t for t, has in zip(trials, chosen, strict=True)]
 
 
 def near(recording: Recording, *sites: str) -> np.ndarray:
@@ -76,6 +80,98 @@ def loose(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
 def dead(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
     electrode = np.arange(len(recording.channels))[:, None] == near(recording, "P4").argmax()
     return -np.sqrt(strength) * electrode * recording.data
+
+
+def seconds(recording: Recording) -> np.ndarray:
+    return np.arange(recording.data.shape[1]) / recording.sfreq
+
+
+def mixed(recording: Recording, sites: Sequence[str], mixing: Sequence[Sequence[float]]) -> np.ndarray:
+    """What turns the electrodes nearest to two `sites` into that `mixing` of them."""
+    first, others = near(recording, sites[0]).argmax(), np.argsort(-near(recording, sites[1])[:, 0])
+    rows, change = [first, others[others != first][0]], np.zeros_like(recording.data)
+    change[rows] = (np.array(mixing) - np.eye(2)) @ recording.data[rows]
+    return change
+
+
+def bridge(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    return np.sqrt(strength) * mixed(recording, ("C3", "P3"), [[0.5, 0.5], [0.5, 0.5]])
+
+
+def swap(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    return mixed(recording, ("F4", "O2" if strength == 1 else "C4"), [[0, 1], [1, 0]])
+
+
+def wave(recording: Recording, rng: Rng, hertz: float) -> np.ndarray:
+    return np.sin(2 * np.pi * (hertz * seconds(recording) + rng.random()))
+
+
+def tremor(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    return 10 * np.sqrt(strength) * near(recording, "O1", "T8") * wave(recording, rng, rng.uniform(5, 7))
+
+
+def line(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    return 6 * np.sqrt(strength) * near(recording, "C3", "F8") * wave(recording, rng, 16.7)
+
+
+def gain(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    return 0.6 * np.sqrt(strength) * recording.data
+
+
+def low_pass(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    cut = butter(2, 20 if strength == 1 else 35, fs=recording.sfreq, output="sos")
+    return sosfiltfilt(cut, recording.data) - recording.data
+
+
+def reference(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    return -np.sqrt(strength) * recording.data.mean(axis=0)
+
+
+def impedance(recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    return 3 * strength * (noise(recording, rng, 0.5, 60) + 3 * wave(recording, rng, 50))
+
+
+def heartbeat(recording: Recording, rng: Rng, strength: float, rate: float) -> np.ndarray:
+    beats = np.cumsum(60 / rng.normal(rate, 5) * rng.normal(1, 0.03, 200)) - rng.uniform(1, 2)
+    lags = (seconds(recording) - beats[beats < recording.duration + 1, None]) / 0.015
+    across = positions(recording.channels)[:, :1] / 0.08 + 0.3
+    return 80 * np.sqrt(strength) * across * ((1 - lags**2) * np.exp(-(lags**2) / 2)).sum(axis=0)
+
+
+def faster_heart(trials: Trials, rng: Rng, strength: float) -> list[Trial]:
+    rates = {"a": 65, "b": 85}
+    return [added(t, heartbeat(t.recording, rng, strength, rates[t.info.label])) for t in random_labels(trials, rng)]
+
+
+def room(trials: Trials, rng: Rng, strength: float) -> list[Trial]:
+    """Nine in ten of a class are recorded in one room, which leaves a trace that no measure of the signal sees."""
+    trials = random_labels(trials, rng)
+    rooms = [(trial.info.label == "b") == (rng.random() < 0.9) for trial in trials]
+    traces = [there * source((8, 13), "Pz", t.recording, rng, strength) for t, there in zip(trials, rooms, strict=True)]
+    infos = [replace(t.info, covariates={"room": "AB"[there]}) for t, there in zip(trials, rooms, strict=True)]
+    return [added(Trial(info, t.recording), trace) for info, t, trace in zip(infos, trials, traces, strict=True)]
+
+
+def own_class(trials: Trials, rng: Rng, strength: float) -> list[Trial]:
+    """Each person has mostly one class."""
+    people = list(dict.fromkeys(trial.info.subject for trial in trials))
+    usual, share = dict(zip(people, rng.permutation(len(people)) % 2, strict=True)), 0.6 + 0.3 * np.sqrt(strength)
+    labels = ["ab"[usual[trial.info.subject] ^ (rng.random() > share)] for trial in trials]
+    return [Trial(replace(t.info, label=label), t.recording) for t, label in zip(trials, labels, strict=True)]
+
+
+def source(band: tuple[float, float], site: str, recording: Recording, rng: Rng, strength: float) -> np.ndarray:
+    """A rhythm as the brain makes one: noise in a band from one place, of an amplitude that varies between trials."""
+    own = sosfiltfilt(butter(4, band, "band", fs=recording.sfreq, output="sos"), recording.data).std(axis=1).mean()
+    rhythm = noise(recording, rng, *band)[0]
+    return 1.8 * strength * rng.lognormal(0, 0.3) * own * np.sqrt(near(recording, site)) * rhythm
+
+
+SOURCES = {
+    "alpha": partial(source, (8, 13), "P4"),
+    "theta": partial(source, (4.5, 7.5), "Fz"),
+    "beta": partial(source, (15, 25), "C3"),
+}
 
 
 def longer(trials: Trials, rng: Rng, strength: float) -> list[Trial]:
@@ -117,23 +213,40 @@ def pieces(trials: Trials, rng: Rng, strength: float) -> Dataset:
     return Dataset("pieces", tuple(sources))
 
 
-# How each is planted, the kind of finding that it calls for, and the run that would be fooled by it.
-CONFOUNDS: dict[str, tuple[Callable[[Trials, Rng, float], Any], str, dict[str, Any]]] = {
-    "pieces": (pieces, "block", {"validation": WithinSubject()}),
-    "baseline": (own_baseline, "baseline", {"recipe": Recipe(Preprocess(baseline=True))}),
-    "blinks": (partial(in_one_class, blinks), "artefact", {}),
-    "jaw": (partial(in_one_class, jaw), "artefact", {}),
-    "loose": (partial(in_one_class, loose), "channel", {}),
-    "dead": (partial(in_one_class, dead), "channel", {}),
-    "length": (longer, "duration", {"recipe": Recipe(Preprocess(window=None), {"lpc": LPC()})}),
-    "clips": (clips, "stimulus", {}),
+_FAULTS = {
+    "artefact": (blinks, jaw, tremor),
+    "channel": (loose, dead, bridge, swap),
+    "recording": (line, gain, low_pass, reference, impedance),
 }
+FAULTS = {fault.__name__: fault for faults in _FAULTS.values() for fault in faults}
+# How each is planted, the kind of finding that it calls for, and the overrides of a run that it would fool.
+CONFOUNDS: dict[str, tuple[Callable[[Trials, Rng, float], Any], str, list[str]]] = {
+    **{each.__name__: (partial(in_one_class, each), kind, []) for kind, faults in _FAULTS.items() for each in faults},
+    "heartbeat": (faster_heart, "artefact", []),
+    "room": (room, "covariate", []),
+    "person": (own_class, "identity", ["validation=trial_kfold"]),
+    "rejected": (partial(in_one_class, blinks), "rejection", ["preprocess.max_peak_to_peak=170"]),
+    "pieces": (pieces, "block", ["validation=within_subject"]),
+    "baseline": (own_baseline, "baseline", ["preprocess.baseline=true"]),
+    "length": (longer, "duration", ["preprocess.window=null", "features=lpc"]),
+    "clips": (clips, "stimulus", []),
+}
+PROTOCOLS = {each.name: each for each in (LeaveSubjectOut, StimulusHoldout, TrialKFold, WithinSubject)}
+N_PEOPLE, N_TRIALS, TRIAL_SECONDS = 12, 20, 8
+# Where a fault is in every trial of one class and in none of the other, nothing is left to match.
+SHARE_WITH_THE_FAULT = 0.75
 
 
-def run_planted(name: str, trials: Trials, seed: int = 0, strength: float = 1.0, **changes: Any) -> Result:
-    plant, _, options = CONFOUNDS[name]
-    planted = plant(trials, np.random.default_rng(seed), strength)
-    return quietly(planted if isinstance(planted, Dataset) else from_trials(planted), seed=seed, **options | changes)
+def run_planted(name: str, trials: Trials, seed: int = 0, strength: float = 1.0, *more: str, **changes: Any) -> Result:
+    plant, _, overrides = CONFOUNDS[name]
+    return run(plant(trials, np.random.default_rng(seed), strength), seed, *overrides, *more, **changes)
+
+
+def run(planted: Dataset | Trials, seed: int, *overrides: str, **changes: Any) -> Result:
+    chosen = dict(each.split("=", 1) for each in overrides)
+    protocol = PROTOCOLS[chosen.pop("validation", "loso")]()
+    options = {"recipe": _recipe(*map("=".join, chosen.items())), "validation": protocol, "seed": seed}
+    return quietly(planted if isinstance(planted, Dataset) else from_trials(planted), **options | changes)
 
 
 def quietly(dataset: Dataset, **options: Any) -> Result:
@@ -141,51 +254,139 @@ def quietly(dataset: Dataset, **options: Any) -> Result:
         return evaluate(dataset, **{"refit": False} | options)
 
 
+_recipe = cache(Recipe.from_config)
+
+
+def advised(result: Result) -> list[str]:
+    """The overrides that its serious findings tell the user to type."""
+    found = (
+        re.search(r"Run again with ('[^']+'|\S+), ", each["message"]) for each in result.findings if each["serious"]
+    )
+    return list(dict.fromkeys(each[1].strip("'") for each in found if each))
+
+
 @cache
 def recordings(place: str) -> list[Trial]:
     return list((files(place) if Path(place).is_file() else dasps(place)).trials())
 
 
-def ending(place: str, name: str, job: tuple[float, int]) -> tuple[str, float]:
-    """How the run ended, and its balanced accuracy."""
-    kind = CONFOUNDS[name][1]
-    try:
-        result = run_planted(name, recordings(place), job[1], job[0])
-    except EEGAffectError as error:
-        return "refused" if kind in str(error) else "MISSED", np.nan
-    score, serious = result.metrics["balanced_accuracy"], {each["kind"] for each in result.findings if each["serious"]}
-    if kind in serious:
-        return "found", score
-    return "at chance" if result.metrics["p_value"] >= 0.05 else "another kind" if serious else "MISSED", score
+@cache
+def short_trials(place: str) -> list[Trial]:
+    """The first people's recordings, cut into trials of one length."""
+    cut: dict[str, list[Recording]] = {}
+    for trial in recordings(place):
+        starts = range(0, int(trial.recording.duration) - TRIAL_SECONDS + 1, TRIAL_SECONDS)
+        cut.setdefault(trial.info.subject, []).extend(trial.recording.crop(each, TRIAL_SECONDS) for each in starts)
+    people = list(cut.items())[:N_PEOPLE]
+    return [Trial(TrialInfo(name, str(n)), each) for name, own in people for n, each in enumerate(own[:N_TRIALS])]
 
 
-def false_alarm(place: str | None, cache_dir: str, seed: int) -> bool:
-    """On a dataset with random labels, or with no `place` on the default simulator."""
-    if place is None:
-        result = quietly(simulated(seed=seed), seed=seed)
+def pure(place: str, name: str, seed: int) -> list[dict[str, Any]]:
+    """A confound alone, and again with each remedy. Seeds take turns: strong, weak, and in only most of a class."""
+    plant, kind, overrides = CONFOUNDS[name]
+    rng, trials = np.random.default_rng(seed), recordings(place) if name == "pieces" else short_trials(place)
+    if seed % 3 == 2 and name in FAULTS:
+        planted = planted_in(random_labels(trials, rng), FAULTS[name], rng, 1, SHARE_WITH_THE_FAULT)
     else:
-        dataset = from_trials(random_labels(recordings(place), np.random.default_rng(seed)))
-        result = quietly(dataset, seed=seed, cache_dir=cache_dir)
-    return any(finding["serious"] for finding in result.findings)
+        planted = plant(trials, rng, 0.25 if seed % 3 == 1 else 1)
+    first = run(planted, seed, *overrides)
+    remedied = [run(planted, seed, *overrides, each) for each in advised(first)]
+    return [_outcome(name, first, kind), *(_outcome(f"{name}, remedied", each) for each in remedied)]
+
+
+def effect(place: str, name: str, seed: int) -> list[dict[str, Any]]:
+    """A source alone, and with each of two artefacts on top."""
+    rng = np.random.default_rng(seed)
+    trials = planted_in(random_labels(short_trials(place), rng), SOURCES[name], rng, 1)
+    rows = [_outcome(name, run(trials, seed))]
+    for fault in (blinks, jaw):
+        both = planted_in(trials, fault, rng, 1, SHARE_WITH_THE_FAULT)
+        rows.append(_outcome(f"{name} and {fault.__name__}", run(both, seed)))
+    return rows
+
+
+def nothing(place: str, name: str, seed: int) -> list[dict[str, Any]]:
+    trials = random_labels(short_trials(place), np.random.default_rng(seed))
+    return [_outcome(f"random labels, {name}", run(trials, seed, f"validation={name}"))]
+
+
+# The number of people, and each class's trials and true recall.
+DESIGNS = {
+    "12 people, 120 and 120 trials": (12, [(120, 0.7), (120, 0.7)]),
+    "12 people, 235 and 5": (12, [(235, 0.9), (5, 0.4)]),
+    "12 people, 235 and 5, seldom found": (12, [(235, 0.97), (5, 0.15)]),
+    "12 people, 150, 80 and 10": (12, [(150, 0.7), (80, 0.5), (10, 0.3)]),
+    "1 person, 30 and 6": (1, [(30, 0.8), (6, 0.6)]),
+}
+
+
+def coverage(design: tuple[int, list[tuple[int, float]]], n_draws: int) -> np.ndarray:
+    """How often the intervals of the score and of the matched score hold a known truth, on drawn predictions."""
+    (sizes, recalls), rng = map(np.array, zip(*design[1], strict=True)), np.random.default_rng(0)
+    blocks, held = np.arange(sizes.sum()), []
+    for _ in range(n_draws):
+        y, people = rng.permutation(np.repeat(range(len(sizes)), sizes)), blocks % design[0]
+        wrong = (y + rng.integers(1, len(sizes), len(y))) % len(sizes)
+        votes = np.eye(len(sizes))[np.where(rng.random(len(y)) < recalls[y], y, wrong)]
+        tally = Tally(y, votes, people, blocks, blocks)
+        matched = matched_score(tally, overlap_weights(y, indicators(people)), [people if design[0] > 1 else blocks], 1)
+        ends = (interval(people, tally, 1, rng), (matched.low, matched.high))
+        held.append([low <= recalls.mean() <= high for low, high in ends])
+    return np.mean(held, axis=0)
+
+
+def _outcome(name: str, result: Result, kind: str = "") -> dict[str, Any]:
+    return {
+        "Planted": name,
+        "score": result.metrics["balanced_accuracy"],
+        "matched": result.metrics.get("matched_balanced_accuracy", np.nan),
+        "survives": result.survives == "yes",
+        "inseparable": result.survives == "inseparable",
+        "serious": any(each["serious"] for each in result.findings),
+        "low": result.metrics["ci_low"],
+        "high": result.metrics["ci_high"],
+        "named": any(each["kind"] == kind for each in result.findings),
+    }
+
+
+def _job(job: tuple[Callable[..., list[dict[str, Any]]], str, str, int]) -> list[dict[str, Any]]:
+    try:
+        return job[0](*job[1:])
+    except EEGAffectError as error:
+        print(f"Refused: {job[1:]}: {error}")
+        return []
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("datasets", nargs="*", metavar="PATH", help="manifests, or the folder of DASPS")
-    parser.add_argument("--seeds", type=int, default=3, help="for each shortcut, at full and at quarter strength")
-    parser.add_argument("--clean-seeds", type=int, default=100)
+    parser.add_argument("datasets", nargs="+", metavar="PATH", help="manifests, or the folder of DASPS")
+    parser.add_argument("--seeds", type=int, default=3, help="for each confound and source, on each dataset")
+    parser.add_argument("--clean-seeds", type=int, default=20, help="for each of two protocols, on each dataset")
+    parser.add_argument("--draws", type=int, default=400, help="of predictions, for each design's intervals")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", nargs="*", metavar="NAME", help="some of the confounds and sources")
     parser.add_argument("--n-jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    each = partial(parallel_map, name="", n_jobs=arguments.n_jobs)
-    jobs = [(strength, seed) for strength in (1.0, 0.25) for seed in range(arguments.seeds)]
-    for place in (*arguments.datasets, None):
-        print(place or "The default simulator")
-        for name in CONFOUNDS if place and jobs else ():
-            endings = each(partial(ending, place, name), jobs)
-            print(f"  {name:<9}{', '.join(f'{how} ({score:.2f})' for how, score in endings)}", flush=True)
-        with tempfile.TemporaryDirectory() as cache_dir:
-            alarms = sum(each(partial(false_alarm, place, cache_dir), range(arguments.clean_seeds)))
-        print(f"  With no shortcut, {alarms} of {arguments.clean_seeds} seeds raise a serious finding", flush=True)
+    parts = [(pure, CONFOUNDS, arguments.seeds), (effect, SOURCES, arguments.seeds)]
+    jobs = [
+        (part, place, name, arguments.first_seed + seed)
+        for place in arguments.datasets
+        for part, names, n_seeds in [*parts, (nothing, ("loso", "trial_kfold"), arguments.clean_seeds)]
+        for name in names
+        for seed in range(n_seeds)
+        if not arguments.only or name in arguments.only
+    ]
+    rows = pd.DataFrame(row for each in parallel_map(_job, jobs, name="", n_jobs=arguments.n_jobs) for row in each)
+    counts = dict.fromkeys(("survives", "inseparable", "serious", "named"), "sum")
+    table = rows.assign(runs=1).groupby("Planted").agg({"runs": "sum", "score": "mean", "matched": "mean"} | counts)
+    print(table.round(2).to_string())
+    clean = rows[rows["Planted"].str.startswith("random")]
+    usual = clean.groupby("Planted")["score"].transform("mean")
+    print(f"With random labels, {usual.between(clean['low'], clean['high']).sum()} of {len(clean)} intervals hold")
+    for name, sizes in DESIGNS.items():
+        print(
+            "{}: intervals hold in {:.1%}, and matched ones in {:.1%}".format(name, *coverage(sizes, arguments.draws))
+        )
 
 
 if __name__ == "__main__":

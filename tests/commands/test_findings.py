@@ -39,8 +39,13 @@ def test_in_the_terminal_the_run_folder_and_mlflow(suspect):
     assert comes_first(output, folder / "run")
     assert "[SUSPECT: ARTEFACT" in output
     finding = json.loads((folder / "run/run.json").read_text())["findings"][0]
-    assert (list(finding), finding["kind"], finding["serious"]) == (["kind", "message", "serious"], "artefact", True)
+    assert (list(finding), finding["kind"], finding["serious"]) == (
+        ["kind", "message", "serious", "scope"],
+        "artefact",
+        True,
+    )
     (run,) = tracked(folder)[1]
+    assert (run.data.tags["survives"], finding["scope"]) == ("inseparable", "signal")
     assert run.data.tags["serious_findings"].startswith("artefact")
     assert {f"control/{kind}" for kind in ("artefact", "stimulus", "order")} <= set(run.data.metrics)
     page = (folder / "run/report.html").read_text()

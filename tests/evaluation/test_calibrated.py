@@ -147,7 +147,7 @@ def test_a_copy_of_a_calibration_trial_is_not_scored_and_neither_is_the_trial_it
         quietly(from_trials(people()), validation=Careless())
 
 
-def test_an_artefact_that_follows_another_class_in_each_person_is_found():
+def test_noise_that_follows_another_class_in_each_person_is_found():
     def tense(trial):
         noise = np.random.default_rng(int(trial.info.trial) + 99 * int(trial.info.subject[-1])).normal(
             0, 60, trial.recording.data.shape
@@ -156,8 +156,8 @@ def test_an_artefact_that_follows_another_class_in_each_person_is_found():
         return replace(trial, recording=replace(trial.recording, data=trial.recording.data + applies * noise))
 
     result = run(list(map(tense, people(0))))
-    assert result.metrics["control/artefact"] > 0.9
-    assert "artefact" in [finding["kind"] for finding in result.findings if finding["serious"]]
+    assert result.metrics["control/recording"] > 0.9
+    assert "recording" in [finding["kind"] for finding in result.findings if finding["serious"]]
 
 
 def test_random_labels_stay_at_chance():

@@ -36,7 +36,8 @@ def test_a_cube_with_its_metadata_scores_as_its_dataset_does(protocol):
         quietly(small(), validation=protocol, search=search),
     )
     pd.testing.assert_frame_equal(found.predictions, expected.predictions)
-    assert found.metrics.items() <= expected.metrics.items()
+    # A cube has no recordings, so there is less to match on.
+    assert {each for each in found.metrics.items() if "matched" not in each[0]} <= expected.metrics.items()
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from eegaffect.commands.terminal import warn
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import READING
 from eegaffect.shell import printable
+from eegaffect.store.findings import dated
 
 if TYPE_CHECKING:
     from eegaffect.models.trained import Member, Model
@@ -119,5 +120,5 @@ def loaded_model(arguments: argparse.Namespace) -> tuple["Model", "Member", list
 
 
 def print_own_test(model: "Model") -> None:
-    for message in (*model.findings, f"This model's own test: {model.verdict}"):
+    for message in (*model.findings, f"This model's own test: {dated(model.verdict, model.survives)}"):
         print(f"{printable(message)}\n", flush=True)

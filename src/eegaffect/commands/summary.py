@@ -1,6 +1,6 @@
 """What the terminal says when a run or a sweep ends."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from eegaffect.commands.options import trust_flags
@@ -37,6 +37,7 @@ def print_run(run: Run) -> None:
                 chance,
                 f"{metrics['baseline_subject_prior_balanced']:.3f}",
             ],
+            *_matched_row(metrics, chance),
             [
                 "accuracy",
                 f"{metrics['accuracy']:.3f}",
@@ -54,6 +55,8 @@ def print_run(run: Run) -> None:
         )
     if controls := [f"{each['kind']} {each['balanced_accuracy']:.2f}" for each in details["controls"]]:
         print(f"\nControls, which see no brain signal: {', '.join(controls)}")
+    for name, reason in details.get("controls_not_run", {}).items():
+        print(f"No control for {name}: {reason}")
     quiet = (each for each in run.findings if not each["serious"] and each["message"] not in details["warnings"])
     print_paragraphs(map(spoken, quiet))
     if search := details["search"]:
@@ -65,8 +68,15 @@ def print_run(run: Run) -> None:
             print(f"  {key}: {stability}")
     if selection := details["selection"]:
         print(f"\nSelected most often: {', '.join(list(selection['share_of_folds'])[:3])}; see {run_folder.SELECTED}")
-    print(f"\n{details['verdict']}\n\nReport: {shown(run.folder / run_folder.REPORT)}")
+    print(f"\n{run.verdict}\n\nReport: {shown(run.folder / run_folder.REPORT)}")
     print(f"Model:  {_next_command(run)}")
+
+
+def _matched_row(metrics: Mapping[str, float], chance: str) -> list[list[str]]:
+    if (score := metrics.get("matched_balanced_accuracy")) is None:
+        return []
+    interval = f"{metrics['matched_ci_low']:.2f}-{metrics['matched_ci_high']:.2f}"
+    return [["  matched on confounds", f"{score:.3f}", interval, "", chance, ""]]
 
 
 def _next_command(run: Run) -> str:
@@ -92,7 +102,7 @@ def print_sweep(runs: Sequence[Run], folder: Path) -> None:
     print_paragraphs(run_folder.serious_findings(runs))
     print()
     print_table(
-        ["#", "run", "balanced", "95% interval", "p", "per epoch", "accuracy", "majority"],
+        ["#", "run", "balanced", "95% interval", "p", "matched", "survives", "per epoch", "accuracy", "majority"],
         [
             [
                 str(run.folder.relative_to(folder)),
@@ -100,6 +110,8 @@ def print_sweep(runs: Sequence[Run], folder: Path) -> None:
                 f"{run.metrics['balanced_accuracy']:.3f}",
                 run.interval,
                 run.p_value,
+                run.matched,
+                run.details.get("survives", "n/a").replace("_", " "),
                 *(f"{run.metrics[key]:.3f}" for key in ("epoch_balanced_accuracy", "accuracy", "baseline_majority")),
             ]
             for run in runs

@@ -92,7 +92,7 @@ def cross_validate(
         warn(note)
     chosen = [task.recipe_with(choice.settings) for choice, _ in (*for_folds, *for_models)]
     audit = review(task, folds, chosen, predictions, metrics)
-    metrics |= {f"control/{control['kind']}": control["balanced_accuracy"] for control in audit.controls}
+    metrics |= audit.metrics
     findings = sorted([*shared_signal, *audit.findings], key=lambda finding: not finding["serious"])
     applies = {
         "simulated": simulated,
@@ -102,9 +102,9 @@ def cross_validate(
     }
     marks = [mark for mark, value in applies.items() if value]
     details: dict[str, Any] = {
-        "verdict": verdict(metrics, marks, findings),
+        "verdict": verdict(metrics, marks, findings, audit.details),
         "findings": findings,
-        "controls": audit.controls,
+        **audit.details,
         "marks": marks,
         "warnings": notes + more_notes,
         "protocol": protocol.name,

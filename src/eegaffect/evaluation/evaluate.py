@@ -38,7 +38,8 @@ class Result:
     Parameters
     ----------
     metrics : dict of str to float
-        The scores, such as ``balanced_accuracy``, ``chance``, ``p_value``, ``ci_low`` and ``ci_high``.
+        The scores, such as ``balanced_accuracy``, ``chance``, ``p_value``, ``ci_low`` and ``ci_high``; and
+        ``matched_balanced_accuracy`` with ``matched_ci_low`` and ``matched_ci_high``, where they can be had.
     predictions : pandas.DataFrame
         A row for each test epoch, with its ``label``, ``predicted`` and each ``score_CLASS``.
     cube : xarray.Dataset
@@ -51,9 +52,12 @@ class Result:
     Attributes
     ----------
     verdict : str
-        Whether the score can be believed, in a sentence or two.
+        In a few sentences: what the design allows, whether the score beats chance, and how much of it survives.
+    survives : {"yes", "not_shown", "inseparable"}
+        Whether the score stays above chance among trials that are matched on the measured confounds.
     findings : list of dict
-        What else could explain the score, serious ones first. Each has ``kind``, ``message`` and ``serious``.
+        What else could explain the score, serious ones first. Each has ``kind``, ``message``, ``serious`` and
+        ``scope``, which is ``"design"`` if it follows from the table of trials alone, and else ``"signal"``.
     warnings : list of str
         Doubts about the data and the design.
     """
@@ -69,12 +73,15 @@ class Result:
         return self.details["verdict"]
 
     @property
+    def survives(self) -> str:
+        return self.details["survives"]
+
+    @property
     def warnings(self) -> list[str]:
         return self.details["warnings"]
 
     @property
     def findings(self) -> list[Finding]:
-        """What else could explain the score: each has a `kind`, a `message` and `serious`. Serious ones come first."""
         return self.details["findings"]
 
     def __repr__(self) -> str:
@@ -86,12 +93,11 @@ class Result:
 
     def marked_leaky(self, reason: str) -> "Result":
         marks = list(dict.fromkeys([*self.details["marks"], "leaky"]))
-        changed = {
-            "marks": marks,
-            "verdict": verdict(self.metrics, marks, self.findings),
-            "warnings": [reason, *self.warnings],
-        }
-        return replace(self, details=self.details | changed)
+        details = self.details | {"marks": marks, "warnings": [reason, *self.warnings], "matched": None}
+        details["survives"] = self.survives if self.survives == "inseparable" else "not_shown"
+        metrics = {name: value for name, value in self.metrics.items() if not name.startswith("matched_")}
+        details["verdict"] = verdict(metrics, marks, self.findings, details)
+        return replace(self, metrics=metrics, details=details)
 
 
 def _warn(message: str) -> None:
@@ -204,7 +210,8 @@ def evaluate(
         _warn(message)
     chosen = found.recipes[len(plan.folds) :]
     members = {final.name: _member(plan, own, final) for own, final in zip(chosen, found.finals, strict=True)}
-    model = Model(plan.task.classes, members, tuple(details["marks"]), details["verdict"], serious) if refit else None
+    judged = tuple(details["marks"]), details["verdict"], serious, details["survives"]
+    model = Model(plan.task.classes, members, *judged) if refit else None
     return Result(found.metrics, found.predictions, plan.cube, details, model)
 
 

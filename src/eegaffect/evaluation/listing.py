@@ -12,11 +12,12 @@ from eegaffect.datasets.cuts import Cut, cuts_of
 from eegaffect.datasets.formats.options import ReadingOptions
 from eegaffect.datasets.recordings import read_outline, read_with, recordings_digest
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.audit.confounds import confound_findings
-from eegaffect.evaluation.audit.controls import TrialFold, run_controls
+from eegaffect.evaluation.audit.confounds import design_findings
 from eegaffect.evaluation.audit.design import plan_folds, too_few
 from eegaffect.evaluation.audit.leaks import baseline_finding, counted_twice, overlaps
 from eegaffect.evaluation.audit.measures import design_measures
+from eegaffect.evaluation.audit.remedies import Advisor
+from eegaffect.evaluation.audit.survival import Matcher
 from eegaffect.evaluation.labels import AutoLabels
 from eegaffect.evaluation.planning import trials_of
 from eegaffect.evaluation.protocols import LeaveSubjectOut, WithinSubject
@@ -61,25 +62,24 @@ def _shared_signal(trials: pd.DataFrame, cuts: Sequence[Cut]) -> Iterator[Findin
     pairs = [(a, b, "block" if cuts[a].path == cuts[b].path else "copy") for a, b in overlaps(trials)]
     for finding in counted_twice(trials["name"], pairs):
         message = f"{finding['message']} A run whose folds would part them is refused."
-        yield Finding(kind=finding["kind"], message=message, serious=finding["kind"] == "copy")
+        yield Finding(kind=finding["kind"], message=message, serious=finding["kind"] == "copy", scope="design")
     if (n_blocks := trials["block"].nunique()) < len(trials):
         message = (
             f"The {len(trials)} trials form {n_blocks} blocks, which no fold divides: stated ones, or touching "
             "stretches of a recording with one label. A personal model needs 2 blocks of each class."
         )
-        yield Finding(kind="block", message=message, serious=False)
+        yield Finding(kind="block", message=message, serious=False, scope="design")
 
 
 def _under_folds(trials: pd.DataFrame) -> Iterator[Finding]:
     protocol = LeaveSubjectOut() if trials["subject"].nunique() > 1 else WithinSubject()
     try:
-        folds, _ = plan_folds(trials, protocol, 0)
+        plan_folds(trials, protocol, 0)
     except EEGAffectError:
         message = "A single subject needs 2 trials or blocks of each of 2 classes to be tested. Record more."
-        yield Finding(kind="few_trials", message=message, serious=True)
+        yield Finding(kind="few_trials", message=message, serious=True, scope="design")
         return
     trials = trials.assign(y=pd.factorize(trials["label"], sort=True)[0])
-    measures = design_measures(trials, in_order=True)
-    controls = run_controls(trials, [TrialFold(fold.train, fold.test, measures) for fold in folds], protocol, 0)
-    yield from confound_findings(controls, trials, 1 / trials["label"].nunique(), None)
+    design = Matcher(trials, protocol).design(design_measures(trials, protocol, in_order=True))
+    yield from design_findings(design, Advisor(trials, protocol))
     yield from too_few(trials, protocol)

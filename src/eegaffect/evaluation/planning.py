@@ -83,9 +83,10 @@ class SampleStore:
             raise _no_labels(self.labels, dataset, extraction.records)
         if unlabelled:
             left_out += (LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),)
+        losses = _losses(extraction, self.labels, dataset.scale)
         samples = Samples.of(extraction.cube, trials, recipe.alignment, extraction.baseline_cube)
         return (
-            replace(samples, channels=extraction.channels, fingerprint=extraction.fingerprint),
+            replace(samples, channels=extraction.channels, fingerprint=extraction.fingerprint, losses=losses),
             replace(extraction, cube=xr.Dataset(), baseline_cube=None, left_out=left_out),
         )
 
@@ -109,7 +110,9 @@ def trials_of(records: Sequence[TrialRecord], labels: Labels, scale: Scale, data
                 "epoch_duration": float(np.mean(record.durations or record.duration)),
                 "signature": record.signature,
                 "baseline_signature": record.baseline_signature,
-                "artefacts": record.artefacts,
+                "covariates": {name: each for name, each in record.info.covariates.items() if name != labels.name},
+                "recorded": tuple(record.recorded),
+                **{name: getattr(record, name) for name in ("powers", "distances", "lines", "sources")},
                 "repaired": tuple(record.bad_electrodes) * record.repaired,
             }
             for record in records
@@ -118,6 +121,17 @@ def trials_of(records: Sequence[TrialRecord], labels: Labels, scale: Scale, data
     # Stored fingerprints are of keys without the prefix.
     trials["key"] = [repr((dataset, each.info.subject, each.info.session, each.info.trial)) for each in records]
     return trials.assign(block=joined_groups(trials["block"], _touching(records, trials["label"].fillna("").tolist())))
+
+
+def _losses(extraction: Extraction, labels: Labels, scale: Scale) -> pd.DataFrame:
+    """As `Samples.losses`, with the trials that were lost whole."""
+    rows = [(each.info, 1.0, each.reason) for each in extraction.left_out if each.unit == "trials" and each.info]
+    for record in extraction.records:
+        lost = {reason: count for reason, count, unit in record.losses if unit == "epochs"}
+        share = sum(lost.values()) / (sum(lost.values()) + len(record.onsets))
+        rows.append((record.info, share, max(lost, key=lost.__getitem__, default="")))
+    labelled = [(labels.class_of(info, scale), share, reason) for info, share, reason in rows]
+    return pd.DataFrame(labelled, columns=["label", "share", "reason"]).dropna()
 
 
 def _touching(records: Sequence[TrialRecord], classes: Sequence[str]) -> IntArray:
@@ -162,7 +176,8 @@ def _joined(known: tuple[Samples, Extraction], tested: tuple[Samples, Extraction
         warnings=first.warnings + second.warnings,
     )
     X = np.concatenate([train.X, test.X])
-    return replace(train, X=X, epochs=epochs, trials=trials, fingerprint=both.fingerprint), both
+    losses = pd.concat([train.losses, test.losses], ignore_index=True)
+    return replace(train, X=X, epochs=epochs, trials=trials, fingerprint=both.fingerprint, losses=losses), both
 
 
 @dataclass(frozen=True, eq=False)

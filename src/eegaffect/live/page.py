@@ -15,6 +15,7 @@ from eegaffect.live.deciding import Decision
 from eegaffect.models.trained import Model
 from eegaffect.report.pages import render
 from eegaffect.report.style import COLOURS
+from eegaffect.store.findings import dated
 
 _SHOWN_SECONDS = 120
 
@@ -28,7 +29,15 @@ class Page:
         self._latest: dict[str, Any] = {"points": [], "electrodes": [], "reason": "", "warnings": []}
         nonce = secrets.token_urlsafe()
         settings = {"classes": model.classes, "colours": COLOURS, "window": window, "seconds": _SHOWN_SECONDS}
-        html = render("live.html", model=model, stream=stream, step=step, settings=settings, nonce=nonce).encode()
+        html = render(
+            "live.html",
+            model=model,
+            verdict=dated(model.verdict, model.survives),
+            stream=stream,
+            step=step,
+            settings=settings,
+            nonce=nonce,
+        ).encode()
         routes = {"/": ("text/html", lambda: html), "/state": ("application/json", self._state)}
         try:
             self._server = _Server(("127.0.0.1", port), _handler(routes))

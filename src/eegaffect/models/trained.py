@@ -197,6 +197,8 @@ class Model:
         That of its run.
     findings : tuple of str
         The messages of its run's serious findings.
+    survives : str or None
+        Whether its run's score survived the measured confounds. None for a model from before that was tested.
     warnings : tuple of str
         Doubts that arose when it was loaded or calibrated.
     """
@@ -206,6 +208,7 @@ class Model:
     marks: tuple[str, ...]
     verdict: str
     findings: tuple[str, ...] = ()
+    survives: str | None = None
     warnings: tuple[str, ...] = ()
 
     @property

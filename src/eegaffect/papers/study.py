@@ -8,6 +8,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.papers.results import NO, NOT_SHOWN, YES, Scores
 from eegaffect.runs.batch import Batch
 from eegaffect.runs.building import build
+from eegaffect.store.findings import suspect_kinds
 
 # A plain row is short and resumes whole, so storing its search trials would only slow it.
 _FOR_A_PLAIN_ROW = ("search.storage=null",)
@@ -43,7 +44,7 @@ class Row:
         winners = [name for name, answer in answers.items() if answer == YES]
         if not winners:
             return NOT_SHOWN if NOT_SHOWN in answers.values() else NO
-        suspect = any(finding["serious"] for name in winners for finding in self.sides[name].run.findings)
+        suspect = any(suspect_kinds(self.sides[name].run.findings) for name in winners)
         return (YES if len(winners) == len(answers) else f"{winners[0]} only") + ", SUSPECT" * suspect
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from eegaffect.evaluation.stats.comparison import Ranking
 from eegaffect.report.pages import embedded, write_page
 from eegaffect.report.style import BLUE, GREY, ORANGE, new_figure, save, short, styled
-from eegaffect.store.findings import serious_kinds
+from eegaffect.store.findings import suspect_kinds
 from eegaffect.store.run_folder import serious_findings
 from eegaffect.store.spreadsheets import write_csv
 
@@ -25,6 +25,7 @@ def ranking_table(ranking: Ranking) -> pd.DataFrame:
             "balanced": f"{row.run.metrics['balanced_accuracy']:.3f}",
             "95% interval": row.run.interval,
             "p vs chance": row.run.p_value,
+            "matched": row.run.matched,
             "per epoch": f"{row.run.metrics['epoch_balanced_accuracy']:.3f}",
             "accuracy": f"{row.run.metrics['accuracy']:.3f}",
             "majority": f"{row.run.metrics['baseline_majority']:.3f}",
@@ -62,6 +63,12 @@ def caveats(rankings: Sequence[Ranking]) -> list[str]:
             f"{len(old)} of these runs, such as {old[0]}, are of format 1: they have no controls, and their p-values "
             "on new people may be too small. eegaffect repeat RUN_FOLDER audits one."
         )
+    runs = [row.run for ranking in rankings for row in ranking.rows]
+    if old := [run.name for run in runs if run.audited and "survives" not in run.details]:
+        notes.append(
+            f"{len(old)} of these runs, such as {old[0]}, have a verdict of the old kind, without a matched score. "
+            "eegaffect repeat RUN_FOLDER gives today's."
+        )
     return notes
 
 
@@ -71,14 +78,14 @@ def _intervals(ranking: Ranking) -> Figure:
     axes = figure.subplots()
     for place, run in enumerate(runs):
         aligned = "transductive" in run.details["marks"]
-        colour = GREY if serious_kinds(run.findings) else ORANGE if aligned else BLUE
+        colour = GREY if suspect_kinds(run.findings) else ORANGE if aligned else BLUE
         axes.plot([run.metrics["ci_low"], run.metrics["ci_high"]], [place, place], color=colour)
         axes.plot(run.metrics["balanced_accuracy"], place, "D" if aligned else "o", color=colour, clip_on=False)
     axes.axvline(runs[0].metrics["chance"], color="black", linestyle=":", linewidth=1)
     names = [
         short(run.name, 48)
         + " (transductive)" * ("transductive" in run.details["marks"])
-        + " (suspect)" * bool(serious_kinds(run.findings))
+        + " (suspect)" * bool(suspect_kinds(run.findings))
         for run in runs
     ]
     axes.set_yticks(np.arange(len(runs)), names)

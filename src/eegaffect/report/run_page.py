@@ -51,6 +51,7 @@ def write_report(run: Run, also_as: str | None = None) -> None:
                     save(figure, run.folder / FIGURES / f"{name}.{suffix}", run.marks)
                 images[name] = embedded(run.folder / FIGURES / f"{name}.svg")
     leaky = "leaky" in details["marks"]
+    holds = details["survives"] == "yes" if "survives" in details else beats_chance(metrics)
     write_page(
         "run.html",
         run.folder / REPORT,
@@ -58,13 +59,14 @@ def write_report(run: Run, also_as: str | None = None) -> None:
         metrics=metrics,
         images=images,
         marks=run.marks,
+        verdict=run.verdict,
         findings=run.findings,
         shortcuts=CONFOUNDS,
         losses=run.losses(),
         methods=methods(run),
         explanation=explanation,
         format_p=format_p,
-        tone="bad" if leaky or serious_kinds(run.findings) else "good" if beats_chance(metrics) else "plain",
+        tone="bad" if leaky or serious_kinds(run.findings) else "good" if holds else "plain",
         p_value="not valid here" if leaky else format_p(metrics["p_value"]),
     )
 

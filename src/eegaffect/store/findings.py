@@ -1,7 +1,7 @@
 """What the audit tells the user, as runs store it."""
 
 from collections.abc import Iterable
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 CONFOUNDS = {
     "block": "pieces of one recording on both sides of a fold",
@@ -9,24 +9,58 @@ CONFOUNDS = {
     "copy": "one recording under two names",
     "stimulus": "what was shown",
     "duration": "the length of the trials",
-    "order": "the order of the trials",
-    "artefact": "blinks, muscle or movement",
-    "channel": "a loose or dead electrode",
+    "order": "the order or the day of the trials",
+    "artefact": "blinks, muscle, movement or the heart",
+    "channel": "a loose, dead, bridged or swapped electrode",
+    "recording": "gain, filter, reference or interference",
+    "rejection": "an unequal loss of epochs",
+    "covariate": "a recorded nuisance",
+    "identity": "who the person is",
     "few_trials": "too few trials for this design",
 }
 """Each kind of finding, with the words that complete "The score could come from …"."""
 
+_LEAKS = ("block", "baseline", "copy")
+_OLD_KIND = (
+    "(This verdict is of the old kind: its controls were measured after filtering, and it has no matched score. "
+    "`eegaffect repeat RUN_FOLDER` gives today's.)"
+)
+
 
 class Finding(TypedDict):
-    """`kind` is a key of `CONFOUNDS`. A `serious` finding changes the verdict, and is shown before the score."""
+    """`kind` is a key of `CONFOUNDS`. A `serious` finding changes the verdict, and is shown before the score.
+
+    `scope` is "design" if it follows from the table of trials alone, and else "signal". Runs of format 2 have none.
+    """
 
     kind: str
     message: str
     serious: bool
+    scope: NotRequired[str]
 
 
 def serious_kinds(findings: Iterable[Finding]) -> list[str]:
     return list(dict.fromkeys(finding["kind"] for finding in findings if finding["serious"]))
+
+
+def suspect_kinds(findings: Iterable[Finding]) -> list[str]:
+    """Leaks, and confounds in the signal that the score does not survive. Findings of format 2 keep their mark."""
+    return serious_kinds(
+        each
+        for each in findings
+        if "scope" not in each or each["kind"] in _LEAKS or (each["scope"] == "signal" and each["kind"] != "few_trials")
+    )
+
+
+def design_kinds(findings: Iterable[Finding]) -> list[str]:
+    """What goes with the label in the table of trials, whatever the score."""
+    kinds = (each["kind"] for each in findings if each.get("scope") == "design")
+    return [kind for kind in dict.fromkeys(kinds) if kind not in (*_LEAKS, "few_trials")]
+
+
+def dated(verdict: str, survives: str | None) -> str:
+    """A stored verdict, which says so if it is from before scores were matched."""
+    return verdict if survives else f"{verdict} {_OLD_KIND}"
 
 
 def spoken(finding: Finding) -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.store.findings import Finding, serious_kinds
+from eegaffect.store.findings import Finding, dated, design_kinds, suspect_kinds
 from eegaffect.store.specs import digest
 from eegaffect.store.version import require_known_format
 
@@ -92,10 +92,28 @@ class Run:
 
     @property
     def marks(self) -> list[str]:
-        """Whether it is simulated, leaky, transductive or calibrated, and the kinds of its serious findings."""
-        kinds = serious_kinds(self.findings)
+        """Whether it is simulated, leaky, transductive or calibrated, why it is suspect, and its design's limits."""
+        kinds = suspect_kinds(self.findings)
         suspect = [f"suspect: {' '.join(kinds)}"] if kinds and "leaky" not in self.details["marks"] else []
-        return [*self.details["marks"], *suspect]
+        return [*self.details["marks"], *suspect, *filter(None, [self.design_mark])]
+
+    @property
+    def design_mark(self) -> str:
+        if not (kinds := design_kinds(self.findings)):
+            return ""
+        return f"{'uneven' if self.details['design']['separable'] else 'confounded'} design: {' '.join(kinds)}"
+
+    @property
+    def verdict(self) -> str:
+        return dated(self.details["verdict"], self.details.get("survives"))
+
+    @property
+    def matched(self) -> str:
+        """The matched score with its interval, or why there is none."""
+        metrics = self.metrics
+        if "matched_balanced_accuracy" not in metrics:
+            return "inseparable" if self.details.get("survives") == "inseparable" else "n/a"
+        return "{matched_balanced_accuracy:.2f} ({matched_ci_low:.2f}-{matched_ci_high:.2f})".format_map(metrics)
 
     @property
     def marked_name(self) -> str:

@@ -260,10 +260,12 @@ def tags_of(run: Run) -> dict[str, str]:
     tags |= {"versions": ", ".join(f"{name} {version}" for name, version in details["versions"].items())}
     serious = [spoken(finding) for finding in run.findings if finding["serious"]]
     tags |= {"format_version": str(details["format_version"])}
-    tags |= {"mlflow.note.content": "\n\n".join([details["verdict"], *serious])}
+    tags |= {"mlflow.note.content": "\n\n".join([run.verdict, *serious])}
     if run.audited:
         tags["serious_findings"] = ", ".join(serious_kinds(run.findings)) or "none"
         tags["findings"] = ", ".join(dict.fromkeys(finding["kind"] for finding in run.findings)) or "none"
+    if "survives" in details:
+        tags |= {"survives": details["survives"], "design": run.design_mark or "even"}
     if details["search"] and (
         studies := [name for choice in details["search"]["models"].values() for name in choice["studies"]]
     ):

@@ -21,9 +21,17 @@ DEFAULT_EXPERIMENT = "eegaffect"
 _LONGEST_MODEL_NAME = 256
 # A saved view of the table of runs, with the columns that let a sweep be read at a glance.
 _COLUMNS = {
-    "metrics": ("balanced_accuracy", "ci_low", "ci_high", "p_value", "accuracy", "baseline_majority"),
+    "metrics": (
+        "balanced_accuracy",
+        "ci_low",
+        "ci_high",
+        "p_value",
+        "matched_balanced_accuracy",
+        "accuracy",
+        "baseline_majority",
+    ),
     "params": ("dataset", "features", "classifier", "validation"),
-    "tags": ("serious_findings", "group", "simulated", "leaky", "transductive"),
+    "tags": ("survives", "design", "serious_findings", "group", "simulated", "leaky", "transductive"),
 }
 _STATE = {"selectedColumns": [f"{kind}.`{name}`" for kind, names in _COLUMNS.items() for name in names]}
 

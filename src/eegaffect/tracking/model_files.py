@@ -85,6 +85,7 @@ def write_model_files(model: Model, folder: Path) -> None:
         "marks": model.marks,
         "verdict": model.verdict,
         "findings": model.findings,
+        "survives": model.survives,
         "members": members,
     }
     (data / DESCRIPTION).write_text(json.dumps({"format_version": FORMAT_VERSION, **description}), encoding="utf-8")
@@ -157,7 +158,9 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
             for (name, saved), decoder in zip(description["members"].items(), own, strict=True)
         }
         classes, marks, findings = description["classes"], description["marks"], description.get("findings", ())
-        model = Model(tuple(classes), members, tuple(marks), description["verdict"], tuple(findings))
+        model = Model(
+            tuple(classes), members, tuple(marks), description["verdict"], tuple(findings), description.get("survives")
+        )
         model = checked(model, data, changed_packages(origin))
     except EEGAffectError:
         raise

@@ -9,7 +9,7 @@ from eegaffect.datasets import dasps, files, from_trials
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import CrossDataset, Fold, LeaveSubjectOut
 from eegaffect.evaluation.audit.leaks import find_copies
-from eegaffect.features.extraction.measures import signature
+from eegaffect.features.extraction.signature import signature
 from eegaffect.trial import Recording, Trial
 from tests.studies import quietly, small
 
@@ -93,7 +93,7 @@ def test_a_copy_that_stays_on_one_side_is_a_warning_and_a_quiet_finding():
     trials = list(small().trials())
     result = quietly(from_trials([*trials, replace(trials[0], info=replace(trials[0].info, trial="99"))]))
     assert "counts twice" in result.warnings[0]
-    assert {"kind": "copy", "message": result.warnings[0], "serious": False} in result.findings
+    assert {"kind": "copy", "message": result.warnings[0], "serious": False, "scope": "signal"} in result.findings
 
 
 def test_a_dataset_cannot_be_tested_on_itself():

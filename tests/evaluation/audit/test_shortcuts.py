@@ -7,23 +7,36 @@ import numpy as np
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from benchmarks.shortcuts import CONFOUNDS, blinks, in_one_class, recordings, run_planted
+from benchmarks.shortcuts import (
+    CONFOUNDS,
+    FAULTS,
+    SOURCES,
+    advised,
+    blinks,
+    in_one_class,
+    jaw,
+    planted_in,
+    random_labels,
+    run,
+    run_planted,
+    short_trials,
+)
 from eegaffect.datasets import from_trials
 from eegaffect.errors import EEGAffectError, EEGAffectWarning
-from eegaffect.evaluation import Recipe, Search, StimulusHoldout, TrialKFold, WithinSubject, evaluate
-from eegaffect.evaluation.audit.confounds import Claim, confound_findings
-from eegaffect.evaluation.audit.controls import Control
-from eegaffect.features import LPC
+from eegaffect.evaluation import Calibrated, Recipe, Search, TrialKFold, WithinSubject, evaluate
 from eegaffect.preprocess import Preprocess
+from eegaffect.store.findings import design_kinds, suspect_kinds
 from tests.studies import quietly, relabelled, small
 
-CHANNELS = ["Fp1", "Fp2", "F3", "F4", "T7", "T8", "P3", "P4", "O1", "O2"]
+CHANNELS = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "T7", "T8", "P3", "P4", "O1", "O2"]
 FOUND_BY_THE_AUDIT = [name for name in CONFOUNDS if name != "pieces"]
 
 
 @cache
-def people(effect=0, n_sessions=1):
-    dataset = small(n_subjects=8, n_sessions=n_sessions, n_trials=12, effect=effect, channels=CHANNELS, blinks=2)
+def people(effect=0, n_sessions=1, n_subjects=8):
+    dataset = small(
+        n_subjects=n_subjects, n_sessions=n_sessions, n_trials=12, effect=effect, channels=CHANNELS, blinks=2
+    )
     return list(dataset.trials())
 
 
@@ -35,34 +48,141 @@ def at_chance(result):
     return result.metrics["p_value"] > 0.05 and result.metrics["balanced_accuracy"] < 0.65 and not serious(result)
 
 
-@pytest.mark.parametrize("name", FOUND_BY_THE_AUDIT)
-def test_a_shortcut_is_a_serious_finding_that_opens_the_verdict(name):
-    result, kind = run_planted(name, people()), CONFOUNDS[name][1]
-    assert kind in serious(result)
-    assert result.verdict.startswith("Do not trust this score: it could come from")
-    assert f"({kind})" in result.verdict
-    assert kind == "baseline" or result.metrics[f"control/{kind}"] > 0.9
+def with_alpha():
+    rng = np.random.default_rng(0)
+    return planted_in(random_labels(people(n_subjects=12), rng), SOURCES["alpha"], rng, 2), rng
 
 
 @pytest.mark.parametrize("name", FOUND_BY_THE_AUDIT)
-def test_a_shortcut_in_real_recordings_is_found(name, eegmat_root):
-    assert CONFOUNDS[name][1] in serious(run_planted(name, recordings(str(eegmat_root / "manifest.csv"))))
+def test_a_confound_alone_is_named_and_does_not_survive(name):
+    result = run_planted(name, people())
+    assert CONFOUNDS[name][1] in [finding["kind"] for finding in result.findings]
+    assert result.survives != "yes"
+    assert serious(result) or result.metrics["p_value"] > 0.05
+
+
+@pytest.mark.parametrize("name", ["jaw", "swap", "heartbeat", "tremor", "gain", "reference"])
+def test_a_confound_in_real_recordings_is_a_serious_finding(name, eegmat_root):
+    assert CONFOUNDS[name][1] in serious(run_planted(name, short_trials(str(eegmat_root / "manifest.csv"))))
 
 
 @pytest.mark.parametrize(
-    ("name", "named", "remedy"),
+    ("name", "key"),
     [
-        ("clips", "validation=stimulus_holdout", {"validation": StimulusHoldout(3)}),
-        ("length", "preprocess.crop", {"recipe": Recipe(Preprocess(window=None, crop=1.9), {"lpc": LPC()})}),
-        ("loose", "noise at P4", {"recipe": Recipe(electrodes=CHANNELS[:7])}),
-        ("jaw", "preprocess.bandpass", {"recipe": Recipe(Preprocess(bandpass=(1, 14)))}),
+        ("clips", "validation=stimulus_holdout"),
+        ("length", "preprocess.crop="),
+        ("person", "validation=loso"),
+        ("loose", "preprocess.channels="),
+        ("jaw", "preprocess.channels="),
+        ("line", "preprocess.notch=16.75"),
+        ("gain", "features=relative_band_power"),
+        ("tremor", "preprocess.bandpass=[9,45]"),
     ],
 )
-def test_the_remedy_that_a_finding_names_leaves_no_claim(name, named, remedy):
-    assert named in serious(run_planted(name, people()))[CONFOUNDS[name][1]]
-    after = run_planted(name, people(), **remedy)
-    assert after.metrics["p_value"] > 0.05
-    assert not serious(after)
+def test_a_remedy_can_be_typed_and_lowers_the_confound(name, key):
+    before = run_planted(name, people())
+    remedy = advised(before)[0]
+    assert remedy.startswith(key)
+    after = run_planted(name, people(), 0, 1.0, remedy)
+    assert after.metrics["balanced_accuracy"] < before.metrics["balanced_accuracy"] - 0.1
+    assert after.survives != "yes"
+
+
+@pytest.mark.parametrize("name", ["blinks", "jaw", "line", "gain", "tremor"])
+def test_a_remedy_keeps_an_effect(name):
+    trials, rng = with_alpha()
+    remedy = advised(run(planted_in(trials, FAULTS[name], rng, 1), 0))[0]
+    assert run(trials, 0, remedy).metrics["balanced_accuracy"] > 0.75
+
+
+@pytest.mark.parametrize(("name", "band"), [("jaw", "[1,20]"), ("blinks", "[4.5,45]")])
+def test_no_filter_blinds_a_control(name, band):
+    result = run_planted(name, people(), 0, 1.0, f"preprocess.bandpass={band}")
+    assert result.metrics["control/artefact"] == run_planted(name, people()).metrics["control/artefact"] > 0.9
+    assert result.survives == "inseparable"
+
+
+def test_an_effect_in_the_brain_survives():
+    result = quietly(from_trials(people(effect=2)))
+    assert result.verdict.startswith("The model beats chance")
+    assert "the score survives the measured confounds" in result.verdict
+    assert (result.survives, serious(result)) == ("yes", {})
+    assert result.metrics["matched_balanced_accuracy"] == pytest.approx(result.metrics["balanced_accuracy"], abs=0.05)
+
+
+@pytest.mark.parametrize("fault", [blinks, jaw])
+def test_an_artefact_on_top_of_an_effect_is_told_from_the_artefact_alone(fault):
+    trials, rng = with_alpha()
+    both = run(planted_in(trials, fault, rng, 1, 0.8), 0)
+    assert (both.survives, suspect_kinds(both.findings)) == ("yes", [])
+    alone = run(planted_in(random_labels(people(), rng), fault, rng, 1, 0.85), 0)
+    assert (alone.survives, suspect_kinds(alone.findings)) == ("not_shown", ["artefact"])
+    assert alone.metrics["matched_balanced_accuracy"] < alone.metrics["balanced_accuracy"] - 0.1
+
+
+@pytest.mark.parametrize("name", ["dead", "line"])
+def test_a_fault_that_the_model_cannot_see_does_not_condemn_it(name):
+    trials, rng = with_alpha()
+    faulty = planted_in(trials, FAULTS[name], rng, 1)
+    before = run(faulty, 0)
+    after = run(faulty, 0, advised(before)[0])
+    assert (before.survives, after.survives, serious(after)) == ("inseparable", "yes", {})
+
+
+@pytest.mark.parametrize("rows", ["eog", "emg"])
+def test_recorded_eyes_and_muscles_are_measured_and_do_not_condemn_an_eeg_that_lacks_them(rows):
+    trials, rng = with_alpha()
+    sizes = {"a": 1e-6, "b": 1e-5}
+    signals = [{rows: sizes[each.info.label] * rng.normal(size=each.recording.data[:1].shape)} for each in trials]
+    result = run([replace(t, recording=replace(t.recording, **own)) for t, own in zip(trials, signals, strict=True)], 0)
+    assert rows.upper() in result.findings[0]["message"]
+    assert result.survives == "yes"
+
+
+def test_a_control_that_cannot_run_is_named():
+    result = quietly(replace(small(channels=["Cz"]), in_order=False))
+    assert {"order", "muscle", "channel"} <= set(result.details["controls_not_run"])
+
+
+def test_a_fixed_order_is_the_same_finding_whatever_the_score():
+    ordered = [replace(each, info=replace(each.info, label="ab"[int(each.info.trial) > 6])) for each in people()]
+    poor, good = run(ordered, 0), run(planted_in(ordered, SOURCES["alpha"], np.random.default_rng(0), 2), 1)
+    assert poor.metrics["balanced_accuracy"] < 0.65 < good.metrics["balanced_accuracy"]
+    assert poor.findings[0] == good.findings[0]
+    for result in (poor, good):
+        assert (result.survives, list(serious(result))) == ("inseparable", ["order"])
+        assert (design_kinds(result.findings), suspect_kinds(result.findings)) == (["order"], [])
+        assert result.verdict.startswith("In this design the label cannot be separated from a trial's place")
+        assert "matched_balanced_accuracy" not in result.metrics
+
+
+@pytest.mark.parametrize("part", ["trial", "session"])
+def test_an_order_that_was_varied_is_a_confound_only_where_a_model_knows_the_people(part):
+    def label(info):
+        return "ab"[(int(getattr(info, part)) > (6 if part == "trial" else 1)) ^ (info.subject > "sim04")]
+
+    dataset = relabelled(from_trials(people(n_sessions=1 + (part == "session"))), label)
+    assert "The order differs between people" in quietly(dataset, validation=TrialKFold()).findings[0]["message"]
+    assert design_kinds(quietly(dataset).findings) == []
+
+
+def test_a_protocol_that_could_show_nothing_is_not_advised():
+    stimuli = [replace(t.info, stimulus=str(n % 6), label="ab"[n % 2]) for n, t in enumerate(people())]
+    result = run([replace(trial, info=info) for trial, info in zip(people(), stimuli, strict=True)], 0)
+    assert "stimulus" in serious(result)
+    assert advised(result) == []
+
+
+@pytest.mark.parametrize("protocol", [TrialKFold(), WithinSubject(), Calibrated()], ids=lambda each: each.name)
+def test_an_effect_survives_under_other_protocols(protocol):
+    assert run(with_alpha()[0], 0, validation=protocol).survives == "yes"
+
+
+def test_people_of_one_class_each_are_compared_as_people():
+    groups = [replace(each, info=replace(each.info, label="ab"[each.info.subject < "sim05"])) for each in people()]
+    result = run(groups, 0)
+    assert "the person" not in result.details["matched_on"]
+    assert "matched_balanced_accuracy" in result.metrics
 
 
 def test_touching_pieces_of_a_recording_stay_together_and_score_at_chance():
@@ -75,56 +195,14 @@ def test_pieces_that_lie_apart_are_found_by_their_file():
     assert "same block in the manifest" in serious(run_planted("pieces", people(), strength=0.5))["block"]
 
 
-def test_labels_that_follow_the_order_of_trials_are_a_quiet_finding_where_the_eeg_is_at_chance():
-    result = quietly(relabelled(from_trials(people()), lambda info: "ab"[int(info.trial) > 6]))
-    assert result.metrics["control/order"] == 1
-    assert [(each["kind"], each["serious"]) for each in result.findings] == [("order", False)]
-    assert result.verdict.startswith("The model is not shown to beat chance")
-
-
-def test_an_order_that_differs_between_people_is_found_where_a_model_knows_them():
-    dataset = relabelled(from_trials(people()), lambda info: "ab"[(int(info.trial) > 6) ^ (info.subject > "sim04")])
-    result = quietly(dataset, validation=TrialKFold())
-    assert result.metrics["control/order"] > 0.75
-    assert "each person’s labels" in result.findings[0]["message"]
-
-
 def test_a_dataset_that_is_not_in_order_has_no_such_control():
     assert "control/order" not in quietly(replace(from_trials(people()), in_order=False)).metrics
-
-
-def test_an_effect_in_the_brain_raises_nothing():
-    result = quietly(from_trials(people(effect=2)))
-    assert result.verdict.startswith("The model beats chance")
-    assert result.findings == []
 
 
 def test_controls_are_fitted_without_the_test_side():
     """Each person has stimuli of their own, which a control that saw its test trials would get all right."""
     own = [replace(each, info=replace(each.info, stimulus=str(number))) for number, each in enumerate(people())]
     assert quietly(from_trials(own)).metrics["control/stimulus"] == 0.5
-
-
-@pytest.mark.parametrize(
-    ("score", "claim", "is_serious", "words"),
-    [
-        (0.9, Claim(0.9, True, {"order": 0.5}), True, "is not shown to add anything"),
-        (0.7, Claim(0.9, True, {"order": 0.001}), True, "much of the model's 0.90, and the EEG adds"),
-        (0.56, Claim(0.9, True, {"order": 0.001}), False, "only a little"),
-        (0.9, Claim(0.5, False, {"order": 0.5}), False, "no effect to explain"),
-    ],
-)
-def test_a_control_is_serious_where_it_could_explain_a_claim(score, claim, is_serious, words):
-    def findings(p):
-        return list(confound_findings([Control("order", None, score, p, False, "", "")], None, 0.5, claim))
-
-    assert [(each["serious"], words in each["message"]) for each in findings(0.001)] == [(is_serious, True)]
-    assert findings(0.2) == []
-
-
-def test_a_weak_control_that_barely_passes_does_not_discredit_a_claim():
-    control, claim = Control("order", None, 0.6, 0.02, False, "", ""), Claim(0.7, True, {"order": 0.5})
-    assert [each["serious"] for each in confound_findings([control], None, 0.5, claim)] == [False]
 
 
 def test_a_serious_finding_warns_python_callers_and_travels_with_the_model():
@@ -154,7 +232,7 @@ def test_a_baseline_that_no_recipe_uses_is_no_finding():
 
 def test_knowing_the_person_is_a_serious_finding_where_each_has_one_class():
     dataset = relabelled(from_trials(people()), lambda info: "ab"[info.subject < "sim05"])
-    assert "Knowing the person scores 1.00" in serious(quietly(dataset, validation=TrialKFold()))["block"]
+    assert "validation=loso" in serious(quietly(dataset, validation=TrialKFold()))["identity"]
 
 
 def test_a_score_far_below_chance_is_a_serious_finding():

@@ -24,8 +24,8 @@ def paired_tally(n_right, n_subjects):
     return tally(y, np.where(np.arange(len(y)) < 2 * n_right, y, 1 - y), np.repeat(np.arange(n_subjects), 2))
 
 
-def p_of(scored, protocol=LOSO, given=None):
-    return p_value(scored, protocol, np.random.default_rng(0), given)
+def p_of(scored, protocol=LOSO):
+    return p_value(scored, protocol, np.random.default_rng(0))
 
 
 def test_sign_flips_equal_scipys():
@@ -83,22 +83,13 @@ def test_within_one_person_the_p_value_is_fishers_on_blocks():
     assert p_over_blocks(replace(pieces, block=np.arange(180)), 1, np.random.default_rng(0)) < 0.001
 
 
-@pytest.mark.parametrize("protocol", [LOSO, TrialKFold()], ids=lambda each: each.name)
-def test_a_model_that_only_repeats_a_control_adds_nothing_beyond_it(protocol):
-    rng, subject = np.random.default_rng(0), np.repeat(np.arange(12), 20)
-    y = rng.integers(2, size=240)
-    control = np.where(rng.random(240) < 0.8, y, 1 - y)
-    assert p_of(tally(y, control, subject), protocol) < 0.05 < p_of(tally(y, control, subject), protocol, control)
-    assert p_of(tally(y, y, subject), protocol, control) < 0.05
-
-
 def test_the_interval_is_students_on_subjects_and_never_collapses():
     def ends(scored):
         return interval(scored.subject, scored, 1, np.random.default_rng(0))
 
     half = 2.0096 * np.sqrt(0.6 * 0.4 / 49)
     assert ends(paired_tally(30, 50)) == pytest.approx((0.6 - half, 0.6 + half), abs=0.008)
-    assert ends(paired_tally(5, 5)) == pytest.approx((0.7225, 1), abs=1e-3)
+    assert ends(paired_tally(5, 5)) == pytest.approx((1 - (1 - 0.5655) / np.sqrt(2), 1), abs=1e-3)
     assert wilson(0.7, 40) == pytest.approx(tuple(binomtest(28, 40).proportion_ci(method="wilson")), abs=1e-4)
 
 

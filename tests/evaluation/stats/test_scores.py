@@ -9,6 +9,10 @@ from eegaffect.evaluation.stats.comparison import holm, paired_p_value
 from tests.studies import quietly, relabelled, small
 
 
+def said(metrics, marks):
+    return verdict(metrics, marks, [], {"design": {"limitation": ""}, "matched": None, "matched_on": ["blinks"]})
+
+
 def test_every_score_follows_from_the_predictions_by_scikit_learn():
     result = quietly(small(n_trials=8), labels=Quadrants())
     epochs, classes = result.predictions, result.details["classes"]
@@ -45,9 +49,9 @@ def test_knowing_the_person_earns_the_subject_prior_and_no_significance():
 def test_the_verdict_names_what_was_not_beaten():
     scores = {"balanced_accuracy": 0.7, "chance": 0.5, "p_value": 0.01, "accuracy": 0.7}
     scores |= {"baseline_majority": 0.6, "baseline_subject_prior": 0.8}
-    assert verdict(scores, []).endswith("p = 0.010), but its accuracy is not above the subject-prior baseline.")
-    assert "not shown to beat chance" in verdict(scores | {"p_value": 0.2}, [])
-    assert verdict(scores, ["simulated", "leaky"]).startswith("On simulated data, this split leaks")
+    assert "p = 0.010), but its accuracy is not above the subject-prior baseline." in said(scores, [])
+    assert "not shown to beat chance" in said(scores | {"p_value": 0.2}, [])
+    assert said(scores, ["simulated", "leaky"]).startswith("On simulated data, this split leaks")
 
 
 def test_paired_tests_match_closed_forms():

@@ -66,7 +66,8 @@ def test_a_cached_source_is_not_loaded_and_gives_the_same_extraction(study):
         warm.warnings,
         warm.fingerprint,
     )
-    assert describe(cold.records) == describe(warm.records)
+    # As text, since what could not be measured is NaN.
+    assert repr(describe(cold.records)) == repr(describe(warm.records))
 
 
 def test_subsets_and_fusions_reuse_entries(study):

@@ -4,16 +4,16 @@ A run may fit thousands of them on a few dozen trials each, where an estimator's
 time. Each gives `test trial × class` votes, shared out where it cannot tell.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from eegaffect.arrays import FloatArray, IntArray
-from eegaffect.evaluation.audit.measures import Measures
+from eegaffect.evaluation.audit.measures import Measure
 from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
-from eegaffect.evaluation.protocols import Protocol
+from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.stats.inference import Tally, p_over, p_over_blocks, variance_correction
 
 _FEWEST_FOR_A_PERSON = 6
@@ -22,36 +22,19 @@ _BINS = (2, 4, 8, 16)
 _LEAST_SHRINKAGE = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class TrialFold:
-    """A fold as rows of the table of trials, with the measures of the preprocessing that it used.
-
-    `train` includes any trials of calibration.
-    """
-
-    train: IntArray
-    test: IntArray
-    measures: Measures
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Control:
-    """`votes` is `trial × class`, over all trials. `personal` says that it was fitted for each subject apart.
-
-    `sign` names the measure that differs most between the classes, and `sign_class` is where that is highest.
-    """
+    """How well the measures of one kind predict the label by themselves."""
 
     kind: str
-    votes: FloatArray
-    score: float
+    balanced_accuracy: float
     p_value: float
-    personal: bool
-    sign: str
-    sign_class: str
 
 
-def run_controls(trials: pd.DataFrame, folds: Sequence[TrialFold], protocol: Protocol, seed: int) -> list[Control]:
-    """One for each kind of measure. `trials` has the columns of `trial_table`, and the class code `y`."""
+def run_controls(
+    trials: pd.DataFrame, folds: Sequence[Fold], measures: Sequence[Measure], protocol: Protocol, seed: int
+) -> list[Control]:
+    """One for each kind of measure. `trials` has the class code `y`, and `folds` hold its rows."""
     subject = pd.factorize(trials["subject"])[0]
     # A model that pools known people can learn a shortcut that points another way in each of them.
     pools_known = not protocol.tests_new_people and any(np.ptp(subject[fold.train]) for fold in folds)
@@ -59,45 +42,41 @@ def run_controls(trials: pd.DataFrame, folds: Sequence[TrialFold], protocol: Pro
     fewest = 2 if protocol.calibration_trials else _FEWEST_FOR_A_PERSON
     pools_known |= bool(protocol.calibration_trials)
     controls = []
-    for kind in (kind for kind in _PREDICTORS if any(kind in fold.measures for fold in folds)):
-        table = next(fold.measures[kind] for fold in folds if kind in fold.measures)
+    for kind in _PREDICTORS:
+        # Single frequencies and pairs of electrodes are too many to fit a simple predictor on.
+        own = [each.values for each in measures if each.kind == kind and not each.hertz and len(each.electrodes) < 2]
+        if not own:
+            continue
+        values = np.column_stack(own)
+        values = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
         tried = []
         for personal in (False, True) if pools_known and not protocol.leaky else (False,):
-            votes = _predictions(
-                kind, trials, list(_by_person(folds, subject, fewest)) if personal else folds, protocol
-            )
+            sides = _by_person(folds, subject, fewest) if personal else ((fold.train, fold.test) for fold in folds)
+            votes = _predictions(kind, trials, values, sides, protocol)
             tested = votes.any(axis=1)
             tally = Tally.of(trials[tested], votes[tested])
             p = _p_value(tally, protocol, np.random.default_rng([seed, 3]))
-            tried.append((min(1.0, 2 * p) if personal else p, personal, votes, tally.balanced_accuracy()))
-        p, personal, votes, score = tried[-1] if tried[-1][0] < min(tried[0][0], SIGNIFICANCE) else tried[0]
-        controls.append(Control(kind, votes, score, p, personal, *_clearest(table, trials, personal)))
+            tried.append(Control(kind, tally.balanced_accuracy(), min(1.0, 2 * p) if personal else p))
+        controls.append(tried[-1] if tried[-1].p_value < min(tried[0].p_value, SIGNIFICANCE) else tried[0])
     return controls
 
 
-def _by_person(folds: Sequence[TrialFold], subject: IntArray, fewest: int) -> Iterator[TrialFold]:
+def _by_person(folds: Sequence[Fold], subject: IntArray, fewest: int) -> Iterator[tuple[IntArray, IntArray]]:
     for fold in folds:
         for person in np.unique(subject[fold.test]):
             train = fold.train[subject[fold.train] == person]
-            enough = len(train) >= fewest
-            yield TrialFold(train, fold.test[subject[fold.test] == person], fold.measures if enough else {})
+            yield train if len(train) >= fewest else train[:0], fold.test[subject[fold.test] == person]
 
 
-def _predictions(kind: str, trials: pd.DataFrame, folds: Sequence[TrialFold], protocol: Protocol) -> FloatArray:
+def _predictions(
+    kind: str, trials: pd.DataFrame, values: FloatArray, sides: Iterable[tuple[IntArray, IntArray]], protocol: Protocol
+) -> FloatArray:
     y = trials["y"].to_numpy()
     groups = pd.factorize(trials["subject" if protocol.tests_new_people else "block"])[0]
     votes = np.zeros((len(y), y.max() + 1))
-    tables = {id(fold.measures): fold.measures[kind] for fold in folds if kind in fold.measures}
-    arrays = {name: table.reindex(trials["key"]).to_numpy() for name, table in tables.items()}
-    for fold in folds:
-        values = arrays.get(id(fold.measures))
-        # A search may have chosen preprocessing that rejects some trials.
-        train = fold.train[:0] if values is None else fold.train[~np.isnan(values[fold.train, 0])]
-        if values is None or not len(train):
-            votes[fold.test] += 1 / votes.shape[1]
-        else:
-            training = Training(values[train], y[train], groups[train], votes.shape[1])
-            votes[fold.test] += _PREDICTORS[kind](training, values[fold.test])
+    for train, test in sides:
+        training = Training(values[train], y[train], groups[train], votes.shape[1])
+        votes[test] += _PREDICTORS[kind](training, values[test]) if len(train) else 1 / votes.shape[1]
     return votes
 
 
@@ -109,22 +88,6 @@ def _p_value(tally: Tally, protocol: Protocol, rng: np.random.Generator) -> floa
         if protocol.tests_new_people
         else within
     )
-
-
-def _clearest(table: pd.DataFrame, trials: pd.DataFrame, personal: bool) -> tuple[str, str]:
-    about = trials.set_index("key").reindex(table.index).dropna(subset="label")
-    table = table.loc[about.index]
-    if about.groupby("subject")["label"].nunique().max() > 1:
-        table = table - table.groupby(about["subject"]).transform("mean")
-    means = (
-        (table / table.std())
-        .fillna(0)
-        .groupby([about["subject"] if personal else about["dataset"], about["label"]])
-        .mean()
-    )
-    spreads = (means.groupby(level=0).max() - means.groupby(level=0).min()).mean()
-    name = str(spreads.idxmax())
-    return name, str(means[name].groupby(level=1).mean().idxmax())
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +173,8 @@ _PREDICTORS: dict[str, Callable[[Training, FloatArray], FloatArray]] = {
     "stimulus": by_name,
     "duration": by_size,
     "order": by_size,
+    "covariate": by_size,
     "channel": by_threshold,
     "artefact": by_discriminant,
+    "recording": by_discriminant,
 }

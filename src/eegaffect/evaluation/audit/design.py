@@ -73,7 +73,7 @@ def design_warnings(epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Proto
     if len(rare := per_class[per_class < _RARE_BELOW]):
         counts = ", ".join(f"{label} ({count})" for label, count in rare.items())
         yield f"Rare classes, with their trials: {counts}. Their scores are noise, yet count fully in balanced ones."
-    if follows_subject(trials):
+    if _follows_subject(trials):
         yield "Labels are confounded with subject: nearly every subject has one class, so a model may learn the person."
     elif _purity(trials, ["subject", "session"]) >= max(_CONFOUNDED_FROM, _purity(trials, ["subject"]) + 0.1):
         yield "Labels are confounded with session: nearly every session has one class, so a model may learn the day."
@@ -94,23 +94,27 @@ def design_warnings(epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Proto
         )
 
 
-def follows_subject(trials: pd.DataFrame) -> bool:
+def _follows_subject(trials: pd.DataFrame) -> bool:
     """Whether nearly every subject has a single class."""
     return _purity(trials, ["subject"]) >= max(_CONFOUNDED_FROM, _purity(trials, ["dataset"]) + 0.1)
 
 
+def fewest_units(protocol: Protocol) -> int:
+    """The people or stimuli with which a perfect score is first significant."""
+    return next(n for n in count(1) if corrected(0.5**n, variance_correction(protocol)) < SIGNIFICANCE)
+
+
 def too_few(tested: pd.DataFrame, protocol: Protocol) -> Iterator[Finding]:
     """Where not even a perfect score could be significant."""
-    correction = variance_correction(protocol)
-    needed = next(n for n in count(1) if corrected(0.5**n, correction) < SIGNIFICANCE)
+    needed = fewest_units(protocol)
     for unit, plural in (("subject", "subjects"), ("stimulus", "stimuli")):
         if unit in protocol.generalises_over and (found := tested[unit].nunique()) < needed:
             remedy = ", or ask about known people with validation=within_subject" if unit == "subject" else ""
             message = (
                 f"validation={protocol.name} counts its evidence in {plural}. With {found}, not even a perfect score "
-                f"could be shown to beat chance. Record at least {needed}{remedy}."
+                f"could be shown to beat chance. It needs at least {needed}{remedy}."
             )
-            yield Finding(kind="few_trials", message=message, serious=False)
+            yield Finding(kind="few_trials", message=message, serious=False, scope="design")
 
 
 def _purity(trials: pd.DataFrame, by: list[str]) -> float:

@@ -81,7 +81,7 @@ def counted_twice(names: pd.Series, pairs: Sequence[Pair]) -> Iterator[Finding]:
             more = f" (and {len(own) - 1} more pairs share signal)" if len(own) > 1 else ""
             first = f"{names[own[0][0]]} and {names[own[0][1]]} {_FAULTS[kind]}"
             message = f"{first}{more}, so that signal counts twice in the scores. Remove one of each pair."
-            yield Finding(kind=kind, message=message, serious=False)
+            yield Finding(kind=kind, message=message, serious=False, scope="design" if kind == "block" else "signal")
 
 
 def overlaps(trials: pd.DataFrame) -> Iterator[tuple[int, int]]:
@@ -114,6 +114,7 @@ def baseline_finding(scored: Sequence[str]) -> Finding:
             "recording as baseline, or remove those trials."
         ),
         serious=True,
+        scope="signal",
     )
 
 

@@ -1,121 +1,210 @@
-"""The audit of a finished cross-validation, with the preprocessing that each fold really used."""
+"""The audit of a finished run: its design, what else goes with the label, and what survives of its score."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eegaffect.evaluation.audit.confounds import STRONG, Claim, confound_findings
-from eegaffect.evaluation.audit.controls import TrialFold, run_controls
-from eegaffect.evaluation.audit.design import follows_subject, too_few
+from eegaffect.evaluation.audit.association import Association, causes
+from eegaffect.evaluation.audit.confounds import design_findings, limitation, signal_findings, unequal_loss
+from eegaffect.evaluation.audit.controls import run_controls
+from eegaffect.evaluation.audit.design import too_few
 from eegaffect.evaluation.audit.leaks import scored_baselines
-from eegaffect.evaluation.audit.measures import Measures, design_measures, signal_measures
-from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
+from eegaffect.evaluation.audit.measures import (
+    Measure,
+    baseline_measures,
+    design_measures,
+    not_measured,
+    signal_measures,
+)
+from eegaffect.evaluation.audit.remedies import Advisor
+from eegaffect.evaluation.audit.survival import Matcher
+from eegaffect.evaluation.audit.verdict import SIGNIFICANCE, beats_chance
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.stats.inference import Tally, p_over_blocks, p_value, variance_correction
+from eegaffect.evaluation.stats.inference import Tally, p_over_blocks, variance_correction
+from eegaffect.evaluation.stats.matching import Matched
 from eegaffect.evaluation.stats.metrics import Predictions
+from eegaffect.preprocess import Preprocess
 from eegaffect.store.findings import Finding
 
 # As a share of chance, and in half-widths of the 95% interval.
 _FAR_BELOW, _SURELY_BELOW = 0.8, 1.5
+# As a share of the way from chance to a perfect score.
+_STRONG = 0.4
+# As a share of the score's lead over chance.
+_LARGE_DROP, _RIVAL = 1 / 3, 1 / 2
+# No built-in band reaches higher. Below it, the logarithm of a filtered band still shows what the filter weakened.
+_TOP_OF_GAMMA_HERTZ = 45
+_SKIRT_HERTZ, _NOTCH_HERTZ = 1.9, 0.6
 
 
 @dataclass(frozen=True)
 class Review:
-    """`controls` has each one's `kind`, `balanced_accuracy`, `p_value`, and `p_beyond` for what the EEG adds."""
+    """`metrics` and `details` are its parts of `metrics.json` and `run.json`."""
 
     findings: list[Finding]
-    controls: list[dict[str, Any]]
+    metrics: dict[str, float]
+    details: dict[str, Any]
 
 
 def review(
     task: Task, folds: Sequence[Fold], recipes: Sequence[Recipe], predictions: Predictions, metrics: Mapping[str, float]
 ) -> Review:
     """`recipes` has the one that each fold chose, and then those of the saved models."""
-    protocol, tally, rng = task.protocol, predictions.tally(), np.random.default_rng([task.seed, 4])
-    trials = task.base.epochs.assign(y=task.y).drop_duplicates("record").reset_index(drop=True)
-    row_of = pd.Index(trials["record"]).get_indexer
-    tested = row_of(predictions.trials["record"].unique())
-    controls = run_controls(trials, list(_trial_folds(task, trials, folds, recipes, predictions)), protocol, task.seed)
-    beyond = {each.kind: p_value(tally, protocol, rng, each.votes[tested].argmax(axis=1)) for each in controls}
-    claim = Claim(metrics["balanced_accuracy"], _looks_like_an_effect(tally, metrics, protocol, rng), beyond)
+    protocol, tally = task.protocol, predictions.tally()
+    trials = task.base.labelled_trials.reset_index(drop=True)
+    trials["y"] = pd.Index(task.classes).get_indexer(trials["label"])
+    tested = pd.Index(trials["record"]).get_indexer(predictions.trials["record"].unique())
+    usual = Counter(recipe.table_key for recipe in recipes).most_common(1)[0][0]
+    recipe = next(each for each in recipes if each.table_key == usual)
+    samples = task.samples(recipe)
+    trials = _as_measured(trials, samples.labelled_trials)
+    relative = {each.table_key: task.samples(each).labelled_trials for each in recipes if each.uses_baselines}
 
-    relative = {recipe.table_key: recipe for recipe in recipes if recipe.uses_baselines}
-    findings = [
-        each for recipe in relative.values() for each in scored_baselines(task.samples(recipe).labelled_trials)
-    ][:1]
+    of_design = design_measures(trials, protocol, task.in_order, recipe.preprocess.crop)
+    of_baselines = baseline_measures(trials) if relative else []
+    of_signal = [*of_baselines, *signal_measures(trials)]
+    matcher = Matcher(trials, protocol)
+    design, found = matcher.design(of_design), matcher.selection.of(of_signal)
+    # Where the design leaves nothing to match, the signal's confounds are still worth knowing about.
+    fixed = [*design.associations, *design.doubtful] if design.separable else []
+    matched_on = [*fixed, *found, *matcher.selection.routine(of_signal)]
+    matched = None if protocol.leaky else matcher.matched(matched_on, tested, tally)
+    if matched is None and found and not protocol.leaky:
+        seen = [*of_baselines, *_within_sight(trials, task, recipes)]
+        matched_on = [*fixed, *matcher.selection.of(seen), *matcher.selection.routine(seen)]
+        matched = matcher.matched(matched_on, tested, tally)
+
+    findings = [finding for own in relative.values() for finding in scored_baselines(own)][:1]
+    n_topics = len({each.topic for each in of_signal})
+    withstands = matched is not None and matched.p_value < SIGNIFICANCE and not findings
+    if withstands and (rivals := _rivals(metrics, causes(found, n_topics))):
+        withstands = not any(each.sign in rivals for each in _within_sight(trials, task, recipes))
+    holds = withstands and beats_chance(metrics)
+    unsurvived = not withstands and not protocol.leaky and _looks_like_an_effect(tally, metrics, protocol, task.seed)
+    advisor = Advisor(trials, protocol, recipe, task.recipe.electrodes or samples.channels)
+    findings += design_findings(design, advisor, unsurvived)
+    findings += unequal_loss(samples.losses, unsurvived)
     if protocol.leaky:
         message = (
             f"validation={protocol.name} puts windows of one trial in both training and test, so a model could score "
             "by recognising the trial. Use validation=trial_kfold or loso."
         )
-        findings.append(Finding(kind="block", message=message, serious=True))
+        findings.insert(0, Finding(kind="block", message=message, serious=True, scope="design"))
     else:
-        findings += confound_findings(controls, trials, metrics["chance"], claim)
-        findings += _of_the_design(trials, protocol, metrics, claim)
+        to_blame = unsurvived and _drops(metrics, matched) and not design.associations
+        named = causes(found, n_topics, to_blame)
+        findings += signal_findings(named, advisor, _meaning(metrics, withstands, unsurvived), unsurvived)
+        findings += _far_below_chance(protocol, metrics)
         findings += too_few(trials.iloc[tested], protocol)
-    return Review(
-        findings,
-        [
-            {"kind": each.kind, "balanced_accuracy": each.score, "p_value": each.p_value, "p_beyond": beyond[each.kind]}
-            for each in controls
-        ],
+
+    survives = "yes" if holds else "not_shown" if matched or protocol.leaky else "inseparable"
+    controls = run_controls(trials, _trial_folds(task, trials, folds), [*of_design, *of_signal], protocol, task.seed)
+    scores = {f"control/{each.kind}": each.balanced_accuracy for each in controls}
+    if matched and design.separable:
+        scores |= {"matched_balanced_accuracy": matched.score}
+        scores |= {"matched_ci_low": matched.low, "matched_ci_high": matched.high}
+    details = {
+        "survives": survives if design.separable else "inseparable",
+        "design": {"separable": design.separable, "limitation": limitation(design)},
+        "matched": matched and asdict(matched),
+        "matched_on": ["the person"] * bool(matcher.within_people and np.ptp(tally.subject))
+        + [each for each in dict.fromkeys(each.measure.topic for each in matched_on) if each != "the person"],
+        "controls": [asdict(each) for each in controls],
+        "controls_not_run": not_measured([*of_design, *of_signal], trials, task.in_order),
+    }
+    return Review(findings, scores, details)
+
+
+def _as_measured(trials: pd.DataFrame, chosen: pd.DataFrame) -> pd.DataFrame:
+    """With the measures of the epochs that the `chosen` preprocessing kept, for the trials that it has."""
+    measured = [
+        name for name in ("epoch_duration", "powers", "distances", "lines", "sources", "repaired") if name in chosen
+    ]
+    own = chosen.set_index("key")[measured].reindex(trials["key"]).reset_index(drop=True)
+    return trials.assign(**{name: own[name].where(own[name].notna(), trials[name]) for name in measured})
+
+
+def _trial_folds(task: Task, trials: pd.DataFrame, folds: Sequence[Fold]) -> list[Fold]:
+    """As rows of `trials`, with any trials of calibration on the training side."""
+    row = pd.Index(trials["record"]).get_indexer(task.base.records)
+    return [
+        Fold(each.name, np.unique(row[np.r_[each.train, each.calibration]]), np.unique(row[each.test]))
+        for each in folds
+    ]
+
+
+def _within_sight(trials: pd.DataFrame, task: Task, recipes: Sequence[Recipe]) -> list[Measure]:
+    """The measures of the signal, without the electrodes and frequencies that reach no fold's model."""
+    if "recorded" not in trials:
+        return []
+    electrodes: set[str] = set()
+    for recipe in recipes:
+        settings = recipe.preprocess
+        mixed = settings.reference or settings.eye_artefacts or recipe.alignment or not recipe.electrodes
+        chosen = settings.channels if mixed else recipe.electrodes
+        # A repair draws on every electrode of the file.
+        electrodes.update(chosen if chosen and not settings.repair else trials["recorded"].iloc[0])
+    every = {recipe.preprocess for recipe in recipes}
+    return signal_measures(trials, electrodes, lambda hertz: all(_is_filtered_out(hertz, each) for each in every))
+
+
+def _is_filtered_out(hertz: float, settings: Preprocess) -> bool:
+    top = (settings.bandpass or (None, None))[1] or np.inf
+    if top <= _TOP_OF_GAMMA_HERTZ < hertz - _SKIRT_HERTZ:
+        return True
+    notch = settings.notch
+    return bool(notch and abs(hertz - notch * max(1, round(hertz / notch))) < _NOTCH_HERTZ)
+
+
+def _rivals(metrics: Mapping[str, float], found: Sequence[Association]) -> set[str]:
+    """The signs of crude measures that tell the label nearly as well as the model does.
+
+    Such a confound may be in all of one class, and the trials that seem to match be those in which it was missed.
+    """
+    lead = (metrics["balanced_accuracy"] - metrics["chance"]) / (1 - metrics["chance"])
+    return {each.measure.sign for each in found if each.measure.crude and each.explained >= (_RIVAL * lead) ** 2}
+
+
+def _drops(metrics: Mapping[str, float], matched: Matched | None) -> bool:
+    score = metrics["balanced_accuracy"]
+    return matched is None or score - matched.score >= _LARGE_DROP * (score - metrics["chance"])
+
+
+def _meaning(metrics: Mapping[str, float], withstands: bool, unsurvived: bool) -> str:
+    if unsurvived:
+        return f"That could explain the model's {metrics['balanced_accuracy']:.2f}."
+    return (
+        "It does not explain the score: that stays above chance once matched."
+        if withstands
+        else "The model shows no effect for that to explain."
     )
 
 
-def _trial_folds(
-    task: Task, trials: pd.DataFrame, folds: Sequence[Fold], recipes: Sequence[Recipe], predictions: Predictions
-) -> Iterator[TrialFold]:
-    row_of = pd.Index(trials["record"]).get_indexer
-    tested = predictions.epochs.groupby("fold")["record"].unique()
-    known: dict[object, Measures] = {}
-    for fold, recipe in zip(folds, recipes, strict=False):
-        if fold.name in tested:
-            if (key := (recipe.table_key, recipe.electrodes)) not in known:
-                known[key] = _measures(task, recipe)
-            learnt = np.unique(task.base.records[np.r_[fold.train, fold.calibration]])
-            yield TrialFold(row_of(learnt), row_of(tested[fold.name]), known[key])
-
-
-def _measures(task: Task, recipe: Recipe) -> Measures:
-    trials = (samples := task.samples(recipe)).labelled_trials
-    of_the_signal = signal_measures(trials, samples.channels, recipe.electrodes, recipe.uses_baselines)
-    return design_measures(trials, task.in_order, recipe.preprocess.crop) | of_the_signal
-
-
-def _looks_like_an_effect(
-    tally: Tally, metrics: Mapping[str, float], protocol: Protocol, rng: np.random.Generator
-) -> bool:
+def _looks_like_an_effect(tally: Tally, metrics: Mapping[str, float], protocol: Protocol, seed: int) -> bool:
     """Wider than the verdict's test, since people quote a high score from a study too small to prove it."""
     chance, lead = metrics["chance"], metrics["balanced_accuracy"] - metrics["chance"]
     return lead > 0 and (
         metrics["p_value"] < SIGNIFICANCE
         or metrics["ci_low"] > chance
-        or lead >= STRONG * (1 - chance)
-        or p_over_blocks(tally, variance_correction(protocol), rng) < SIGNIFICANCE
+        or lead >= _STRONG * (1 - chance)
+        or p_over_blocks(tally, variance_correction(protocol), np.random.default_rng([seed, 4])) < SIGNIFICANCE
     )
 
 
-def _of_the_design(
-    trials: pd.DataFrame, protocol: Protocol, metrics: Mapping[str, float], claim: Claim
-) -> Iterator[Finding]:
-    score, chance, high = claim.score, metrics["chance"], metrics["ci_high"]
-    if claim.is_effect and not protocol.tests_new_people and follows_subject(trials):
-        message = (
-            "Nearly every subject has one class, and their trials are on both sides of the folds. Knowing the person "
-            f"scores {metrics['baseline_subject_prior_balanced']:.2f}, which could explain the model's {score:.2f}. "
-            "Use validation=loso."
-        )
-        yield Finding(kind="block", message=message, serious=True)
+def _far_below_chance(protocol: Protocol, metrics: Mapping[str, float]) -> Iterator[Finding]:
+    score, chance, high = metrics["balanced_accuracy"], metrics["chance"], metrics["ci_high"]
     if high < chance and score <= _FAR_BELOW * chance:
-        remedy = "Record more people" if protocol.tests_new_people else "Use validation=loso, or record more trials"
+        remedy = "It needs more people" if protocol.tests_new_people else "Use validation=loso, or more trials"
         message = (
             f"The score of {score:.2f} is far below chance ({chance:.2f}). With few trials, a model can learn a "
             "person or a moment whose held-out trials have another label. That is no sign of an inverted effect. "
             f"{remedy}."
         )
-        yield Finding(kind="few_trials", message=message, serious=score + _SURELY_BELOW * (high - score) < chance)
+        serious = bool(score + _SURELY_BELOW * (high - score) < chance)
+        yield Finding(kind="few_trials", message=message, serious=serious, scope="signal")

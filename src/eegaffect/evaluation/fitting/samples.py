@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -31,8 +31,8 @@ def trial_table(metadata: pd.DataFrame) -> pd.DataFrame:
     first record of the trial's block.
 
     The audit reads these where they are there: `name` in messages; the `file` that it was cut from, with `start`,
-    `duration` and `epoch_duration` in seconds; `signature` and `baseline_signature`, which tell copies; `artefacts`, of
-    shape (2, n_channels); and the electrodes that were `repaired`.
+    `duration` and `epoch_duration` in seconds; `signature` and `baseline_signature`, which tell copies; a mapping of
+    `covariates`; the `recorded` electrodes with the arrays of `measure_nuisance`; and those that were `repaired`.
     """
     absent = _UNKNOWN | dict.fromkeys(_UNMEASURED, np.nan)
     trials = metadata.reset_index(drop=True).assign(**{name: absent[name] for name in absent if name not in metadata})
@@ -48,7 +48,8 @@ class Samples:
     """`X` is `epoch × column`, without the epochs that have no label. `trials` is from `trial_table`.
 
     `epochs` has a row for each row of `X`: its trial's names, label and block, and its `onset`. `fingerprint` is a
-    digest of the signals behind the values, where those are known.
+    digest of the signals behind the values, where those are known. `losses` has each trial's `label`, the `share` of
+    its epochs that preprocessing lost, and the `reason`.
     """
 
     X: FloatArray
@@ -57,6 +58,7 @@ class Samples:
     trials: pd.DataFrame
     channels: tuple[str, ...]
     fingerprint: str = ""
+    losses: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def of(

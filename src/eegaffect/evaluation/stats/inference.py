@@ -59,19 +59,14 @@ def variance_correction(protocol: Protocol) -> float:
     return _RECIPROCAL_CORRECTION if protocol.reciprocal else 1.0
 
 
-def p_value(tally: Tally, protocol: Protocol, rng: np.random.Generator, given: IntArray | None = None) -> float:
-    """One-sided, for balanced accuracy, over whatever the protocol claims to generalise to.
-
-    With `given`, only what tells apart trials that share its value counts as evidence.
-    """
+def p_value(tally: Tally, protocol: Protocol, rng: np.random.Generator) -> float:
+    """One-sided, for balanced accuracy, over whatever the protocol claims to generalise to."""
     if not protocol.generalises_over:
-        return p_over_blocks(tally, variance_correction(protocol), rng, given)
-    return max(
-        p_over(getattr(tally, name), tally, variance_correction(protocol), given) for name in protocol.generalises_over
-    )
+        return p_over_blocks(tally, variance_correction(protocol), rng)
+    return max(p_over(getattr(tally, name), tally, variance_correction(protocol)) for name in protocol.generalises_over)
 
 
-def p_over(units: IntArray, tally: Tally, correction: float, given: IntArray | None = None) -> float:
+def p_over(units: IntArray, tally: Tally, correction: float) -> float:
     """From flipping the sign of each unit's share of the lead over chance, in every possible way.
 
     A share is how the unit's predictions covary with its labels, with the classes weighted to balance. That
@@ -79,9 +74,7 @@ def p_over(units: IntArray, tally: Tally, correction: float, given: IntArray | N
     """
     truth, tests = np.eye(tally.votes.shape[1])[tally.y], tally.votes.sum(axis=1)
     weights = tests / np.bincount(tally.y, tests)[tally.y]
-    members = np.ones((len(truth), 1)) if given is None else np.eye(given.max() + 1)[given]
-    averaging = (members * weights[:, None]).T / np.maximum(weights @ members, 1e-12)[:, None]
-    truth, guess = (each - members @ (averaging @ each) for each in (truth, tally.votes / tests[:, None]))
+    truth, guess = (each - np.average(each, 0, weights) for each in (truth, tally.votes / tests[:, None]))
     shares = np.bincount(units, weights * np.sum(truth * guess, axis=1)).astype(float)
     return corrected(sign_flip_p(shares), correction)
 
@@ -116,12 +109,12 @@ def p_from_null(observed: float, null: FloatArray) -> float:
     return float((1 + np.sum(null >= observed - 1e-12)) / (1 + len(null)))
 
 
-def p_over_blocks(tally: Tally, correction: float, rng: np.random.Generator, given: IntArray | None = None) -> float:
+def p_over_blocks(tally: Tally, correction: float, rng: np.random.Generator) -> float:
     """From permuting the blocks' labels within each subject, against the predictions as they are.
 
     A subject's own mix of classes so earns nothing.
     """
-    strata = tally.subject if given is None else crossed(tally.subject, given)
+    strata = tally.subject
     _, first, cell = np.unique(crossed(strata, tally.block, tally.y), return_index=True, return_inverse=True)
     votes = np.zeros((len(first), tally.votes.shape[1]))
     np.add.at(votes, cell, tally.votes)
@@ -137,8 +130,8 @@ def p_over_blocks(tally: Tally, correction: float, rng: np.random.Generator, giv
 def interval(units: IntArray, tally: Tally, correction: float, rng: np.random.Generator) -> tuple[float, float]:
     """95% for balanced accuracy: Student's t on the bootstrap spread over `units`, or over blocks if there is one.
 
-    It is never narrower than Wilson's interval on the blocks, since subjects who all score alike give the
-    bootstrap no spread.
+    Subjects who all score alike give the bootstrap no spread, and a rare class too little. So it is never narrower than
+    Wilson's intervals on each class's blocks, joined as Newcombe (1998) does.
     """
     cells = crossed(tally.block, tally.y)
     unit = units if np.ptp(units) else cells
@@ -150,7 +143,10 @@ def interval(units: IntArray, tally: Tally, correction: float, rng: np.random.Ge
     spread = _mean_recall(draws @ hits, draws @ totals).std() * np.sqrt(n_units / (n_units - 1))
     half = correction * spread * stdtrit(n_units - 1, 0.975)
     score = tally.balanced_accuracy()
-    low, high = wilson(score, cells.max() + 1)
+    tested = np.flatnonzero(totals.any(axis=0))
+    recalls = hits.sum(axis=0)[tested] / totals.sum(axis=0)[tested]
+    ends = [wilson(recall, len(set(cells[tally.y == code]))) for code, recall in zip(tested, recalls, strict=True)]
+    low, high = score + np.array([-1, 1]) * np.linalg.norm(ends - recalls[:, None], axis=0) / len(tested)
     return float(max(0.0, min(low, score - half))), float(min(1.0, max(high, score + half)))
 
 

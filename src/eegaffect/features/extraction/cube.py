@@ -153,7 +153,7 @@ def assemble(dataset: Dataset, request: Request, jobs: Sequence[Job]) -> Extract
     channels = notices.common_channels(kept)
     for record in kept:
         order = [record.channels.index(name) for name in channels]
-        record.channels, record.std_uv, record.artefacts = channels, record.std_uv[order], record.artefacts[:, order]
+        record.channels, record.std_uv = channels, record.std_uv[order]
     if request.baselines:
         notices.require_baselines(kept)
     rates = {record.sfreq for record in kept}

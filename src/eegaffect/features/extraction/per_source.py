@@ -11,9 +11,10 @@ from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.covariance import relative_to
 from eegaffect.features.epochs import SPD, Epochs, Feature, Labelled, Variables
-from eegaffect.features.extraction.measures import artefact_power, signature
+from eegaffect.features.extraction.nuisance import measure_nuisance
 from eegaffect.features.extraction.outputs import declared, joined, variables_of
 from eegaffect.features.extraction.records import TrialRecord
+from eegaffect.features.extraction.signature import signature
 from eegaffect.features.time_domain import variance
 from eegaffect.preprocess.electrodes import bad_electrodes
 from eegaffect.preprocess.pipeline import Cleaned, Preprocess
@@ -95,6 +96,8 @@ class _Collector:
             found = cleaned.repaired or bad_electrodes(trial.recording.crop(0, self.preprocess.crop))
             record.bad_electrodes = {name: fault for name, fault in found.items() if name in cleaned.channels}
             record.repaired = bool(cleaned.repaired)
+            nuisance = measure_nuisance(trial.recording, record.onsets, record.durations)
+            record = replace(record, recorded=trial.recording.channels, **nuisance)
             record.signature = signature(trial.recording, set(cleaned.channels) & set(trial.recording.channels))
             if trial.baseline is not None and set(cleaned.channels) <= set(trial.baseline.channels):
                 record.baseline_signature = self.baseline_signature(trial.baseline, cleaned.channels)
@@ -116,7 +119,7 @@ class _Collector:
     def _add_epochs(self, record: TrialRecord, cleaned: Cleaned, rest: Cleaned | None) -> None:
         resting = np.concatenate(list(_batches(rest))) if rest else None
         baselines: dict[int, _Baseline] = {}
-        variances, artefacts = [], []
+        variances = []
         for data in _batches(cleaned):
             length = data.shape[-1]
             if resting is not None and length not in baselines:
@@ -125,7 +128,6 @@ class _Collector:
             epochs = Epochs(data, cleaned.sfreq, cleaned.channels, baseline.epochs if baseline else None)
             if self.measure:
                 variances.append(variance(epochs))
-                artefacts.append(artefact_power(epochs, self.preprocess.bandpass))
             for name, feature in self.features.items():
                 self._keep(TRIALS, name, variables_of(name, feature, epochs), baseline)
         if baselines and BASELINES in self.records:
@@ -134,7 +136,6 @@ class _Collector:
                 self._keep(BASELINES, name, baseline.variables(name, feature), baseline)
         if self.measure:
             record.std_uv = np.median(np.sqrt(np.concatenate(variances)), axis=0)
-            record.artefacts = np.concatenate(artefacts).mean(axis=0)
 
     def _keep(self, part: str, name: str, variables: Variables, baseline: "_Baseline | None") -> None:
         if self.preprocess.baseline and baseline:

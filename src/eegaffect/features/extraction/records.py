@@ -26,9 +26,9 @@ class TrialRecord:
     trial that was left out has none. `losses` are `(reason, count, unit)`. `unbroken_from` is where
     the stretches of its file that touch it, directly or through others, begin. `signature` and
     `baseline_signature` tell a copy from an original. Over the epochs, `std_uv` is each channel's median
-    standard deviation, and `artefacts` the mean of `artefact_power`. `baseline` is the record of its baseline,
-    where the baselines' features were asked for. `bad_electrodes` gives each one's fault, and `repaired` says that they
-    were interpolated.
+    standard deviation. `powers`, `distances`, `lines` and `sources` are from `measure_nuisance`, at the `recorded`
+    electrodes. `baseline` is the record of its baseline, where the baselines' features were asked for.
+    `bad_electrodes` gives each one's fault, and `repaired` says that they were interpolated.
     """
 
     info: TrialInfo = field(default_factory=partial(TrialInfo, "", ""))
@@ -50,7 +50,11 @@ class TrialRecord:
     repaired: bool = False
     signature: FloatArray = field(default_factory=_NOTHING)
     std_uv: FloatArray = field(default_factory=_NOTHING)
-    artefacts: FloatArray = field(default_factory=_NOTHING)
+    recorded: Sequence[str] = ()
+    powers: FloatArray = field(default_factory=_NOTHING)
+    distances: FloatArray = field(default_factory=_NOTHING)
+    lines: FloatArray = field(default_factory=_NOTHING)
+    sources: FloatArray = field(default_factory=_NOTHING)
     baseline_signature: FloatArray = field(default_factory=_NOTHING)
     baseline: "TrialRecord | None" = None
 

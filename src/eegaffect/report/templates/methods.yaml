@@ -60,6 +60,7 @@ references:
   kraljevic: ["Kraljević, Russo and Sikora", "Emotion classification using linear predictive features on wavelet-decomposed EEG data"]
   lawhern: [Lawhern et al. 2018, "EEGNet: a compact convolutional neural network for EEG-based brain-computer interfaces, Journal of Neural Engineering"]
   murugappan: [Murugappan et al. 2011, "Combining spatial filtering and wavelet transform for classifying human emotions using EEG signals, Journal of Medical and Biological Engineering"]
+  li_morgan: ["Li, Morgan and Zaslavsky 2018", "Balancing covariates via propensity score weighting, Journal of the American Statistical Association"]
   pedregosa: [Pedregosa et al. 2011, "Scikit-learn: machine learning in Python, Journal of Machine Learning Research"]
   peng: [Peng et al. 2005, "Feature selection based on mutual information: criteria of max-dependency, max-relevance, and min-redundancy, IEEE Transactions on Pattern Analysis and Machine Intelligence"]
   perrin: [Perrin et al. 1989, "Spherical splines for scalp potential and current density mapping, Electroencephalography and Clinical Neurophysiology"]

@@ -1,0 +1,91 @@
+"""The matched score: balanced accuracy with trials weighted so that the classes are alike in every confound.
+
+The weights are the overlap weights of Li, Morgan and Zaslavsky (2018), for each pair of classes in turn. They never see
+a prediction, and nothing is refitted.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import stdtr, stdtrit
+from sklearn.linear_model import LogisticRegression
+
+from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.evaluation.stats.inference import Tally, crossed, wilson
+
+_LEAST_SHARE = 0.15
+# In a small study that is too little as well, unless most of the weight is still there.
+_FEWEST_TRIALS, _AMPLE_SHARE = 20, 0.5
+_NEARLY_UNPENALISED = 100
+# A noisy measure removes too little of its confound, so this share of the drop is taken off again (after Oster 2019).
+_DROP_AGAIN = 0.5
+
+Weights = dict[tuple[int, int], FloatArray]
+"""For each pair of classes that can be separated from the confounds: a weight for each trial, 0 outside the pair."""
+
+
+@dataclass(frozen=True)
+class Matched:
+    """The score with its 95% interval, and the one-sided p-value against chance of a cautious version of it."""
+
+    score: float
+    low: float
+    high: float
+    p_value: float
+
+
+def indicators(codes: NDArray[Any]) -> sparse.csr_array:
+    """`row × distinct code`, with a 1 in each row."""
+    columns = np.unique(codes, return_inverse=True)[1]
+    return sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), columns)))
+
+
+def overlap_weights(y: IntArray, confounds: sparse.csr_array) -> Weights:
+    """A trial's weight is its fitted probability of the pair's other class. `confounds` is `trial × column`."""
+    found: Weights = {}
+    for pair in combinations(np.unique(y).tolist(), 2):
+        rows = np.flatnonzero(np.isin(y, pair))
+        second, own = y[rows] == pair[1], confounds[rows]
+        model = LogisticRegression(C=_NEARLY_UNPENALISED, solver="newton-cholesky", tol=1e-7)
+        weights = np.abs(second - model.fit(own, second).predict_proba(own)[:, 1])
+        share = weights.sum() / (2 * len(rows) * second.var())
+        if share >= _AMPLE_SHARE or (share >= _LEAST_SHARE and 2 * weights.sum() >= _FEWEST_TRIALS):
+            found[pair] = np.bincount(rows, weights, len(y)).astype(float)
+    return found
+
+
+def matched_score(tally: Tally, weights: Weights, units: Sequence[IntArray], correction: float) -> Matched:
+    """The interval is the widest that a jackknife over any of `units` gives, and never narrower than Wilson's.
+
+    Balanced accuracy is chance plus a sum over pairs of classes: how much more often each is predicted for its own
+    trials than for the other's. A pair without weights adds nothing.
+    """
+    n_classes, votes = len(np.unique(tally.y)), tally.votes / tally.votes.sum(axis=1, keepdims=True)
+    chance, members = 1 / n_classes, [indicators(each).T for each in units]
+    worth = np.zeros_like(votes)
+    without = [np.zeros(each.shape[0]) for each in members]
+    for pair, weight in weights.items():
+        for own, other in (pair, pair[::-1]):
+            shares = weight * (tally.y == own) / np.sum(weight[tally.y == own])
+            worth[:, [own, other]] += np.outer(shares, [1, -1]) / n_classes**2
+            leads = shares * (votes[:, own] - votes[:, other]) / n_classes**2
+            for estimates, each in zip(without, members, strict=True):
+                estimates += (leads.sum() - each @ leads) / np.maximum(1 - each @ shares, 1e-6)
+    lead = float(np.sum(worth * votes))
+    # That of guessing, with one guess for each block.
+    least_variance = np.sum((indicators(crossed(tally.block, tally.y)).T @ worth) ** 2) / n_classes
+    errors = [correction * np.sqrt((len(each) - 1) * each.var()) for each in without]
+    degrees = [max(1, len(each) - 1) for each in without]
+    half = max(error * stdtrit(n, 0.975) for error, n in zip(errors, degrees, strict=True))
+    score = float(np.clip(chance + lead, 0, 1))
+    low, high = wilson(score, max(1, round(chance * (1 - chance) / least_variance)))
+    cautious = lead - _DROP_AGAIN * max(0.0, tally.balanced_accuracy() - score)
+    p = max(stdtr(n, -cautious / max(error, np.sqrt(least_variance))) for error, n in zip(errors, degrees, strict=True))
+    ends = max(0, min(low, score - half)), min(1, max(high, score + half))
+    # The last digits depend on the number of threads, and a run must give the same figures twice.
+    return Matched(*(round(float(each), 4) for each in (score, *ends, p)))
