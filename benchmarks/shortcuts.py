@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -295,13 +296,13 @@ def pure(place: str, name: str, seed: int) -> list[dict[str, Any]]:
 
 
 def effect(place: str, name: str, seed: int) -> list[dict[str, Any]]:
-    """A source alone, and with each of two artefacts on top."""
+    """A source alone, and with each of two artefacts on top, at full and at quarter strength."""
     rng = np.random.default_rng(seed)
     trials = planted_in(random_labels(short_trials(place), rng), SOURCES[name], rng, 1)
     rows = [_outcome(name, run(trials, seed))]
-    for fault in (blinks, jaw):
-        both = planted_in(trials, fault, rng, 1, SHARE_WITH_THE_FAULT)
-        rows.append(_outcome(f"{name} and {fault.__name__}", run(both, seed)))
+    for (size, strength), fault in product({"strong": 1, "weak": 0.25}.items(), (blinks, jaw)):
+        both = planted_in(trials, fault, rng, strength, SHARE_WITH_THE_FAULT)
+        rows.append(_outcome(f"{name} and {size} {fault.__name__}", run(both, seed)))
     return rows
 
 

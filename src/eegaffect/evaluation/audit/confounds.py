@@ -22,7 +22,7 @@ def limitation(design: Design) -> str:
         return ""
     if design.separable:
         return f"In this design the label goes in part with {signs}."
-    return f"In this design the label cannot be separated from {signs}, so no score on it shows which a model reads."
+    return f"In this design the label cannot be separated from {signs}, so a model may be reading that instead."
 
 
 def design_findings(design: Design, advisor: Advisor, unsurvived: bool = False) -> Iterator[Finding]:

@@ -19,7 +19,8 @@ _NECK = re.compile(r"(O|I|CB)(\d|z)|P(O?9|O?10)")
 # In log power. Within a factor of two of its neighbours, an electrode is as good as they are.
 _ORDINARY = np.log(2)
 _FURTHEST = np.log(1000)
-_LOWEST_LINE = np.log(1.5)
+# Below these, a line or a pulse is noise, which a true rhythm changes too.
+_LOWEST_LINE, _CLEAR_PULSE = np.log(1.5), 0.5
 # Alpha is left out, since the brain's own peak there can be as narrow as a line.
 _LINE_RANGES = {"tremor": (3.0, 8.0), "interference": (13.5, 47.0), "mains hum": (47.0, 63.0)}
 _NEEDS_FOR_MUSCLE = "it needs a rate above 76 Hz, and EMG or an electrode at the forehead, temples or neck among others"
@@ -144,6 +145,7 @@ def signal_measures(
     if "powers" not in trials:
         return []
     sources = dict(zip(SOURCES, np.array(trials["sources"].tolist()).T, strict=True))
+    clarity = np.maximum(sources["pulse regularity"], _CLEAR_PULSE)
     of_the_body = [
         Measure("artefact", "blinks", "slow waves in the EOG", sources["eog"], routine=True, band="slow"),
         Measure("artefact", "muscle", "fast activity in the EMG", sources["emg"], routine=True, band="fast"),
@@ -152,9 +154,7 @@ def signal_measures(
     measures = [
         *(of_the_body if among is None else []),
         Measure("artefact", "heartbeat", "the rate of a pulse in the EEG", sources["pulse"], crude=True),
-        Measure(
-            "artefact", "heartbeat", "how clearly a pulse shows in the EEG", sources["pulse regularity"], crude=True
-        ),
+        Measure("artefact", "heartbeat", "how clearly a pulse shows in the EEG", clarity),
     ]
     measures += _lines(np.array(trials["lines"].tolist()), trials["subject"], hidden)
     every = _shared_channels(trials)

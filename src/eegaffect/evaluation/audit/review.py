@@ -38,6 +38,8 @@ _FAR_BELOW, _SURELY_BELOW = 0.8, 1.5
 _STRONG = 0.4
 # As a share of the score's lead over chance.
 _LARGE_DROP, _RIVAL = 1 / 3, 1 / 2
+# As a share of the label's variance. The edge of a true rhythm can give a line's measure up to a tenth.
+_WEAKEST_LINE = 0.15
 # No built-in band reaches higher. Below it, the logarithm of a filtered band still shows what the filter weakened.
 _TOP_OF_GAMMA_HERTZ = 45
 _SKIRT_HERTZ, _NOTCH_HERTZ = 1.9, 0.6
@@ -97,7 +99,7 @@ def review(
         )
         findings.insert(0, Finding(kind="block", message=message, serious=True, scope="design"))
     else:
-        to_blame = unsurvived and _drops(metrics, matched) and not design.associations
+        to_blame = unsurvived and _drops(metrics, matched) and not (design.separable and design.associations)
         named = causes(found, n_topics, to_blame)
         findings += signal_findings(named, advisor, _meaning(metrics, withstands, unsurvived), unsurvived)
         findings += _far_below_chance(protocol, metrics)
@@ -168,7 +170,10 @@ def _rivals(metrics: Mapping[str, float], found: Sequence[Association]) -> set[s
     Such a confound may be in all of one class, and the trials that seem to match be those in which it was missed.
     """
     lead = (metrics["balanced_accuracy"] - metrics["chance"]) / (1 - metrics["chance"])
-    return {each.measure.sign for each in found if each.measure.crude and each.explained >= (_RIVAL * lead) ** 2}
+    strong = [each for each in found if each.measure.crude and each.explained >= (_RIVAL * lead) ** 2]
+    return {
+        each.measure.sign for each in strong if each.measure.topic == "heartbeat" or each.explained >= _WEAKEST_LINE
+    }
 
 
 def _drops(metrics: Mapping[str, float], matched: Matched | None) -> bool:
