@@ -141,7 +141,7 @@ def test_recorded_eyes_and_muscles_are_measured_and_do_not_condemn_an_eeg_that_l
 
 def test_a_control_that_cannot_run_is_named():
     result = quietly(replace(small(channels=["Cz"]), in_order=False))
-    assert {"order", "muscle", "channel"} <= set(result.details["controls_not_run"])
+    assert set(result.details["controls_not_run"]) - {"stimulus"} == {"order", "muscle", "channel"}
 
 
 def test_a_fixed_order_is_the_same_finding_whatever_the_score():

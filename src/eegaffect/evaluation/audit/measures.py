@@ -286,11 +286,14 @@ def not_measured(measures: Sequence[Measure], trials: pd.DataFrame, in_order: bo
     if "powers" not in trials:
         reasons["artefact, channel and recording"] = "there are features, but no recordings"
     else:
+        # These two are left out of the measures where they find nothing.
+        pulse = any(np.isfinite(each[SOURCES.index("pulse regularity")]) for each in trials["sources"])
+        hum = all(np.isfinite(each[round(50 / STEP_HERTZ)]) for each in trials["lines"])
         reasons |= {
             "blinks": "" if "blinks" in topics else "there is no EOG, and no frontal electrode to set against others",
             "muscle": "" if "muscle" in topics else _NEEDS_FOR_MUSCLE,
-            "heartbeat": "" if "heartbeat" in topics else "it needs 3 s of unbroken signal",
+            "heartbeat": "" if pulse else "it needs 3 s of unbroken signal",
             "channel": "" if "electrode faults" in topics else "it needs several electrodes",
-            "mains hum": "" if "mains hum" in topics else "it needs a rate above 100 Hz",
+            "mains hum": "" if hum else "it needs a rate above 102 Hz",
         }
     return {name: reason for name, reason in reasons.items() if reason}
