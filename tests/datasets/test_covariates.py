@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eegaffect.datasets import files
+from eegaffect.datasets import files, read_recording
 from eegaffect.errors import EEGAffectError
 from tests.datasets.writers import write_edf, write_rows
 
@@ -36,3 +36,9 @@ def test_ecg_and_emg_are_cut_with_the_trial_and_are_no_electrodes(manifest):
     recording = list(files(manifest).trials())[1].recording
     assert (recording.channels, recording.ignored_channels) == (("Fz", "Cz"), ("EKG", "EMG chin"))
     assert np.vstack([recording.ecg, recording.emg]) == pytest.approx(SIGNALS[[1, 3], 256:512], abs=0.2)
+
+
+def test_a_column_of_text_that_is_named_like_an_ecg_does_no_harm(tmp_path):
+    rows = [[number / 128, *pair, "good"] for number, pair in enumerate(SIGNALS[:2].T)]
+    write_rows(tmp_path / "a.csv", ["time", "Fz", "Cz", "ECG quality"], rows)
+    assert read_recording(tmp_path / "a.csv").data == pytest.approx(SIGNALS[:2])

@@ -82,12 +82,14 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     markers = [at for at in markers if at not in roles.used]
     frame = table.parse([*roles.used, *flags.values(), *(at for at in (clock, counter) if at is not None)], markers)
 
-    signals = np.array([table.values(frame[at], names[at]) for at in roles.used])
+    # A column that is only named like EMG or ECG must not cost the EEG.
+    signals = np.array([table.values(frame[at], names[at], lenient=at not in roles.scaled) for at in roles.used])
+    needed = signals[: len(roles.scaled)]
     warnings = list(table.warnings)
-    sampled = ~(np.isnan(signals).all(axis=0) & ("elements" in lowered))
+    sampled = ~(np.isnan(needed).all(axis=0) & ("elements" in lowered))
     if not sampled.any():
         raise EEGAffectError(f"{path} holds events but no EEG samples. {MIND_MONITOR_ADVICE}")
-    if device.sends_zeros and 0 < (zeros := ~signals.any(axis=0)).sum() < sampled.sum():
+    if device.sends_zeros and 0 < (zeros := ~needed.any(axis=0)).sum() < sampled.sum():
         sampled &= ~zeros
         warnings.append(f"Rows of zeros, which the board sends in place of signal and are left out: {zeros.sum()}.")
     signals, rows = np.ascontiguousarray(signals[:, sampled]), frame[sampled]
@@ -107,7 +109,7 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     unconnected: list[int] = []
     if device.rail:
         unconnected, railed = blank_rails(signals, device.rail)
-        if np.isnan(signals).all():
+        if np.isnan(signals[: len(roles.scaled)]).all():
             raise EEGAffectError(f"{path}: every named input sits at the rail. Check which were connected.")
         warnings += railed
     units = [table.units[at] or device.unit for at in roles.scaled]
