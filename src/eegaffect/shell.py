@@ -36,6 +36,12 @@ def one_line(text: object, most: int = 600) -> str:
     return line[:most] + "…" * (len(line) > most)
 
 
+def in_prose(words: Iterable[str]) -> str:
+    """With commas between them, and "and" before the last."""
+    *most, last = list(words) or [""]
+    return f"{', '.join(most)} and {last}" if most else last
+
+
 def some(names: Iterable[str], most: int = 10) -> str:
     """The first few, with a sign if there are more."""
     every = list(names)

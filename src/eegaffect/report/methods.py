@@ -11,6 +11,7 @@ from jinja2 import Environment, Template, TemplateError
 
 from eegaffect.datasets.downloads.catalogue import CATALOGUE
 from eegaffect.errors import EEGAffectError
+from eegaffect.shell import in_prose
 from eegaffect.store.findings import CONFOUNDS, serious_kinds
 from eegaffect.store.run_folder import Run
 
@@ -18,8 +19,8 @@ _TEMPLATES = files("eegaffect.report") / "templates"
 
 
 def _listed(items: Sequence[Any] | str, in_words: bool = True) -> str:
-    *others, last = (str(item) for item in ([items] if isinstance(items, str) else items))
-    text = f"{', '.join(others)} and {last}" if others else last
+    first, *others = map(str, [items] if isinstance(items, str) else items)
+    text = in_prose([first, *others])
     return text.replace("_", " ") if in_words else text
 
 

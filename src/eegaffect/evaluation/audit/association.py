@@ -10,7 +10,7 @@ from scipy import sparse, stats
 from scipy.linalg import orth
 
 from eegaffect.arrays import FloatArray, IntArray
-from eegaffect.evaluation.audit.measures import Measure
+from eegaffect.evaluation.audit.measures import Measure, filled
 from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
 from eegaffect.evaluation.stats.inference import crossed
 from eegaffect.evaluation.stats.matching import indicators
@@ -62,10 +62,6 @@ def _handicap(measure: Measure) -> float:
     return _HANDICAP_OF_A_PAIR if len(measure.electrodes) == 2 else _HANDICAPS.get(measure.kind, 1)
 
 
-def _filled(values: FloatArray) -> FloatArray:
-    return np.where(np.isnan(values), np.nanmean(values, axis=0), values)
-
-
 class Selection:
     """Tests within each `person`, with the trials of one class in one `unit` counted once.
 
@@ -106,7 +102,7 @@ class Selection:
         candidates += [Association(each, personal=True) for each in quantities if self._personal]
         sizes = Counter(each.measure.topic for each in candidates)
         n_tried = np.array([sizes[each.measure.topic] for each in candidates])
-        spreads = dict(zip(quantities, self._centred(_filled(raw)).std(axis=0), strict=True))
+        spreads = dict(zip(quantities, self._centred(filled(raw)).std(axis=0), strict=True))
         changes = np.array(
             [(spreads[each.measure] if each.measure.band else 1) / _handicap(each.measure) for each in candidates]
         )

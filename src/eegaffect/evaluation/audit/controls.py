@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from eegaffect.arrays import FloatArray, IntArray
-from eegaffect.evaluation.audit.measures import Measure
+from eegaffect.evaluation.audit.measures import Measure, filled
 from eegaffect.evaluation.audit.verdict import SIGNIFICANCE
 from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.stats.inference import Tally, p_over, p_over_blocks, variance_correction
@@ -47,8 +47,7 @@ def run_controls(
         own = [each.values for each in measures if each.kind == kind and not each.hertz and len(each.electrodes) < 2]
         if not own:
             continue
-        values = np.column_stack(own)
-        values = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
+        values = filled(np.column_stack(own))
         tried = []
         for personal in (False, True) if pools_known and not protocol.leaky else (False,):
             sides = _by_person(folds, subject, fewest) if personal else ((fold.train, fold.test) for fold in folds)

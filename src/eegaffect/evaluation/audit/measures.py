@@ -49,6 +49,11 @@ class Measure:
     crude: bool = False
 
 
+def filled(values: FloatArray) -> FloatArray:
+    """`trial × measure`, with each measure's mean where it is not known."""
+    return np.where(np.isnan(values), np.nanmean(values, axis=0), values)
+
+
 def knows_people(protocol: Protocol) -> bool:
     """Whether a model may learn a confound that points another way in each person."""
     return not protocol.tests_new_people or bool(protocol.calibration_trials)

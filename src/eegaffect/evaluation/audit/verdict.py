@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from eegaffect.shell import in_prose
 from eegaffect.store.findings import CONFOUNDS, Finding, suspect_kinds
 
 SIGNIFICANCE = 0.05
@@ -18,8 +19,7 @@ def beats_chance(metrics: Mapping[str, float]) -> bool:
 
 def listed(words: Iterable[str]) -> str:
     """Each once, with "and" before the last."""
-    *most, last = list(dict.fromkeys(words)) or [""]
-    return f"{', '.join(most)} and {last}" if most else last
+    return in_prose(dict.fromkeys(words))
 
 
 def verdict(
