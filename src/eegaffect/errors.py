@@ -11,14 +11,23 @@ class EEGAffectWarning(UserWarning):
     """Input that was used, but that the user should know about."""
 
 
+EXPLAINED = (EEGAffectError, OSError, MemoryError)
+"""What a command reports in one line, with no traceback."""
+
+
 def install_advice(extra: str) -> str:
     return f"Install the {extra} extra: pip install 'eegaffect[{extra}]'"
 
 
-def explain(error: EEGAffectError | OSError) -> str:
+def explain(error: EEGAffectError | OSError | MemoryError) -> str:
     """The message for the user, with a remedy for an error of the operating system too."""
     if isinstance(error, EEGAffectError):
         return str(error)
+    if isinstance(error, MemoryError):
+        return (
+            f"The memory ran out ({str(error) or 'no size is known'}). Check the sampling frequency and the window, "
+            "close other programs, or use fewer subjects, features or n_jobs."
+        )
     full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     remedy = (
         "Free some space and run it again; finished work is reused." if full else "Check the path and its permissions."

@@ -30,7 +30,7 @@ def test_one_bad_file_loses_no_other_result(swept, tmp_path, monkeypatch, capsys
     assert [line.split()[1].rstrip(":") for line in errors.splitlines()] == ["narrow.csv", "short.csv", "absent.edf"]
     assert "On simulated data" in output
     table = pd.read_csv("out.csv")
-    assert list(table) == ["file", "onset", "predicted", "probability_high", "probability_low"]
+    assert list(table) == ["file", "onset", "predicted", "probability_high", "probability_low", "quality"]
     assert table[["file", "onset"]].to_numpy().tolist() == [["'=good.csv", 0], ["'=good.csv", 4], ["'=good.csv", 8]]
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 

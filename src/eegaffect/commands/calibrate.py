@@ -1,8 +1,6 @@
 """`eegaffect calibrate`: adapt a saved model to one person."""
 
 import argparse
-import shutil
-import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +10,11 @@ from eegaffect.commands.options import add_reading_options, add_trust_option, pr
 from eegaffect.commands.terminal import warn
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import command
+from eegaffect.store.files import is_scaffolding, settle
 from eegaffect.store.trust import trust_flags
 
 if TYPE_CHECKING:
-    from eegaffect.models.trained import Member, Model
+    from eegaffect.models.member import Member
     from eegaffect.trial import Trial
 
 
@@ -46,13 +45,12 @@ def _check_output(output: Path, model: str) -> None:
     source, target = Path(model).resolve(), output.resolve()
     if target.is_relative_to(source) or (source.is_relative_to(target) and source.exists()):
         raise EEGAffectError(f"--output {output} would change the model in {model}. Name a new folder.")
-    if not output.exists() or (output.is_dir() and not any(output.iterdir())):
+    settle(output)
+    held = {path.name for path in output.glob("*") if not is_scaffolding(path)}
+    if not output.exists() or (output.is_dir() and not held):
         return
     members = read_json(file).get("members", {}) if (file := output / DATA / DESCRIPTION).is_file() else {}
-    if (
-        not any(each.get("is_adapted") for each in members.values())
-        or {path.name for path in output.iterdir()} - MODEL_FILES
-    ):
+    if not any(each.get("is_adapted") for each in members.values()) or held - MODEL_FILES:
         raise EEGAffectError(
             f"--output {output} exists, and holds something other than a calibrated model. Name a new folder."
         )
@@ -86,24 +84,12 @@ def _rows(arguments: argparse.Namespace, member: "Member") -> tuple[Any, str]:
     return table, f"the {len(table)} rows of {arguments.manifest}"
 
 
-def _save(model: "Model", output: Path) -> None:
-    from eegaffect.tracking.mlflow_store import quiet_mlflow
-    from eegaffect.tracking.models import save_model
-
-    quiet_mlflow()
-    output.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=output.parent, prefix=".calibrating-") as staging:
-        save_model(model, Path(staging, "new"))
-        if output.exists():
-            shutil.move(output, Path(staging, "old"))
-        Path(staging, "new").replace(output)
-
-
 def run(argv: list[str]) -> int:
     arguments = _parser().parse_args(argv)
     _check_output(arguments.output, arguments.model)
 
-    from eegaffect.tracking.models import load_model, register_folder
+    from eegaffect.tracking.mlflow_store import quiet_mlflow
+    from eegaffect.tracking.models import load_model, register_folder, save_model
 
     model = load_model(arguments.model, arguments.trust)
     member = next(iter(model.members.values()))
@@ -114,7 +100,8 @@ def run(argv: list[str]) -> int:
         raise EEGAffectError(f"{arguments.manifest} cannot calibrate {arguments.model}: {error}") from error
     for message in personal.warnings:
         warn(message)
-    _save(personal, arguments.output.resolve())
+    quiet_mlflow()
+    save_model(personal, arguments.output)
     print_own_test(model)
     print(f"Calibrated to {whose}")
     model_flags = ("--model", arguments.output, *trust_flags(arguments.trust))

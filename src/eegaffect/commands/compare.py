@@ -46,7 +46,7 @@ def run(argv: list[str]) -> int:
         raise EEGAffectError(
             f"--output {output} would overwrite a file of the run in {output.parent}. Choose another name."
         )
-    runs = runs_in(given.folders or [_OUTPUTS])
+    runs = runs_in(given.folders or [_OUTPUTS], warn)
     if output.suffix.lower() not in _FORMATS:
         warn(f"{output} is written as HTML. For another format, end its name in .tex, .md or .csv.")
 

@@ -150,7 +150,9 @@ class _Tally:
         else:
             label = self._classes[int(shares.argmax())]
             self._labels[label] += 1
-            text = f"{label} {shares.max():.2f}{' (with doubts)' if decision.warnings else ''}"
+            text = f"{label} {shares.max():.2f}"
+            if decision.warnings:
+                text += " (with doubts)" if decision.quality == "ok" else f" ({decision.quality})"
         print(f"{decision.onset:8.2f} s  {printable(text)}", flush=True)
 
     def conclude(self, output: Path | None) -> None:

@@ -3,15 +3,18 @@
 import codecs
 import io
 import os
+import signal
 import sys
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from threading import current_thread, main_thread
 
 from eegaffect import __version__
 from eegaffect.commands.help import COMMANDS, overview
-from eegaffect.errors import EEGAffectError, explain
+from eegaffect.errors import EXPLAINED, EEGAffectError, explain
 from eegaffect.machine import start_quickly
 from eegaffect.settings.rules import suggestion
 
@@ -46,6 +49,29 @@ def _nearest_ascii(error: UnicodeError) -> tuple[str | bytes, int]:
     return plain or ascii(character)[1:-1], error.start + 1
 
 
+@contextmanager
+def _interrupts_kept() -> Iterator[None]:
+    """A library that is interrupted while it loads or parses may raise an error of its own in place of Ctrl-C."""
+    pressed = []
+
+    def interrupt(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler and current_thread() is main_thread()
+    if ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except Exception as error:
+        if pressed:
+            raise KeyboardInterrupt from error
+        raise
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     command, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
     _prepare_environment()
@@ -61,11 +87,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
         _silence_libraries()
         start_quickly()
-        return import_module(f"eegaffect.commands.{command}").run(arguments)
+        with _interrupts_kept():
+            return import_module(f"eegaffect.commands.{command}").run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (EEGAffectError, OSError) as error:
+    except EXPLAINED as error:
         print(f"error: {explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

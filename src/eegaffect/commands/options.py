@@ -11,7 +11,8 @@ from eegaffect.shell import printable
 from eegaffect.store.findings import dated
 
 if TYPE_CHECKING:
-    from eegaffect.models.trained import Member, Model
+    from eegaffect.models.member import Member
+    from eegaffect.models.trained import Model
 
 
 def add_reading_options(
@@ -106,7 +107,7 @@ def loaded_model(arguments: argparse.Namespace) -> tuple["Model", "Member", list
         warn("This model neither aligns nor uses a baseline, so --calibration changes nothing.")
     for path, recording in zip(arguments.calibration, calibration, strict=True):
         try:
-            for message in member.extract(recording).warnings if member.given else member.completed(recording)[1]:
+            for message in member.calibration_warnings(recording):
                 warn(f"--calibration {path}: {message}")
         except EEGAffectError as error:
             raise EEGAffectError(f"--calibration {path}: {error}") from error

@@ -15,12 +15,12 @@ from eegaffect.commands.options import (
     require_picture_format,
 )
 from eegaffect.commands.terminal import warn
-from eegaffect.errors import EEGAffectError, explain
+from eegaffect.errors import EXPLAINED, EEGAffectError, explain
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from eegaffect.models.trained import Features, Member
+    from eegaffect.models.member import Features, Member
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -51,7 +51,7 @@ def run(argv: list[str]) -> int:
     for path in paths:
         try:
             found[path] = member.extract(read_for(member, path, arguments), calibration)
-        except (EEGAffectError, OSError) as error:
+        except EXPLAINED as error:
             message = explain(error)
             print(f"error: {message if path.name in message else f'{path}: {message}'}", file=sys.stderr)
     if found:
@@ -76,19 +76,14 @@ def _check_destinations(arguments: argparse.Namespace) -> None:
 def _present(tables: dict[Path, "pd.DataFrame"], arguments: argparse.Namespace, member: "Member") -> None:
     import pandas as pd
 
-    from eegaffect.models.trained import PROBABILITY_PREFIX
     from eegaffect.store.spreadsheets import write_csv
 
     for path, table in tables.items():
         for message in table.attrs["warnings"]:
             warn(f"{path}: {message}")
-        means = table.filter(regex=f"^{PROBABILITY_PREFIX}").mean()
-        label = str(means.idxmax()).removeprefix(PROBABILITY_PREFIX)
-        votes = (table["predicted"] == label).sum()
-        print(f"{path}: {label} (mean probability {means.max():.2f}; {votes} of {len(table)} epochs)")
+        print(f"{path}: {_in_words(table)}")
     if arguments.output is not None:
         rows = pd.concat({str(path): table for path, table in tables.items()}, names=["file"]).reset_index("file")
-        arguments.output.parent.mkdir(parents=True, exist_ok=True)
         write_csv(rows, arguments.output)
         print(f"\nEpochs: {arguments.output}")
     if arguments.plot is not None:
@@ -100,3 +95,16 @@ def _present(tables: dict[Path, "pd.DataFrame"], arguments: argparse.Namespace, 
             arguments.plot,
         )
         print(f"Timeline: {arguments.plot}")
+
+
+def _in_words(table: "pd.DataFrame") -> str:
+    from eegaffect.models.quality import OK
+    from eegaffect.models.trained import PROBABILITY_PREFIX
+
+    if table["predicted"].isna().all():
+        return "no label (it is not EEG)"
+    marks = "".join(f"; {count} {mark}" for mark, count in table["quality"].value_counts().items() if mark != OK)
+    means = table.filter(regex=f"^{PROBABILITY_PREFIX}").mean()
+    label = str(means.idxmax()).removeprefix(PROBABILITY_PREFIX)
+    votes = (table["predicted"] == label).sum()
+    return f"{label} (mean probability {means.max():.2f}; {votes} of {len(table)} epochs{marks})"

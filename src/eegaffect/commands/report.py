@@ -4,6 +4,7 @@ from pathlib import Path
 
 from eegaffect.commands.compare import make_tables
 from eegaffect.commands.help import CommandParser
+from eegaffect.commands.terminal import warn
 from eegaffect.store.run_folder import FIGURES, REPORT, holds_many_runs, load_run, runs_in
 
 
@@ -13,7 +14,7 @@ def run(argv: list[str]) -> int:
     parser.add_argument("--format", choices=["pdf", "png"], help="also save the figures in this format, beside the SVG")
     arguments = parser.parse_args(argv)
     many = holds_many_runs(arguments.folder)
-    runs = runs_in([arguments.folder]) if many else [load_run(arguments.folder)]
+    runs = runs_in([arguments.folder], warn) if many else [load_run(arguments.folder)]
 
     from eegaffect.report.run_page import write_report
 

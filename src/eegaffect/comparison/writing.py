@@ -12,6 +12,7 @@ from eegaffect.comparison.table import tabulate
 from eegaffect.report.methods import study_methods
 from eegaffect.report.pages import embedded, render, write_page
 from eegaffect.report.style import save, styled
+from eegaffect.store.files import write_file
 from eegaffect.store.layouts import Layout
 from eegaffect.store.markup import as_latex, as_markdown
 from eegaffect.store.references import bibtex, in_full, short_form
@@ -48,18 +49,18 @@ def write_comparison(document: Document, path: Path) -> dict[str, list[Path]]:
                 save(figure, each, block.figure_marks)
     n_recipes = len({entry.recipe for entry in document.entries})
     methods, cited = study_methods([entry.runs for entry in document.entries], n_recipes, document.reporting)
-    (bibliography := beside("references.bib")).write_text("\n".join(map(bibtex, cited)), encoding="utf-8")
+    write_file(bibliography := beside("references.bib"), "\n".join(map(bibtex, cited)))
     written = {"Figures": list(figures.values()), "References": [bibliography]}
     values = {"document": document, "methods": methods, "references": list(map(in_full, cited)), "link": link}
     if suffix == ".tex":
-        path.write_text(render("compare.tex", document=document, tex=as_latex), encoding="utf-8")
+        write_file(path, render("compare.tex", document=document, tex=as_latex))
         text = as_latex(methods)
         for key in cited:
             text = text.replace(f" ({as_latex(short_form(key))})", f"~\\cite{{{key}}}")
-        beside("methods.tex").write_text(f"{text}\n", encoding="utf-8")
+        write_file(beside("methods.tex"), f"{text}\n")
         return {"Table": [path], "Methods": [beside("methods.tex")]} | written
     if suffix == ".md":
-        path.write_text(render("compare.md", **values, figures=figures, md=as_markdown), encoding="utf-8")
+        write_file(path, render("compare.md", **values, figures=figures, md=as_markdown))
         return {"Table": [path]} | written
     write_csv(document.tidy, table := path.with_suffix(".csv"))
     images = {name: embedded(pdf.with_suffix(".svg")) for name, pdf in figures.items()}

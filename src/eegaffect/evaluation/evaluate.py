@@ -24,9 +24,13 @@ from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
 from eegaffect.features import Given
 from eegaffect.features.extraction.notices import bad_electrode_rows
+from eegaffect.features.extraction.records import TrialRecord
 from eegaffect.models.columns import signal_channels
-from eegaffect.models.trained import Member, Model
+from eegaffect.models.member import Member
+from eegaffect.models.quality import Familiar, views_of
+from eegaffect.models.trained import Model
 from eegaffect.parallel import Progress
+from eegaffect.preprocess.screening import Screened
 from eegaffect.store.findings import Finding, spoken
 from eegaffect.trial import Dataset, LeftOut, Trial
 
@@ -270,9 +274,13 @@ def _member(plan: Plan, recipe: Recipe, final: FinalFit) -> Member:
     if table := extraction.given:
         columns = [asdict(each) | {"source": table.sources.get(each.name, each.name)} for each in part.samples.columns]
         features = {"given": Given(columns, table.roles)}
-        return Member(
-            recipe.preprocess, features, trained_with_baselines=False, std_range_uv=np.empty((2, 0)), **fitted
+        # Aligned rows are not those that a user will bring.
+        views, subjects = (
+            {} if recipe.alignment else {"features": part.X},
+            part.samples.epochs["subject"].iloc[part.rows],
         )
+        fitted |= {"trained_with_baselines": False, "familiar": Familiar.learn(views, subjects, part.trials)}
+        return Member(recipe.preprocess, features, std_range_uv=np.empty((2, 0)), **fitted)
     records = [extraction.records[record] for record in np.unique(part.trials)]
     whole = recipe.preprocess.window is None
     # A model of windows labels every window of a new recording, however long the training trials were.
@@ -286,8 +294,18 @@ def _member(plan: Plan, recipe: Recipe, final: FinalFit) -> Member:
         signal_samples=round(min(records[0].durations) * records[0].sfreq)
         if signal_channels(part.samples.columns)
         else None,
+        familiar=_familiar(records),
         **fitted,
     )
+
+
+def _familiar(records: Sequence[TrialRecord]) -> Familiar:
+    faults, correlations, spectrum = (
+        np.concatenate([getattr(each, name) for each in records]) for name in ("faults", "correlations", "spectrum")
+    )
+    trials = np.repeat(np.arange(len(records)), [len(each.faults) for each in records])
+    subjects = np.array([each.info.subject for each in records])[trials]
+    return Familiar.learn(views_of(Screened(faults > 0, correlations, spectrum)), subjects, trials, faults > 0)
 
 
 def _blends(X: FloatArray, y: IntArray) -> FloatArray:

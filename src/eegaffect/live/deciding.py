@@ -11,10 +11,12 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.live.quality import UNUSABLE, Electrode, electrode_quality, faults
+from eegaffect.live.quality import DROPOUT, FLAT, UNUSABLE, Electrode, electrode_quality, faults
 from eegaffect.live.receiver import SILENT_SECONDS
 from eegaffect.live.signal import Signal
-from eegaffect.models.trained import PROBABILITY_PREFIX, Member
+from eegaffect.models.member import Member
+from eegaffect.models.quality import NOT_EEG
+from eegaffect.models.trained import PROBABILITY_PREFIX
 from eegaffect.store.spreadsheets import append_rows
 from eegaffect.trial import Recording
 
@@ -33,6 +35,7 @@ class Decision:
     reason: str = ""
     warnings: tuple[str, ...] = ()
     electrodes: list[Electrode] = field(default_factory=list)
+    quality: str = NOT_EEG
 
 
 class Labeller:
@@ -69,18 +72,25 @@ class Labeller:
         member, electrodes = self._member, electrode_quality(recording)
         used = [each for each in electrodes if each.name in member.channels]
         try:
-            if reason := faults(used, UNUSABLE):
+            # A dead electrode may be interpolated, but not from one that has a gap.
+            if reason := faults(used, (DROPOUT, FLAT)):
                 return Decision(onset, reason=reason, electrodes=electrodes)
-            completed = member.completed(recording)[0]
-            if np.isnan(completed.data[len(recording.channels) :]).any():
-                return Decision(onset, reason=faults(electrodes, UNUSABLE), electrodes=electrodes)
+            if any(each.state in (DROPOUT, FLAT) for each in electrodes):
+                completed = member.completed(recording)[0]
+                if np.isnan(completed.data[[completed.channels.index(name) for name in member.channels]]).any():
+                    return Decision(onset, reason=faults(electrodes, UNUSABLE), electrodes=electrodes)
             features = member.extract(recording, self._calibration)
         except EEGAffectError as error:
-            return Decision(onset, reason=self._refusal(recording, error), electrodes=electrodes)
+            return Decision(
+                onset, reason=faults(used, UNUSABLE) or self._refusal(recording, error), electrodes=electrodes
+            )
+        if (mark := features.quality.marks[0]) == NOT_EEG:
+            reason = faults(used, UNUSABLE) or f"not EEG: {features.quality.reasons[0]}"
+            return Decision(onset, reason=reason, electrodes=electrodes)
         doubts = [f"{fault[0].upper()}{fault[1:]}."] if (fault := faults(used)) else []
         # The notice of training about bad electrodes says the same, with a remedy that is of no use here.
         doubts += [text for text in features.warnings if not text.startswith("Bad electrodes")]
-        return Decision(onset, member.probabilities(features, self._reference)[0], "", tuple(doubts), electrodes)
+        return Decision(onset, member.probabilities(features, self._reference)[0], "", tuple(doubts), electrodes, mark)
 
     def _refusal(self, recording: Recording, error: EEGAffectError) -> str:
         """The model's own limit, such as on muscle, where that is the cause."""
@@ -102,7 +112,7 @@ def decisions(signal: Signal, labeller: Labeller, step: float, duration: float =
         if reason := signal.wrong_rate(start, stop) or signal.dropout(start, stop):
             yield Decision(onset, reason=reason)
         elif monotonic() - signal.arrived > _LONGEST_WAIT:
-            yield Decision(onset, reason=SKIPPED)
+            yield Decision(onset, reason=SKIPPED, quality="")
         else:
             yield labeller.decide(onset, signal.recording(start, stop))
 
@@ -129,7 +139,9 @@ class DecisionFile:
             names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in count(1))
             self.earlier = path.rename(next(name for name in names if not name.exists()))
         path.parent.mkdir(parents=True, exist_ok=True)
-        append_rows(path, [[*_FIRST_COLUMNS, *(PROBABILITY_PREFIX + name for name in classes), "reason", "warnings"]])
+        append_rows(
+            path, [[*_FIRST_COLUMNS, *(PROBABILITY_PREFIX + name for name in classes), "reason", "warnings", "quality"]]
+        )
 
     def write(self, decision: Decision) -> None:
         shares = decision.probabilities
@@ -138,4 +150,6 @@ class DecisionFile:
             if shares is None
             else [self._classes[int(shares.argmax())], *shares.tolist()]
         )
-        append_rows(self._path, [[decision.onset, *cells, decision.reason, " ".join(decision.warnings)]])
+        append_rows(
+            self._path, [[decision.onset, *cells, decision.reason, " ".join(decision.warnings), decision.quality]]
+        )

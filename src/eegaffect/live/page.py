@@ -8,6 +8,7 @@ from dataclasses import asdict
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
+from time import time
 from typing import Any, Self
 
 from eegaffect.errors import EEGAffectError
@@ -17,7 +18,7 @@ from eegaffect.report.pages import render
 from eegaffect.report.style import COLOURS
 from eegaffect.store.findings import dated
 
-_SHOWN_SECONDS = 120
+_SHOWN_SECONDS, _LATE_SECONDS = 120, 3.0
 
 
 class Page:
@@ -28,7 +29,10 @@ class Page:
         self._points: deque[tuple[float, list[float] | None]] = deque(maxlen=round(_SHOWN_SECONDS / step) + 1)
         self._latest: dict[str, Any] = {"points": [], "electrodes": [], "reason": "", "warnings": []}
         nonce = secrets.token_urlsafe()
+        # By the wall clock, which goes on while a laptop sleeps.
+        self._decided, self._longest_wait, self._run = time(), step + _LATE_SECONDS, secrets.token_hex(8)
         settings = {"classes": model.classes, "colours": COLOURS, "window": window, "seconds": _SHOWN_SECONDS}
+        settings["run"] = self._run
         html = render(
             "live.html",
             model=model,
@@ -63,10 +67,13 @@ class Page:
             "is_current": bool(decision.electrodes),
             "reason": decision.reason,
             "warnings": decision.warnings,
+            "quality": decision.quality,
         }
+        self._decided = time()
 
     def _state(self) -> bytes:
-        return json.dumps(self._latest | {"is_silent": self.is_silent()}).encode()
+        is_late = bool(self._latest["points"]) and time() - self._decided > self._longest_wait
+        return json.dumps(self._latest | {"is_silent": self.is_silent(), "is_late": is_late, "run": self._run}).encode()
 
 
 class _Server(ThreadingHTTPServer):

@@ -9,6 +9,7 @@ from copy import copy
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import softmax
 
 from eegaffect.arrays import FloatArray, IntArray
@@ -81,3 +82,15 @@ def adapted(group: Decoder, X: FloatArray, y: IntArray, columns: Sequence[Column
     if inputs.takes in ("table", "channels") and not signal_channels(columns):
         decoder.head_ = BlendedHead(group.head_).fit(inputs.transform(X), y, columns=inputs.output_columns(columns))
     return decoder
+
+
+def own_separation(group: Decoder, X: FloatArray, y: IntArray, columns: Sequence[Column]) -> float | None:
+    """Balanced accuracy on each half of a person's calibration, adapted to the other. None if it is too short."""
+    if np.bincount(y).min() < 4:
+        return None
+    by_class = pd.Series(y).groupby(y)
+    later = (by_class.cumcount() >= by_class.transform("size") / 2).to_numpy()
+    right = np.zeros(len(y), dtype=bool)
+    for half in (later, ~later):
+        right[half] = adapted(group, X[~half], y[~half], columns).predict(X[half], y[half] * 0) == y[half]
+    return float(pd.Series(right).groupby(y).mean().mean())

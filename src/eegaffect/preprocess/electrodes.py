@@ -1,6 +1,6 @@
 """Finding dead and loose electrodes without labels, and repairing them by MNE's spherical splines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -89,17 +89,18 @@ def _weights(good: tuple[str, ...], wanted: tuple[str, ...]) -> FloatArray:
 
 
 def repaired(
-    recording: Recording, needed: Sequence[str] | None, *, only_absent: bool = False
+    recording: Recording, needed: Sequence[str] | None, *, only: Mapping[str, str] | None = None
 ) -> tuple[Recording, dict[str, str]]:
     """With the `needed` electrodes that are bad or absent computed from the good ones, and the fault of each.
 
     Absent ones are added at the end. Where too few are good, the recording is given back as it is, with no faults.
+    `only` has the bad ones to compute, where that is not all.
     """
     absent = [name for name in needed or () if name not in recording.channels]
-    if only_absent and not absent:
+    if only is not None and not (only or absent):
         return recording, {}
-    bad = bad_electrodes(recording)
-    faults = {} if only_absent else {name: fault for name, fault in bad.items() if needed is None or name in needed}
+    bad = bad_electrodes(recording) | dict(only or {})
+    faults = {name: fault for name, fault in (bad if only is None else only).items() if name in (needed or bad)}
     faults |= dict.fromkeys(absent, ABSENT)
     good = [at for at, name in enumerate(recording.channels) if name not in bad]
     channels = (*recording.channels, *absent)

@@ -19,6 +19,7 @@ from eegaffect.trial import Recording
 
 # Where faults break up a trial that is taken whole, a scrap shorter than this is no epoch.
 _SHORTEST_PIECE_SECONDS = 2.0
+_SLOWEST_RATE = 8
 TOO_SHORT = "too short for an epoch"
 
 
@@ -163,6 +164,11 @@ class Preprocess:
         return replace(recording, data=recording.data[rows], channels=tuple(self.channels))
 
     def _check_rate(self, recorded: float, cleaned: Cleaned) -> None:
+        if recorded < _SLOWEST_RATE < cleaned.sfreq:
+            raise EEGAffectError(
+                f"its sampling frequency is {recorded:g} Hz, which is too slow for EEG. Give --sfreq or dataset.sfreq "
+                f"in samples a second: a step of {recorded:g} s between samples would be {1 / recorded:g}."
+            )
         if self.sfreq is None:
             check_against_rate(vars(self), recorded)
         elif self.bandpass and (self.bandpass[1] or 0) > recorded / 2:

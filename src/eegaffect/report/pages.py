@@ -7,6 +7,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
+from eegaffect.store.files import write_file
+
 
 def embedded(svg: Path) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.read_bytes()).decode()}"
@@ -31,5 +33,4 @@ def render(template: str, **values: Any) -> str:
 
 
 def write_page(template: str, path: Path, **values: Any) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(render(template, **values), encoding="utf-8")
+    write_file(path, render(template, **values))

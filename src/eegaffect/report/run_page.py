@@ -2,6 +2,11 @@
 
 import base64
 import io
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from eegaffect.evaluation.evaluate import Result
 from eegaffect.report import choices, importance, performance, training
@@ -11,6 +16,7 @@ from eegaffect.report.performance import against_baselines
 from eegaffect.report.scalp import scalp_maps
 from eegaffect.report.style import save, styled
 from eegaffect.store import run_folder, searches
+from eegaffect.store.files import replacing, write_file
 from eegaffect.store.findings import CONFOUNDS, axes_in_words, beats_chance, format_p
 from eegaffect.store.run_folder import EXPLANATION, FIGURES, REPORT, Run, read_json, require_no_outside_links
 from eegaffect.tracking.next_command import next_command
@@ -26,54 +32,41 @@ _FILES = {
 }
 
 
-def write_report(run: Run, also_as: str | None = None) -> None:
-    """Figures are saved as SVG, and in the format `also_as` if one is given."""
+def write_report(run: Run, also_as: str | None = None, explanation: Mapping[str, Any] | None = None) -> None:
+    """Anew, for a stored run, and together with a new `explanation`. Figures are SVG, and `also_as` a second format."""
     require_no_outside_links(run.folder)
-    details, metrics, cube = run.details, run.metrics, run.cube()
-    outer = metrics["epoch_balanced_accuracy"]
-    explanation = read_json(run.folder / EXPLANATION) if (run.folder / EXPLANATION).exists() else None
-    images = {}
-    with styled():
-        figures = {
-            "splits": performance.by_split(details.get("splits"), metrics["chance"], "leaky" in details["marks"]),
-            "scores": performance.against_baselines(metrics),
-            "confusion": performance.confusion_matrix(details["confusion"], details["classes"]),
-            "subjects": performance.per_subject(details["per_subject"], metrics["chance"]),
-            "scalp": scalp_maps(cube, details["classes"]),
-            "ratings": performance.rating_plane(cube, details["classes"], details["scale"]),
-            "selection": choices.selected_features(details["selection"]),
-            "settings": choices.settings_tried(details["search"]),
-            "search": choices.search_history(details["search"], outer),
-            "electrodes": choices.electrode_curve(details["search"], outer),
-            "training": training.curves(details.get("training")),
-        }
-        if calibrated := details.get("calibration"):
-            figures |= {
-                "calibration": training.calibration_curves(calibrated, metrics["chance"]),
-                "reliability": training.reliability(calibrated, metrics["chance"]),
-            }
+    with replacing(run.folder) as staged:
+        if (run.folder / FIGURES).is_dir():
+            shutil.copytree(run.folder / FIGURES, staged / FIGURES)
         if explanation:
-            figures |= {
-                "importance_scalp": importance.scalp(explanation),
-                "importance": importance.bars(explanation),
-                "learning_curve": importance.learning_curve(explanation["learning_curve"], metrics["chance"]),
-            }
-        for name, figure in figures.items():
+            write_file(staged / EXPLANATION, json.dumps(explanation, indent=1))
+        elif (run.folder / EXPLANATION).exists():
+            explanation = read_json(run.folder / EXPLANATION)
+        draw_report(run, staged, run.folder, also_as, explanation)
+
+
+def draw_report(
+    run: Run, folder: Path, home: Path, also_as: str | None = None, explanation: Mapping[str, Any] | None = None
+) -> None:
+    """Into `folder`. `home` is where the run will be once it is whole."""
+    details, metrics, images = run.details, run.metrics, {}
+    with styled():
+        for name, figure in figures_of(run, explanation).items():
             if figure is not None:
                 for suffix in filter(None, ("svg", also_as)):
-                    save(figure, run.folder / FIGURES / f"{name}.{suffix}", run.marks)
-                images[name] = embedded(run.folder / FIGURES / f"{name}.svg")
+                    save(figure, folder / FIGURES / f"{name}.{suffix}", run.marks)
+                images[name] = embedded(folder / FIGURES / f"{name}.svg")
     leaky = "leaky" in details["marks"]
     holds = details["survives"] == "yes" if "survives" in details else beats_chance(metrics)
     write_page(
         "run.html",
-        run.folder / REPORT,
+        folder / REPORT,
         run=details,
         metrics=metrics,
         images=images,
-        figure_files={name: _formats_of(run, name) for name in images},
+        figure_files={name: _formats_of(folder, name) for name in images},
         files={name: holds for name, holds in _FILES.items() if (run.folder / name).exists()},
-        use=next_command(run),
+        use=next_command(run, home),
         axes=axes_in_words(metrics),
         marks=run.marks,
         verdict=run.verdict,
@@ -90,9 +83,40 @@ def write_report(run: Run, also_as: str | None = None) -> None:
     )
 
 
-def _formats_of(run: Run, figure: str) -> dict[str, str]:
+def figures_of(run: Run, explanation: Mapping[str, Any] | None) -> dict[str, Any]:
+    """None for one that the run has nothing for."""
+    details, metrics, cube = run.details, run.metrics, run.cube()
+    outer = metrics["epoch_balanced_accuracy"]
+    figures = {
+        "splits": performance.by_split(details.get("splits"), metrics["chance"], "leaky" in details["marks"]),
+        "scores": performance.against_baselines(metrics),
+        "confusion": performance.confusion_matrix(details["confusion"], details["classes"]),
+        "subjects": performance.per_subject(details["per_subject"], metrics["chance"]),
+        "scalp": scalp_maps(cube, details["classes"]),
+        "ratings": performance.rating_plane(cube, details["classes"], details["scale"]),
+        "selection": choices.selected_features(details["selection"]),
+        "settings": choices.settings_tried(details["search"]),
+        "search": choices.search_history(details["search"], outer),
+        "electrodes": choices.electrode_curve(details["search"], outer),
+        "training": training.curves(details.get("training")),
+    }
+    if calibrated := details.get("calibration"):
+        figures |= {
+            "calibration": training.calibration_curves(calibrated, metrics["chance"]),
+            "reliability": training.reliability(calibrated, metrics["chance"]),
+        }
+    if explanation:
+        figures |= {
+            "importance_scalp": importance.scalp(explanation),
+            "importance": importance.bars(explanation),
+            "learning_curve": importance.learning_curve(explanation["learning_curve"], metrics["chance"]),
+        }
+    return figures
+
+
+def _formats_of(folder: Path, figure: str) -> dict[str, str]:
     addresses = {suffix.upper(): f"{FIGURES}/{figure}.{suffix}" for suffix in ("svg", "pdf", "png")}
-    return {name: address for name, address in addresses.items() if (run.folder / address).exists()}
+    return {name: address for name, address in addresses.items() if (folder / address).exists()}
 
 
 def result_html(result: Result) -> str:

@@ -9,16 +9,19 @@ import pandas as pd
 
 from eegaffect.arrays import FloatArray
 from eegaffect.features import LPC, Epochs
+from eegaffect.models.quality import NOT_EEG, UNFAMILIAR
 from eegaffect.models.trained import PROBABILITY_PREFIX
 from eegaffect.report.style import COLOURS, GREY, new_figure, save, series, short, styled
 
 _MOST_TIMELINES = 40
+_SHADES = {UNFAMILIAR: "#FBE9C4", NOT_EEG: "#D9DCE0"}
 _BAND_EDGES = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 16), "beta": (16, 32), "gamma": (32, 64)}
 
 
 def save_timeline(tables: Mapping[str, pd.DataFrame], window: float | None, path: Path) -> None:
     """Each class's probability at the middle of each epoch, a panel for each file."""
     drawn = list(tables.items())[:_MOST_TIMELINES]
+    shades = {}
     with styled():
         figure = new_figure(7.6, 0.8 + 1.5 * len(drawn))
         for axes, (name, table) in zip(figure.subplots(len(drawn), squeeze=False)[:, 0], drawn, strict=True):
@@ -32,10 +35,13 @@ def save_timeline(tables: Mapping[str, pd.DataFrame], window: float | None, path
                 )[0]
                 for place, column in enumerate(columns)
             ]
+            for mark, colour in _SHADES.items():
+                for onset in table["onset"][table["quality"] == mark]:
+                    shades[mark] = axes.axvspan(onset, onset + (window or 1), color=colour, linewidth=0, zorder=0)
             axes.set(ylim=(-0.03, 1.03), xlabel="Time (s)", ylabel="Probability")
             axes.set_title(short(name, 70), loc="left")
         names = [short(column.removeprefix(PROBABILITY_PREFIX), 18) for column in columns]
-        figure.legend(lines, names, loc="outside right upper")
+        figure.legend([*lines, *shades.values()], [*names, *shades], loc="outside right upper")
         save(figure, path)
 
 

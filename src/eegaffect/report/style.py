@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from eegaffect.store.files import written
+
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 import matplotlib  # noqa: E402  (on import it may announce that it is building its font cache)
@@ -54,8 +56,8 @@ def save(figure: Figure, path: Path, marks: Sequence[str] = ()) -> None:
     """`marks` stay with the figure when it leaves its page."""
     if marks:
         figure.suptitle(", ".join(marks).upper(), x=0.995, ha="right", fontsize=7, color=ORANGE)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path)
+    with written(path) as staged:
+        figure.savefig(staged)
 
 
 def short(text: str, longest: int = _LONGEST_LABEL) -> str:

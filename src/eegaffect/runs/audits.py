@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegaffect.evaluation.auditing import Audit
-from eegaffect.report.run_page import write_report
+from eegaffect.report.run_page import draw_report
 from eegaffect.runs.execution import log_finished
 from eegaffect.settings.config import default_config
 from eegaffect.store import run_folder
@@ -15,7 +15,6 @@ from eegaffect.tracking.writing import write_run
 
 def save_audit(audit: Audit, folder: Path, log: bool) -> Path:
     """Its config only describes it: the arrays and the estimator stay with the user."""
-    run_folder.require_free_or_a_run(folder)
     estimator, protocol, standard = audit.details["estimator"], audit.details["protocol"], default_config()
     config = {
         "dataset": {"_target_": "eegaffect.audit"},
@@ -32,7 +31,8 @@ def save_audit(audit: Audit, folder: Path, log: bool) -> Path:
         "overrides": [],
         "options": {"dataset": "audit", "classifier": classifier, "validation": protocol},
     }
-    write_report(run := write_run(audit, folder, config, about))
+    with run_folder.replacing_run(folder) as staged:
+        draw_report(write_run(audit, staged, config, about), staged, folder)
     if log:
-        log_finished(run)
+        log_finished(run_folder.load_run(folder))
     return folder / run_folder.REPORT

@@ -1,7 +1,6 @@
 """Many runs on one dataset: planned first, grouped in MLflow, and skipped where an earlier attempt finished them."""
 
 import re
-import shutil
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from eegaffect import __version__
 from eegaffect.runs.composing import Composer, Job
 from eegaffect.runs.execution import Listener, execute
+from eegaffect.store.files import write_file
 from eegaffect.store.run_folder import NO_EFFECT_ON_RESULTS, Run, load_run
 from eegaffect.store.specs import digest
 
@@ -163,8 +163,6 @@ def _carry_out(listener: Listener, n_workers: int, work: _Work) -> Path:
         listener.say(work.heading)
         if n_workers > 1:
             work.job.config["n_jobs"], listener = 1, replace(listener, progress=lambda: nullcontext(lambda *_: None))
-        # A kill may have left half of a run's files.
-        shutil.rmtree(work.folder, ignore_errors=True)
         execute(work.job, work.folder, listener, group=work.group, full=work.full, leak=work.leak)
-        (work.folder / _DONE).write_text(f"{(monotonic() - started) / n_workers:.2f}")
+        write_file(work.folder / _DONE, f"{(monotonic() - started) / n_workers:.2f}")
     return work.folder

@@ -1,6 +1,7 @@
 """One job from start to end: evaluate, write the run folder, record it in MLflow."""
 
 import json
+import shutil
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from copy import deepcopy
@@ -9,18 +10,20 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegaffect.errors import EEGAffectError, explain
+from eegaffect.errors import EXPLAINED, EEGAffectError, explain
 from eegaffect.runs.composing import Job, replaced_options
 from eegaffect.runs.overrides import key_of, set_value
 from eegaffect.runs.plug_ins import plug_in_digests, plug_ins_to_trust
 from eegaffect.settings.config import check_tracking
 from eegaffect.shell import command, some, without_password
 from eegaffect.store import run_folder
+from eegaffect.store.files import claimed, write_file
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest, flattened
 from eegaffect.tracking.contents import as_text, searched_parameters
 from eegaffect.tracking.mlflow_run import INTERRUPTED, Record
 from eegaffect.tracking.mlflow_store import experiment_now, quiet_mlflow
+from eegaffect.tracking.packaging import foreign_loader
 
 if TYPE_CHECKING:
     from eegaffect.evaluation import Result
@@ -93,7 +96,14 @@ def execute(
     `swept` are the keys that differ between the jobs of its sweep. `leak` says how the job's settings were chosen with
     its own test data, where the caller knows that they were.
     """
-    run_folder.require_free_or_a_run(folder)
+    with claimed(folder):
+        run_folder.require_free_or_a_run(folder)
+        return _execute(job, folder, listener, group, swept, full, leak)
+
+
+def _execute(
+    job: Job, folder: Path, listener: Listener, group: str | None, swept: Collection[str], full: bool, leak: str | None
+) -> tuple[Run, dict[str, str]]:
     if replaced := replaced_options(job.configs.own_options):
         listener.warn(
             f"{job.configs.extra} has its own {some(replaced)}, in place of what is built in under that name, in the "
@@ -139,26 +149,32 @@ def execute(
 
 def note_failure(name: str, folder: Path, error: Exception) -> str:
     """Leave the job's name and the reason in its folder, and give the reason."""
-    reason = explain(error) if isinstance(error, EEGAffectError | OSError) else repr(error)
+    reason = explain(error) if isinstance(error, EXPLAINED) else repr(error)
     with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / run_folder.ERROR).write_text(f"{name}\n{reason}\n", encoding="utf-8")
+        (folder / run_folder.ERROR).unlink(missing_ok=True)
+        write_file(folder / run_folder.ERROR, f"{name}\n{reason}\n")
     return reason
 
 
-def log_finished(run: Run, overrides: Sequence[str] = ()) -> dict[str, str]:
+def log_finished(run: Run, overrides: Sequence[str] = (), warn: Callable[[str], None] = print) -> dict[str, str]:
     """Record a stored run in MLflow. Gives its `run_id`, any `model_uri`, and `known` if it was there already."""
     run_folder.require_no_outside_links(run.folder)
     config = run.config()
     check_tracking(tracking := config.get("tracking") or {})
-    tracking["experiment"] = experiment_now(tracking["experiment"])
+    # The run may be someone else's, whose name for its model would put it above the user's own.
+    tracking |= {"experiment": experiment_now(tracking["experiment"]), "register": None}
     for override in overrides:
         if not override.startswith(_CHOSEN_WHEN_LOGGED) or not set_value(config, override):
             raise EEGAffectError(
                 f"{override} cannot be changed in a finished run. Give {' or '.join(_CHOSEN_WHEN_LOGGED)}NAME."
             )
     check_tracking(tracking)
-    register = tracking["register"] if (run.folder / run_folder.MODEL).is_dir() else None
+    register = tracking["register"] if (model := run.folder / run_folder.MODEL).is_dir() else None
+    if model.is_dir() and (foreign := foreign_loader(model)):
+        fault = f"{model / 'MLmodel'} would have MLflow run code from outside eegaffect ({foreign})"
+        if register:
+            raise EEGAffectError(f"{fault}, so it is not registered. Make the model again with eegaffect repeat.")
+        warn(f"{fault}, so the run is recorded without its model.")
     reply = _record(config, run.details, register, result=run.result_key).finish(run)
     (run.folder / run_folder.ERROR).unlink(missing_ok=True)
     return reply
@@ -197,13 +213,25 @@ def _evaluate(config: Mapping[str, Any], name: str, refit: bool, listener: Liste
 
 
 def _store(result: "Result", folder: Path, config: Mapping[str, Any], about: Mapping[str, Any]) -> Run:
-    from eegaffect.report.run_page import write_report
+    from eegaffect.report.run_page import draw_report
     from eegaffect.tracking.models import save_model
     from eegaffect.tracking.writing import write_run
 
-    run = write_run(result, folder, config, about)
-    if result.model is not None:
-        quiet_mlflow()
-        save_model(result.model, folder / run_folder.MODEL)
-        write_report(run)
-    return run
+    unsaved = None
+    with run_folder.replacing_run(folder) as staged:
+        run = write_run(result, staged, config, about)
+        if result.model is not None:
+            quiet_mlflow()
+            try:
+                save_model(result.model, staged / run_folder.MODEL)
+            except EEGAffectError as error:
+                if (folder / run_folder.DETAILS).exists():
+                    raise EEGAffectError(
+                        f"{error} The earlier run in {folder} is kept. For the scores alone, give a new hydra.run.dir."
+                    ) from error
+                unsaved = error
+                shutil.rmtree(staged / run_folder.MODEL)
+            draw_report(run, staged, folder)
+    if unsaved:
+        raise EEGAffectError(f"{unsaved} The scores are in {folder}.") from unsaved
+    return run_folder.load_run(folder)

@@ -1,6 +1,5 @@
 """A stored run, refitted to show what its model uses."""
 
-import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -13,7 +12,8 @@ from eegaffect.runs.building import build_study, workers
 from eegaffect.runs.execution import Listener
 from eegaffect.runs.repeating import job_of
 from eegaffect.shell import command
-from eegaffect.store.run_folder import EXPLANATION, Run, require_no_outside_links
+from eegaffect.store.files import claimed
+from eegaffect.store.run_folder import Run, load_run, require_no_outside_links
 from eegaffect.store.version import FORMAT_VERSION
 
 _SAME_SCORE = 0.005
@@ -38,8 +38,8 @@ def explain_run(
             f"{run.folder} cannot be explained: refitted, it scores {explanation['score']:.3f} per epoch and not "
             f"{then:.3f}, so this is another model. {remedy}"
         )
-    staged = run.folder / f".{EXPLANATION}"
-    staged.write_text(json.dumps({"format_version": FORMAT_VERSION, **explanation}, indent=1), encoding="utf-8")
-    staged.replace(run.folder / EXPLANATION)
-    write_report(run)
+    with claimed(run.folder):
+        if load_run(run.folder).details != run.details:
+            raise EEGAffectError(f"A new run has taken the place of the one in {run.folder}. Explain it again.")
+        write_report(run, explanation={"format_version": FORMAT_VERSION, **explanation})
     return explanation

@@ -15,7 +15,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eegaffect.errors import EEGAffectError
+from eegaffect.errors import EXPLAINED, EEGAffectError
 from eegaffect.runs.composing import HYDRA_VERSION, Configs, Job, job_from, options_first, unexplained
 from eegaffect.runs.execution import Listener, execute, note_failure, run_name
 from eegaffect.runs.sweeps import Places, is_of_latest_sweep, placed, require_no_other_sweep, swept_keys
@@ -88,7 +88,7 @@ def _run_job(config: DictConfig, alone: Callable[[Job, Path], object], in_sweep:
             if is_of_latest_sweep(folder / DETAILS, Path(about.sweep.dir)):
                 raise EEGAffectError("Another run of this sweep has its folder. Give a hydra.sweep.subdir that varies.")
             execute(job, folder, in_sweep, group=Path(about.sweep.dir).name, swept=swept_keys(Path(about.sweep.dir)))
-        except (EEGAffectError, OSError) as error:
+        except EXPLAINED as error:
             if not sweeping:
                 raise _PastHydra from error
             # The other runs go on, and the sweep reports this at its end.

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from eegaffect.errors import EEGAffectError
+from eegaffect.store.files import write_file
 from eegaffect.store.run_folder import read_json
 from eegaffect.store.version import FORMAT_VERSION, require_known_format
 
@@ -50,4 +51,4 @@ def remember_layouts(folder: Path, layouts: Mapping[str, Layout]) -> None:
         tables = {name: asdict(layout) for name, layout in {**stored_layouts(folder), **layouts}.items()}
         if tables and not (folder / LAYOUTS).is_symlink():
             text = json.dumps({"format_version": FORMAT_VERSION, "tables": tables}, indent=1, ensure_ascii=False)
-            (folder / LAYOUTS).write_text(f"{text}\n", encoding="utf-8")
+            write_file(folder / LAYOUTS, f"{text}\n")

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from eegaffect.errors import EEGAffectError
+from eegaffect.errors import EEGAffectError, explain
+from eegaffect.store.files import replacing, settle, unsettled_below
 from eegaffect.store.findings import Finding, beats_chance, dated, design_kinds, serious_kinds, suspect_kinds
 from eegaffect.store.specs import digest
 from eegaffect.store.version import require_known_format
@@ -46,6 +48,7 @@ RESULT_FILES = (
 )
 NO_EFFECT_ON_RESULTS = ("n_jobs", "scheduler", "cache_dir", "tracking")
 _WHERE_THINGS_LIE = ("manifest", "root", "file", "storage")
+_ALWAYS_STORED = ("name", "marks", "verdict", "classes", "labels", "fingerprints", "versions", "per_subject")
 _MLFLOWS_FOLDERS = {"mlruns", "mlartifacts"}
 
 
@@ -216,13 +219,27 @@ def serious_findings(runs: Sequence[Run]) -> list[str]:
 
 
 def load_run(folder: Path | str) -> Run:
-    folder = Path(folder)
+    settle(folder := Path(folder))
     if not (folder / DETAILS).is_file():
         cause = f"it has no {DETAILS}" if folder.is_dir() else "there is no such folder"
         raise EEGAffectError(f"{folder} is not a finished run: {cause}. Give a folder that eegaffect train wrote.")
     details = read_json(folder / DETAILS)
     require_known_format(details.get("format_version"), folder / DETAILS)
-    return Run(folder, read_json(folder / METRICS), details)
+    if lacking := [key for key in _ALWAYS_STORED if key not in details]:
+        raise EEGAffectError(
+            f"{folder / DETAILS} is damaged: it has no {lacking[0]}. Copy it again, or repeat the run."
+        )
+    if not isinstance((metrics := read_json(folder / METRICS)).get("p_value"), int | float):
+        raise EEGAffectError(f"{folder / METRICS} is damaged: it has no p_value. Copy it again, or repeat the run.")
+    return Run(folder, metrics, details)
+
+
+@contextmanager
+def replacing_run(folder: Path) -> Iterator[Path]:
+    """Gives a folder to write a run into. An earlier run in `folder` stays until this one is whole."""
+    with replacing(folder, (*RESULT_FILES, ERROR)) as staged:
+        require_free_or_a_run(folder)
+        yield staged
 
 
 def require_free_or_a_run(folder: Path) -> None:
@@ -233,7 +250,7 @@ def require_free_or_a_run(folder: Path) -> None:
 
 def require_no_outside_links(folder: Path) -> None:
     """In someone else's run, a link could have any file of this user's uploaded or overwritten."""
-    for top in (folder / name for name in (*RESULT_FILES, f".{EXPLANATION}")):
+    for top in (folder / name for name in RESULT_FILES):
         for path in (top, *(() if top.is_symlink() else top.rglob("*"))):
             if path.is_symlink() and not path.resolve().is_relative_to(folder.resolve()):
                 raise EEGAffectError(f"{path} is a link to {path.resolve()}, outside the run. Put a copy in its place.")
@@ -241,6 +258,9 @@ def require_no_outside_links(folder: Path) -> None:
 
 def find_runs(folder: Path) -> list[Path]:
     """The folder itself if it is a run, or else the runs below it."""
+    for unsettled in unsettled_below(folder):
+        with suppress(EEGAffectError, OSError):
+            settle(unsettled)
     found = [path.parent for path in folder.rglob(DETAILS) if not path.parent.name.startswith(".")]
     return sorted(found, key=lambda path: (str(path.parent), len(path.name), path.name))
 
@@ -250,23 +270,35 @@ def holds_many_runs(folder: Path) -> bool:
     return not (folder / DETAILS).is_file() and bool(find_runs(folder))
 
 
-def runs_in(folders: Iterable[Path]) -> list[Run]:
-    """Each result once. Every folder must hold some."""
+def runs_in(folders: Iterable[Path], warn: Callable[[str], None] | None = None) -> list[Run]:
+    """As `distinct_runs`. Every folder must hold some."""
     found: list[Path] = []
     for folder in folders:
         if not (inside := find_runs(folder)):
             raise EEGAffectError(f"{folder} holds no finished run. Give folders that eegaffect train wrote.")
         found += inside
-    return distinct_runs(found)
+    return distinct_runs(found, warn)
 
 
 def is_mlflows_copy(folder: Path) -> bool:
     return folder.name == "artifacts" and bool(_MLFLOWS_FOLDERS & set(folder.resolve().parts))
 
 
-def distinct_runs(folders: Iterable[Path]) -> list[Run]:
-    """Each result once, in the first folder that has it, unless that is MLflow's."""
+def distinct_runs(folders: Iterable[Path], warn: Callable[[str], None] | None = None) -> list[Run]:
+    """Each result once, in the first folder that has it, unless that is MLflow's.
+
+    With `warn`, a damaged run is left out as long as another can be read.
+    """
     runs: dict[str, Run] = {}
-    for run in map(load_run, sorted(folders, key=is_mlflows_copy)):
-        runs.setdefault(run.result_key, run)
+    faults = []
+    for folder in sorted(folders, key=is_mlflows_copy):
+        try:
+            run = load_run(folder)
+            runs.setdefault(run.result_key, run)
+        except (EEGAffectError, OSError) as error:
+            faults.append(error)
+    for fault in faults:
+        if warn is None or not runs:
+            raise fault
+        warn(f"A run is left out. {explain(fault)}")
     return list(runs.values())

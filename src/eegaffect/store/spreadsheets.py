@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from eegaffect.store.files import naming, written
+
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
@@ -24,12 +26,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.copy()
     for name in table.select_dtypes(exclude="number").columns:
         safe[name] = table[name].map(as_text)
-    safe.rename(columns=as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+    with written(path) as staged:
+        safe.rename(columns=as_text).to_csv(staged, index=False, encoding="utf-8", lineterminator="\n")
 
 
 def append_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
     """Cells as in `write_csv`, in one write, so that a kill loses no row that was written and leaves no half."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in rows)
-    with path.open("ab") as file:
+    with naming(path), path.open("ab") as file:
         file.write(text.getvalue().encode())

@@ -29,11 +29,12 @@ from eegaffect.tracking.mlflow_store import (
     require_registrable,
     tracking_uri,
 )
+from eegaffect.tracking.packaging import foreign_loader
 from eegaffect.tracking.search_trials import log_trials
 
 INTERRUPTED = "The run was interrupted."
 
-_FINISHED = "attributes.status = 'FINISHED'"
+_FINISHED, _RUNNING = "attributes.status = 'FINISHED'", "attributes.status = 'RUNNING'"
 _ROUNDING = 1e-9
 _NOTE = "mlflow.note.content"
 _LATEST = ("folder", "swept")
@@ -74,6 +75,11 @@ class Record:
         if self.register:
             require_registrable(self.client, self.register)
         mark_killed_runs(self.client)
+        if "folder" in self.tags:
+            # This job holds its folder, so an earlier attempt there is over, on whichever machine it ran.
+            for run in self.client.search_runs([found], f"tags.job = '{self.tags['job']}' and {_RUNNING}"):
+                if run.data.tags.get("folder") == self.tags["folder"]:
+                    _mark_killed(self.client, run.info.run_id)
         return found
 
     def finish(self, run: Run) -> dict[str, str]:
@@ -92,10 +98,11 @@ class Record:
         except Exception as error:  # Whatever MLflow raises becomes the run's one clear error.
             if self.run_id:
                 self.fail(first_line(error))
+            asked = [f"tracking.register={self.register}"] * bool(self.register)
             raise EEGAffectError(
                 f"MLflow at {without_password(tracking_uri())} could not record the run: {first_line(error)}. The "
                 f"results are safe in {run.folder}. Check MLFLOW_TRACKING_URI, the server and the disk, then run: "
-                f"{command('eegaffect', 'log', run.folder)}"
+                f"{command('eegaffect', 'log', run.folder, *asked)}"
             ) from error
         self._while_running.close()
         return reply
@@ -128,7 +135,7 @@ class Record:
 
         run_id, tags, chosen = logged.info.run_id, tags_of(run), chosen_parameters(run)
         model_id = None
-        if (run.folder / run_folder.MODEL).is_dir() and not logged_models(logged):
+        if not foreign_loader(run.folder / run_folder.MODEL) and not logged_models(logged):
             about = {key: tags[key] for key in _MODEL_TAGS if key in tags}
             model_id = log_model(self.client, logged, run.folder / run_folder.MODEL, about, chosen)
         if chosen.keys() - logged.data.params.keys():
@@ -161,6 +168,7 @@ class Record:
     def _upload(self, run_id: str, run: Run) -> None:
         """Only what `explain` writes is ever replaced, and not by a folder that was never explained."""
         present = {item.path for item in self.client.list_artifacts(run_id)}
+        present |= {run_folder.MODEL} if foreign_loader(run.folder / run_folder.MODEL) else set()
         if (run.folder / run_folder.EXPLANATION).exists():
             present -= {run_folder.EXPLANATION, run_folder.REPORT, run_folder.FIGURES}
         for name in (name for name in run_folder.RESULT_FILES if name not in present):
@@ -184,9 +192,13 @@ def mark_killed_runs(client: Any) -> None:
             with suppress(Timeout):
                 with FileLock(lock, timeout=0), suppress(MlflowException):
                     if client.get_run(lock.name).info.status == "RUNNING":
-                        client.set_tag(lock.name, "error", INTERRUPTED, synchronous=True)
-                        client.set_terminated(lock.name, "KILLED")
+                        _mark_killed(client, lock.name)
                 lock.unlink(missing_ok=True)
+
+
+def _mark_killed(client: Any, run_id: str) -> None:
+    client.set_tag(run_id, "error", INTERRUPTED, synchronous=True)
+    client.set_terminated(run_id, "KILLED")
 
 
 def _tags_from_environment() -> dict[str, str]:

@@ -20,8 +20,11 @@ from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.features.extraction.outputs import FLAGS, declared
 from eegaffect.models import Alignment
 from eegaffect.models.decoder import Decoder
-from eegaffect.models.trained import Adaptable, Member, Model
+from eegaffect.models.member import Adaptable, Member
+from eegaffect.models.quality import Familiar
+from eegaffect.models.trained import Model
 from eegaffect.preprocess import Preprocess
+from eegaffect.store.files import write_file
 from eegaffect.store.run_folder import read_json
 from eegaffect.store.specs import CONFIGURED_AS, PATH, describe, import_path, is_complete, with_config
 from eegaffect.store.trust import require_trusted
@@ -60,6 +63,7 @@ def write_model_files(model: Model, folder: Path) -> None:
             "adaptable": member.adaptable
             and {"sharpness": member.adaptable.inverse_temperature, "n_epochs": member.adaptable.n_epochs},
             "is_adapted": member.is_adapted,
+            "familiar": member.familiar and member.familiar.as_json(),
         }
         for name, member in model.members.items()
     }
@@ -70,16 +74,13 @@ def write_model_files(model: Model, folder: Path) -> None:
         decoders = skops_io.dumps(stripped)
     except (skops_io.UnsupportedTypeException, TypeError) as error:
         raise EEGAffectError(
-            f"The model cannot be saved without pickle: {error}. The scores are in {folder.parent}. "
+            f"The model cannot be saved without pickle: {error}. "
             "Keep only arrays, numbers and estimators in a classifier's attributes."
         ) from error
-    data.mkdir(parents=True, exist_ok=True)
-    (data / _DECODERS).write_bytes(decoders)
-    for earlier in data.glob(WEIGHTS.format("*")):
-        earlier.unlink()
+    write_file(data / _DECODERS, decoders)
     for number, content in enumerate(weights):
-        (data / WEIGHTS.format(number)).write_bytes(content)
-    (data / PROBES).write_bytes(probes_of(model))
+        write_file(data / WEIGHTS.format(number), content)
+    write_file(data / PROBES, probes_of(model))
     description = {
         "classes": model.classes,
         "marks": model.marks,
@@ -88,7 +89,7 @@ def write_model_files(model: Model, folder: Path) -> None:
         "survives": model.survives,
         "members": members,
     }
-    (data / DESCRIPTION).write_text(json.dumps({"format_version": FORMAT_VERSION, **description}), encoding="utf-8")
+    write_file(data / DESCRIPTION, json.dumps({"format_version": FORMAT_VERSION, **description}))
 
 
 def _networks(decoders: Sequence[Decoder]) -> list[Any]:
@@ -112,8 +113,8 @@ def _spec(name: str, feature: Any) -> dict[str, Any]:
         spec, lost = _constructed_from(feature)
     if lost := lost or [key for key, value in spec.items() if not is_complete({key: value})]:
         raise EEGAffectError(
-            f"The model cannot be saved, since its files cannot hold {lost[0].strip('_')} of features.{name}. Its "
-            "scores stand. Define that feature at the top of a module, give it only numbers, text and paths, such as "
+            f"The model cannot be saved, since its files cannot hold {lost[0].strip('_')} of features.{name}. "
+            "Define that feature at the top of a module, give it only numbers, text and paths, such as "
             "that of its weights, and keep each in an attribute of the same name."
         )
     short = spec["_target_"].rpartition(".")[2]
@@ -229,6 +230,7 @@ def _member(saved: Mapping[str, Any], decoder: Any, groups: list[Any], trust: Co
         adaptable=adaptable and Adaptable(groups.pop(0), adaptable["sharpness"], adaptable["n_epochs"]),
         is_adapted=saved.get("is_adapted", False),
         signal_samples=saved["signal_samples"] if "signal_samples" in saved else _signal_samples(saved),
+        familiar=Familiar(**saved["familiar"]) if saved.get("familiar") else None,
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from eegaffect.errors import EEGAffectError
 from eegaffect.models.trained import Model
 from eegaffect.shell import without_password
+from eegaffect.store.files import replacing, settle
 from eegaffect.store.run_folder import MODEL
 from eegaffect.tracking.mlflow_store import (
     DEFAULT_EXPERIMENT,
@@ -25,7 +26,7 @@ from eegaffect.tracking.mlflow_store import (
 )
 from eegaffect.tracking.model_files import read_model_files, write_model_files
 from eegaffect.tracking.moving import follow_move
-from eegaffect.tracking.packaging import DATA, DESCRIPTION, package_model
+from eegaffect.tracking.packaging import DATA, DESCRIPTION, MODEL_FILES, package_model
 
 
 def save_model(model: Model, folder: Path | str) -> None:
@@ -36,10 +37,11 @@ def save_model(model: Model, folder: Path | str) -> None:
     model : Model
         Such as ``result.model``.
     folder : str or path
-        Where to write it.
+        Where to write it. An earlier model there stays until this one is whole.
     """
-    write_model_files(model, Path(folder))
-    package_model(Path(folder))
+    with replacing(Path(folder), MODEL_FILES) as staged:
+        write_model_files(model, staged)
+        package_model(staged)
 
 
 def load_model(location: Path | str, trust: Collection[str] = ()) -> Model:
@@ -67,7 +69,6 @@ def register_folder(folder: Path, name: str) -> str:
     """Copy a saved model into an MLflow run of its own, and give its URI in the registry."""
     require_a_store()
     quiet_mlflow()
-    from mlflow.exceptions import MlflowException
 
     try:
         client = open_client()
@@ -78,11 +79,12 @@ def register_folder(folder: Path, name: str) -> str:
         log_model(client, run, folder, {}, {})
         client.set_terminated(run_id)
         return registered(client, run_id, name)
-    except (MlflowException, EEGAffectError) as error:
+    except Exception as error:  # Whatever MLflow or its database raises.
         raise EEGAffectError(f"The model is in {folder}, but --register {name} failed: {first_line(error)}.") from error
 
 
 def _data_folder(folder: Path, shown: str) -> Path:
+    settle(folder)
     for data in (folder / MODEL / DATA, folder / DATA):
         if (data / DESCRIPTION).is_file():
             return data
@@ -96,15 +98,22 @@ def _download(uri: str, destination: str) -> Path:
     if where.endswith(LOCAL_DATABASE.as_posix()) and not Path(where.removeprefix("sqlite:///")).exists():
         raise EEGAffectError(f"{uri} cannot be found: there is no {LOCAL_DATABASE} here. {remedy}")
     require_a_store()
-    follow_move(database_file())
     quiet_mlflow()
     import mlflow
     from mlflow.exceptions import MlflowException
 
-    mlflow.set_tracking_uri(where)
     try:
+        follow_move(database_file())
+        mlflow.set_tracking_uri(where)
         return Path(mlflow.artifacts.download_artifacts(uri, dst_path=destination))
     except (MlflowException, OSError) as error:
         raise EEGAffectError(
             f"{uri} cannot be found in {without_password(where)}: {first_line(error)}. {remedy}"
+        ) from error
+    except EEGAffectError:
+        raise
+    except Exception as error:  # Each database has errors of its own.
+        raise EEGAffectError(
+            f"{uri} cannot be opened, since MLflow's store {without_password(where)} is damaged or out of reach: "
+            f"{first_line(error)}. Give the run's folder as the model instead, or restore the store from a backup."
         ) from error

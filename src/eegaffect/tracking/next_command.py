@@ -1,5 +1,7 @@
 """The command that uses a run's model."""
 
+from pathlib import Path
+
 from eegaffect.shell import command
 from eegaffect.store import run_folder
 from eegaffect.store.run_folder import Run
@@ -7,8 +9,8 @@ from eegaffect.store.trust import trust_flags
 from eegaffect.tracking.packaging import DATA, DESCRIPTION
 
 
-def next_command(run: Run) -> str:
-    """With every option that this model needs. Empty for a run without one."""
+def next_command(run: Run, home: Path | None = None) -> str:
+    """With every option that this model needs. Empty for a run without one. `home` is where a new run will be."""
     if not (description := run.folder / run_folder.MODEL / DATA / DESCRIPTION).is_file():
         return ""
     members = run_folder.read_json(description)["members"]
@@ -16,5 +18,9 @@ def next_command(run: Run) -> str:
     needs += ["--calibration", "RESTING_FILE"] * any(member["needs_calibration"] for member in members.values())
     trust = trust_flags(run.details.get("trust", []))
     if run.details.get("calibration"):
-        return command("eegaffect", "calibrate", "--model", run.folder, *trust, "MANIFEST", "--output", "FOLDER")
-    return command("eegaffect", "predict", "--model", run.folder, *needs, *trust, "FILE", "--output", "labels.csv")
+        return command(
+            "eegaffect", "calibrate", "--model", home or run.folder, *trust, "MANIFEST", "--output", "FOLDER"
+        )
+    return command(
+        "eegaffect", "predict", "--model", home or run.folder, *needs, *trust, "FILE", "--output", "labels.csv"
+    )

@@ -5,6 +5,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from eegaffect.shell import one_line, some
 from eegaffect.store.run_folder import read_json
 
 DATA = "data/eegaffect"
@@ -23,6 +26,7 @@ MODEL_FILES = frozenset(
 EOG_COLUMNS = ("EOG1", "EOG2", "EOG3", "EOG4")
 
 _LOADER = "eegaffect.tracking.pyfunc"
+_OUR_KEYS = ("loader_module", "data", "env", "python_version", "cloudpickle_version")
 # eegaffect itself is left out: an index could serve someone else's package of that name.
 _NUMERICAL = ("numpy", "scipy", "scikit-learn")
 _REQUIREMENTS = ("mlflow", *_NUMERICAL, "skops")
@@ -53,7 +57,9 @@ def package_model(folder: Path) -> None:
             staged,
             loader_module=_LOADER,
             data_path=str(folder / DATA),
-            signature=ModelSignature(Schema(inputs), Schema([*outputs, ColSpec("string", "warnings")])),
+            signature=ModelSignature(
+                Schema(inputs), Schema([*outputs, *(ColSpec("string", name) for name in ("quality", "warnings"))])
+            ),
             input_example=None if table else _example(subject, member),
             pip_requirements=[f"{package}=={_version(package)}" for package in packages],
             metadata={key: description[key] for key in ("format_version", "classes", "marks", "verdict")},
@@ -61,6 +67,17 @@ def package_model(folder: Path) -> None:
         for path in staged.iterdir():
             if path.is_file():
                 path.replace(folder / path.name)
+
+
+def foreign_loader(folder: Path) -> str:
+    """What MLflow would run to load the model in `folder`, unless that is eegaffect alone."""
+    try:
+        flavours = yaml.safe_load((folder / "MLmodel").read_text(encoding="utf-8"))["flavors"]
+        own = flavours.pop("python_function")
+        others = [*flavours, *(key for key in own if own[key] and key not in _OUR_KEYS)]
+        return one_line(str(own["loader_module"])) if own["loader_module"] != _LOADER else some(map(str, others))
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, yaml.YAMLError):
+        return "an MLmodel file that cannot be read"
 
 
 def changed_packages(folder: Path) -> str:
@@ -83,7 +100,7 @@ def _version(package: str) -> str:
 
 
 def _example(subject: str, member: dict[str, Any]) -> Any:
-    """Noise of the training amplitude: a model that is passed around should carry nobody's recording."""
+    """Noise of the training amplitude, made to pass for EEG, so that a model carries nobody's recording."""
     import numpy as np
     import pandas as pd
 
@@ -93,7 +110,8 @@ def _example(subject: str, member: dict[str, Any]) -> Any:
     n_samples = member["signal_samples"] or round(seconds * sfreq)
     aligned = member["alignment"] is not None
     n_reference = 2 * n_samples if aligned else n_samples * member["needs_calibration"]
-    noise = np.random.default_rng(0).normal(size=(n_samples + n_reference, len(preprocess["channels"])))
+    noise = np.random.default_rng(0).normal(size=(n_samples + n_reference, len(preprocess["channels"]) + 1))
+    noise = (noise[:, 1:] + noise[:, :1]) / np.sqrt(2)
     example = pd.DataFrame((noise * np.mean(member["std_range_uv"], axis=0)).round(1), columns=preprocess["channels"])
     example["sfreq"] = sfreq
     if subject:

@@ -13,7 +13,8 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.models.trained import Member, Model
+from eegaffect.models.member import Member
+from eegaffect.models.trained import Model
 from eegaffect.store.specs import digest
 from eegaffect.trial import Recording
 

@@ -40,7 +40,9 @@ class _Served:
             read = partial(_recording, sfreq=_sfreq(samples), channels=member.channels)
             rows, calibration = read(samples[~resting]), [read(samples[resting])] if resting.any() else []
         table = self.model.predict(rows, calibration=calibration, subject=subject)
-        return table.assign(warnings=" ".join(table.attrs["warnings"]))
+        table = table.assign(warnings=" ".join(table.attrs["warnings"]))
+        # JSON has null, and no NaN.
+        return table.astype(object).where(table.notna(), None) if table.isna().any(axis=None) else table
 
 
 def _sfreq(samples: pd.DataFrame) -> float:

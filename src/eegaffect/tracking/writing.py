@@ -1,8 +1,6 @@
 """Writing a result into its run folder."""
 
 import json
-import shutil
-import tempfile
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
@@ -16,6 +14,7 @@ import yaml
 from eegaffect import __version__
 from eegaffect.evaluation import Result
 from eegaffect.store import run_folder
+from eegaffect.store.files import write_file
 from eegaffect.store.run_folder import Run
 from eegaffect.store.searches import is_chosen
 from eegaffect.store.spreadsheets import write_csv
@@ -33,43 +32,26 @@ def package_versions() -> dict[str, str]:
 
 
 def write_run(result: Result, folder: Path, config: Mapping[str, Any], about: Mapping[str, Any]) -> Run:
-    """Everything but the model and the report. An earlier run in `folder` stays until this one is written."""
+    """Everything but the model and the report, into a folder that `run_folder.replacing_run` gave."""
     details = {"format_version": FORMAT_VERSION, **about, **result.details, "versions": package_versions()}
     if details["training"]:
         details["versions"] = details["versions"] | {name: metadata.version(name) for name in ("torch", "skorch")}
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
-        staged = Path(name)
-        _write_json(result.metrics, staged / run_folder.METRICS)
-        write_csv(result.predictions, staged / run_folder.PREDICTIONS)
-        cube = result.cube.assign_attrs(format_version=FORMAT_VERSION)
-        # Through memory, because HDF5 does not survive a full disk.
-        (staged / run_folder.CUBE).write_bytes(cube.to_netcdf(engine="h5netcdf"))
-        text = yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True)
-        (staged / run_folder.CONFIG).write_text(text, encoding="utf-8")
-        if details["search"]:
-            write_csv(_search_trials(details["search"]), staged / run_folder.SEARCH_TRIALS)
-        if details["selection"]:
-            write_csv(_selected_features(details["selection"]), staged / run_folder.SELECTED)
-        _write_json(details, staged / run_folder.DETAILS)
-        _replace_results(staged, folder)
+    _write_json(result.metrics, folder / run_folder.METRICS)
+    write_csv(result.predictions, folder / run_folder.PREDICTIONS)
+    cube = result.cube.assign_attrs(format_version=FORMAT_VERSION)
+    # Through memory, because HDF5 does not survive a full disk.
+    write_file(folder / run_folder.CUBE, cube.to_netcdf(engine="h5netcdf"))
+    write_file(folder / run_folder.CONFIG, yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True))
+    if details["search"]:
+        write_csv(_search_trials(details["search"]), folder / run_folder.SEARCH_TRIALS)
+    if details["selection"]:
+        write_csv(_selected_features(details["selection"]), folder / run_folder.SELECTED)
+    _write_json(details, folder / run_folder.DETAILS)
     return run_folder.load_run(folder)
 
 
-def _replace_results(staged: Path, folder: Path) -> None:
-    was_a_run = (folder / run_folder.DETAILS).is_file()
-    for name in (*run_folder.RESULT_FILES, run_folder.ERROR) if was_a_run else (run_folder.ERROR,):
-        if (folder / name).is_dir():
-            shutil.rmtree(folder / name)
-        else:
-            (folder / name).unlink(missing_ok=True)
-    # run.json marks a finished run, so it arrives last.
-    for path in sorted(staged.iterdir(), key=lambda path: path.name == run_folder.DETAILS):
-        path.replace(folder / path.name)
-
-
 def _write_json(content: Mapping[str, Any], path: Path) -> None:
-    path.write_text(json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+    write_file(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def _search_trials(search: Mapping[str, Any]) -> pd.DataFrame:

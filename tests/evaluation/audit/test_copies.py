@@ -8,8 +8,7 @@ from scipy.signal import butter, resample_poly, sosfilt, sosfiltfilt
 from eegaffect.datasets import dasps, files, from_trials
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import CrossDataset, Fold, LeaveSubjectOut
-from eegaffect.evaluation.audit.leaks import find_copies
-from eegaffect.features.extraction.signature import signature
+from eegaffect.features.extraction.signature import find_copies, signature
 from eegaffect.trial import Recording, Trial
 from tests.studies import quietly, small
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.arrays import IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.audit.copies import find_copied
 from eegaffect.evaluation.audit.pieces import groups_of
 from eegaffect.evaluation.fitting.samples import Samples
 from eegaffect.evaluation.protocols import Fold, Protocol
+from eegaffect.features.extraction.signature import find_copies
 from eegaffect.shell import command, some
 from eegaffect.store.findings import Finding
 
@@ -23,14 +23,6 @@ _FAULTS = {"copy": "are copies of the same recording", "block": "overlap in one 
 
 Pair = tuple[int, int, str]
 """Two records that share signal, and the kind of finding that this is."""
-
-Landmarks = tuple[FloatArray, NDArray[np.uint64]]
-
-# Of 64 signs, unrelated landmarks differ in about 32.
-_LEAD_BITS, _MATCHING_BITS = 8, 14
-_SAME_TIME_SECONDS = 0.012
-_FEWEST_MATCHES = 3
-_LEAST_SHARE = 0.3
 
 
 def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol, refuse_copies: bool = True) -> list[Finding]:
@@ -182,43 +174,3 @@ def _pairs_in(samples: Samples) -> list[Pair]:
         found |= dict.fromkeys(find_copied(samples.likeness, samples.records, subject), "copy")
     found |= dict.fromkeys(overlaps(trials), "block")
     return [(*pair, kind) for pair, kind in found.items()]
-
-
-def find_copies(signatures: Sequence[FloatArray]) -> list[tuple[int, int]]:
-    """Pairs of indices, the lower first, whose signals agree where they overlap, at any shift in time.
-
-    Of many copies of one recording, enough pairs are given to link them all.
-    """
-    marks = [(each[:, 0], np.ascontiguousarray(each[:, 1:], dtype="<u4").view("<u8")[:, 0]) for each in signatures]
-    found: set[tuple[int, int]] = set()
-    for first, second, shift in _leads(marks):
-        if (first, second) not in found and _agree(marks[first], marks[second], shift):
-            found.add((first, second))
-    return sorted(found)
-
-
-def _leads(marks: Sequence[Landmarks]) -> Iterator[tuple[int, int, float]]:
-    """Two recordings with a landmark nearly alike, and its shift in seconds.
-
-    Sorting brings together the landmarks whose first bits agree, which spares comparing all pairs.
-    """
-    owner = np.repeat(np.arange(len(marks)), [len(times) for times, _ in marks])
-    times, bits = (np.concatenate(each) for each in zip(*marks, strict=True))
-    for turn in range(1, 64, 8):
-        order = np.argsort(bits << turn | bits >> (64 - turn))
-        for step in (1, 2):
-            pairs = np.column_stack([order[:-step], order[step:]])
-            pairs = pairs[np.bitwise_count(bits[pairs[:, 0]] ^ bits[pairs[:, 1]]) <= _LEAD_BITS]
-            for one, other in np.sort(pairs).tolist():
-                if owner[one] != owner[other]:
-                    yield int(owner[one]), int(owner[other]), times[other] - times[one]
-
-
-def _agree(first: Landmarks, second: Landmarks, shift: float) -> bool:
-    (times, bits), (other_times, other_bits) = first, second
-    earliest = times + shift - _SAME_TIME_SECONDS
-    inside = (earliest >= other_times[0] - 2 * _SAME_TIME_SECONDS) & (earliest <= other_times[-1])
-    partner = np.searchsorted(other_times, earliest[inside])
-    on_time = other_times[partner] - earliest[inside] <= 2 * _SAME_TIME_SECONDS
-    matches = np.sum(on_time & (np.bitwise_count(bits[inside] ^ other_bits[partner]) <= _MATCHING_BITS))
-    return bool(matches >= max(_FEWEST_MATCHES, _LEAST_SHARE * inside.sum()))

@@ -15,8 +15,8 @@ from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.stats.metrics import Predictions, subject_prior
 from eegaffect.models.calibration import CALIBRATION_FOLDS, calibrated, fit_inverse_temperature
 from eegaffect.models.decoder import Decoder
+from eegaffect.models.member import Adaptable
 from eegaffect.models.personal import adapted, centred_by_person
-from eegaffect.models.trained import Adaptable
 
 _FEWEST_TO_BE_FLAT, _FLAT = 10, 1e-4
 _UNDECIDED = 0.01

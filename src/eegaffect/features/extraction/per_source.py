@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,11 @@ from eegaffect.features.extraction.signature import edges, signature
 from eegaffect.features.time_domain import variance
 from eegaffect.preprocess.electrodes import bad_electrodes
 from eegaffect.preprocess.pipeline import Cleaned, Preprocess
+from eegaffect.preprocess.screening import require_possible_values, screen
 from eegaffect.trial import LeftOut, Source, Trial
 
 TRIALS, BASELINES = "trials", "baselines"
+_SCREENED = 3
 
 
 Part = tuple[list[TrialRecord], dict[str, Variables]]
@@ -75,6 +78,8 @@ class _Collector:
                 f"trial {trial.info.trial} has no baseline, which preprocess.baseline=true needs. "
                 "Give every trial one, or set preprocess.baseline=false."
             )
+        for recording in filter(None, (trial.recording, trial.baseline)):
+            require_possible_values(recording)
         cleaned = self._clean(trial)
         rest = None
         if self.reads_baseline and trial.baseline is not None and cleaned.windows:
@@ -97,12 +102,20 @@ class _Collector:
             record.bad_electrodes = {name: fault for name, fault in found.items() if name in cleaned.channels}
             record.repaired = bool(cleaned.repaired)
             nuisance = measure_nuisance(trial.recording, record.onsets, record.durations)
-            record = replace(record, recorded=trial.recording.channels, **nuisance)
+            record = replace(record, recorded=trial.recording.channels, **nuisance, **self._screened(trial, record))
             record.edges = edges(trial.recording.data)
             record.signature = signature(trial.recording, set(cleaned.channels) & set(trial.recording.channels))
             if trial.baseline is not None and set(cleaned.channels) <= set(trial.baseline.channels):
                 record.baseline_signature = self.baseline_signature(trial.baseline, cleaned.channels)
         return record, _record(rest) if rest else TrialRecord()
+
+    def _screened(self, trial: Trial, record: TrialRecord) -> dict[str, Any]:
+        n_epochs = len(record.onsets)
+        few = np.unique((np.arange(_SCREENED) + 0.5) * n_epochs // _SCREENED).astype(int)
+        onsets, durations = (np.take(each, few).tolist() for each in (record.onsets, record.durations))
+        unusable = tuple(record.bad_electrodes) * record.repaired
+        found = screen(trial.recording, record.channels, onsets, durations, bool(self.preprocess.reference), unusable)
+        return vars(found) | {"faults": found.faults.astype(float)}
 
     def _clean(self, trial: Trial) -> Cleaned:
         """In the channel order of the source's first trial, so that all of its epochs stack."""

@@ -28,7 +28,8 @@ class TrialRecord:
     `baseline_signature` tell a copy from an original, and `edges` what it was cut from.
     Over the epochs, `std_uv` is each channel's median
     standard deviation. `powers`, `distances`, `lines` and `sources` are from `measure_nuisance`, at the `recorded`
-    electrodes. `baseline` is the record of its baseline, where the baselines' features were asked for.
+    electrodes. `faults`, `correlations` and `spectrum` are from `screen`, of a few epochs.
+    `baseline` is the record of its baseline, where the baselines' features were asked for.
     `bad_electrodes` gives each one's fault, and `repaired` says that they were interpolated.
     """
 
@@ -57,6 +58,9 @@ class TrialRecord:
     lines: FloatArray = field(default_factory=_NOTHING)
     sources: FloatArray = field(default_factory=_NOTHING)
     edges: FloatArray = field(default_factory=_NOTHING)
+    faults: FloatArray = field(default_factory=_NOTHING)
+    correlations: FloatArray = field(default_factory=_NOTHING)
+    spectrum: FloatArray = field(default_factory=_NOTHING)
     baseline_signature: FloatArray = field(default_factory=_NOTHING)
     baseline: "TrialRecord | None" = None
 

@@ -1,0 +1,291 @@
+"""One fitted decoder with its way from a recording to features, through the code that trained it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegaffect.arrays import BoolArray, FloatArray
+from eegaffect.errors import EEGAffectError
+from eegaffect.features import Column, Given, extract_trials
+from eegaffect.features.epochs import SIGNAL
+from eegaffect.features.extraction.outputs import declared
+from eegaffect.features.extraction.records import TrialRecord
+from eegaffect.features.extraction.table import table_like
+from eegaffect.models.alignment import Alignment
+from eegaffect.models.calibration import calibrated
+from eegaffect.models.decoder import Decoder
+from eegaffect.models.quality import NOT_EEG, Familiar, Quality, views_of
+from eegaffect.preprocess import Preprocess
+from eegaffect.preprocess.electrodes import ABSENT, DEAD, bad_electrodes, repaired
+from eegaffect.preprocess.screening import require_possible_values, screen
+from eegaffect.preprocess.windows import survey
+from eegaffect.shell import some
+from eegaffect.trial import Recording, Trial, TrialInfo
+
+# How far outside the training trials' amplitudes a channel may lie before it is remarked on.
+_AMPLITUDE_MARGIN = 4.0
+_LENGTH_MARGIN = 0.1
+_USUAL = Preprocess()
+_BEYOND_REPAIR = "beyond repair"
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """One recording's epochs, before alignment."""
+
+    X: FloatArray
+    columns: tuple[Column, ...]
+    onsets: FloatArray
+    warnings: tuple[str, ...]
+    quality: Quality
+
+    @property
+    def eeg(self) -> FloatArray:
+        """The rows of the epochs that are EEG."""
+        return self.X[self.quality.is_eeg]
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptable:
+    """The `group`'s decoder of centred people.
+
+    Its adapted copies have this `inverse_temperature`, and were tested after calibration on `n_epochs` of each class.
+    """
+
+    group: Decoder
+    inverse_temperature: float
+    n_epochs: int
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """The model of everyone, or of one subject. `std_range_uv` is `(low, high) × channel`.
+
+    `trial_seconds` are the lengths that a model of whole trials was trained on. `probe_rows` are made-up rows of
+    features, `row × column`, whose answers are saved with it. `signal_samples` is the length of an epoch, for a model
+    of the signal itself, which takes no other. Models of formats 1 and 2 have no `familiar`.
+    """
+
+    preprocess: Preprocess
+    features: Mapping[str, Any]
+    alignment: Alignment | None
+    columns: tuple[str, ...]
+    trained_with_baselines: bool
+    std_range_uv: FloatArray
+    inverse_temperature: float
+    decoder: Decoder
+    trial_seconds: tuple[float, ...] = ()
+    probe_rows: FloatArray | None = None
+    adaptable: Adaptable | None = None
+    is_adapted: bool = False
+    signal_samples: int | None = None
+    familiar: Familiar | None = None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(self.preprocess.channels or ())
+
+    @property
+    def given(self) -> Given | None:
+        """For a model of ready-made features, which labels the rows of a table and no recording."""
+        return next((each for each in self.features.values() if isinstance(each, Given)), None)
+
+    @property
+    def reads_baseline(self) -> bool:
+        """Whether its features are relative to a resting recording."""
+        used = any(declared(feature, "uses_baseline") for feature in self.features.values())
+        return self.preprocess.baseline or (used and self.trained_with_baselines)
+
+    @property
+    def needs_calibration(self) -> bool:
+        return self.reads_baseline or (self.alignment is not None and not self.alignment.transductive)
+
+    def extract(self, recording: Recording | pd.DataFrame, calibration: Sequence[Any] = ()) -> Features:
+        if (self.given is not None) != isinstance(recording, pd.DataFrame):
+            raise EEGAffectError(
+                "this model was trained on ready-made features, and cannot compute them from EEG. Give a table of the "
+                "same features to eegaffect predict."
+                if self.given
+                else "this model reads EEG, and was given a table. Give a Recording, as from read_recording."
+            )
+        if isinstance(recording, pd.DataFrame):
+            return self._of_table(recording)
+        if self.needs_calibration and not calibration:
+            raise EEGAffectError(
+                "this model works relative to the person's resting EEG. Give such a recording as --calibration."
+            )
+        require_possible_values(recording)
+        recording, notes, faults = self._completed(recording)
+        baseline = self.completed(calibration[0])[0] if self.reads_baseline else None
+        window, name = (self.preprocess.crop, "crop") if self.preprocess.crop else (self.preprocess.window, "window")
+        if window is not None and round(recording.duration * recording.sfreq) < round(window * recording.sfreq):
+            raise EEGAffectError(
+                f"the recording lasts {recording.duration:.3g} s, and the model's {name} is {window:g} s. "
+                "Give a longer one."
+            )
+        # The model names the channels it reads, so there is no need to list the others.
+        trial = Trial(TrialInfo("", "1"), replace(recording, ignored_channels=()), baseline)
+        found = extract_trials([trial], self.preprocess, self.features)
+        sizes = [each[0].size for each in found.cube.data_vars.values() if each.attrs.get("kind") == SIGNAL]
+        if len(sizes) == len(found.cube.data_vars) and sum(sizes) != len(self.columns):
+            seconds = found.records[0].durations[0]
+            raise EEGAffectError(
+                f"this model reads whole trials of {seconds * len(self.columns) / sum(sizes):.4g} s, and the "
+                f"recording gives {seconds:.4g} s. Give that length, or train with preprocess.window."
+            )
+        if (table := table_like(found.cube, self.columns)) is None:
+            raise EEGAffectError("the features are not those that the model was trained on. Use the same plug-in code.")
+        notes += [f"{item.count:g} {item.unit} left out: {item.reason}" for item in found.left_out]
+        quality = self._quality(recording, record := found.records[0], faults)
+        if quality.is_eeg.any():
+            notes += [*found.warnings, *self._length_warnings(record.durations)]
+        return Features(
+            *table,
+            found.cube["onset"].to_numpy(),
+            (*self._amplitude_warnings(record.std_uv), *notes, *quality.warnings()),
+            quality,
+        )
+
+    def _quality(self, recording: Recording, record: TrialRecord, faults: Mapping[str, str]) -> Quality:
+        repaired = [name for name, fault in faults.items() if fault != _BEYOND_REPAIR]
+        repaired += list(record.bad_electrodes) * record.repaired
+        silent = record.std_uv < np.median(self.std_range_uv[0]) / _AMPLITUDE_MARGIN
+        dead = [name for name in np.compress(silent, self.channels) if name in faults and name not in repaired]
+        rereferenced = bool(self.preprocess.reference)
+        screened = screen(recording, self.channels, record.onsets, record.durations, rereferenced, repaired)
+        familiar = self.familiar or self._assumed_familiar()
+        not_eeg = [(f"dead at {', '.join(dead)}, and too few other electrodes are good to stand in", bool(dead))]
+        out_of_range = [
+            ("its size is far outside the training range", self._odd_amplitudes(record.std_uv).mean() > 0.5)
+        ]
+        unfamiliar = [*familiar.unlike(views_of(screened)), *out_of_range]
+        return Quality.of(len(record.onsets), bool(repaired), unfamiliar, [*familiar.not_eeg(screened), *not_eeg])
+
+    def _assumed_familiar(self) -> Familiar:
+        """An older model may have learnt in another unit."""
+        size = np.median(self.std_range_uv)
+        usual = {"silent": size < 1, "huge": size > 1000}
+        return Familiar(usual_faults=[name for name in usual if usual[name]])
+
+    def _of_table(self, table: pd.DataFrame) -> Features:
+        """Columns are found by name, and a row's place stands for its onset."""
+        described = self.given.columns if self.given else ()
+        names, table = [each["source"] for each in described], table.rename(columns=str)
+        if missing := [name for name in names if name not in table]:
+            raise EEGAffectError(
+                f"the table has no column {some(missing)}. It needs all {len(names)} that the model was trained on."
+            )
+        X = table[names].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        if not len(X) or not np.isfinite(X).all():
+            rows, places = np.nonzero(~np.isfinite(X))
+            where = (
+                f"row {table.index[rows[0]]} has no number in {names[places[0]]}" if len(X) else "the table has no rows"
+            )
+            raise EEGAffectError(f"{where}. Remove such rows, or fill them in.")
+        stored: list[Any] = [{key: each[key] for key in each if key != "source"} for each in described]
+        columns = tuple(Column(**each | {key: tuple(each[key]) for key in ("channels", "position")}) for each in stored)
+        quality = Quality.of(len(X), unfamiliar=list((self.familiar or Familiar()).unlike({"features": X})))
+        return Features(X, columns, np.arange(len(X), dtype=float), tuple(quality.warnings()), quality)
+
+    def calibration_warnings(self, recording: Any) -> Sequence[str]:
+        """Doubts about a person's reference recording. One that is not EEG is refused."""
+        if self.given:
+            return self.extract(recording).warnings
+        require_possible_values(recording)
+        whole, notes, faults = self._completed(recording)
+        seconds = min(self.preprocess.window or _USUAL.window or 0, whole.duration)
+        onsets = np.arange(whole.duration // seconds if seconds else 0) * seconds
+        screened = screen(whole, self.channels, onsets.tolist(), [seconds] * len(onsets), False, list(faults))
+        quality = Quality.of(len(onsets), not_eeg=list((self.familiar or self._assumed_familiar()).not_eeg(screened)))
+        if 2 * quality.is_eeg.sum() < len(onsets):
+            raise EEGAffectError(f"it is not EEG: {quality.commonest_reason(NOT_EEG)}. Record it again.")
+        return notes
+
+    def reference(self, calibration: Sequence[Any], labelled: Sequence[Features]) -> FloatArray | None:
+        """The epochs that alignment is relative to: those of the calibration, or else those being labelled."""
+        if self.alignment is None:
+            return None
+        try:
+            parts = [each.eeg for each in [self.extract(each, calibration) for each in calibration] or labelled]
+        except EEGAffectError as error:
+            raise EEGAffectError(f"The calibration cannot be used: {error}") from error
+        if not calibration and not any(map(len, parts)):
+            return None
+        if sum(map(len, parts)) < 2:
+            raise EEGAffectError("alignment needs at least 2 reference epochs. Give more EEG as --calibration.")
+        return np.concatenate(parts)
+
+    def probabilities(self, features: Features, reference: FloatArray | None) -> FloatArray:
+        """`epoch × class`, with NaN for the epochs that are not EEG."""
+        X, found = features.eeg, np.full((len(features.X), len(self.decoder.classes_)), np.nan)
+        if len(X):
+            if self.alignment is not None and reference is not None:
+                X = self.alignment.apply(X, reference, features.columns)
+            scores = self.decoder.predict_proba(X, np.zeros(len(X), dtype=np.intp))
+            found[features.quality.is_eeg] = calibrated(scores, self.inverse_temperature)
+        return found
+
+    def completed(self, recording: Recording) -> tuple[Recording, list[str]]:
+        """With the few electrodes that are absent or dead interpolated, and a warning about them."""
+        return self._completed(recording)[:2]
+
+    def _completed(self, recording: Recording) -> tuple[Recording, list[str], dict[str, str]]:
+        dead = dict.fromkeys(self._dead(recording), DEAD)
+        whole, faults = repaired(recording, self.channels, only=dead)
+        if dead and not faults:
+            whole, faults = repaired(recording, self.channels, only={})
+        if missing := [name for name in self.channels if name not in whole.channels]:
+            raise EEGAffectError(
+                f"the recording has no channel {', '.join(missing)}, "
+                "which the model needs and its other electrodes cannot stand in for. Train a model on "
+                f"channels that it has, with preprocess.channels=[...]."
+            )
+        warnings = [
+            f"the recording has no {what} {', '.join(names)}, so that is interpolated from the other electrodes. "
+            "The model was not tested on such a signal, and its labels are less sure."
+            for what, kind in (("channel", ABSENT), ("signal at", DEAD))
+            if (names := [name for name, fault in faults.items() if fault == kind])
+        ]
+        return whole, warnings, dict.fromkeys(dead, _BEYOND_REPAIR) | faults
+
+    def _dead(self, recording: Recording) -> list[str]:
+        """Flat or all but flat. One that was so in training too, as a reference is, is as the model expects."""
+        if not recording.data.size:
+            return []
+        flat = np.compress(survey(recording, _USUAL.flat_seconds, None).dead, recording.channels)
+        dead = {*flat, *(name for name, fault in bad_electrodes(recording).items() if fault == DEAD)}
+        high = self.std_range_uv[1]
+        alive = np.compress(high > np.median(high) / _AMPLITUDE_MARGIN, self.channels).tolist()
+        return [name for name in alive if name in dead]
+
+    def _length_warnings(self, durations: Sequence[float]) -> list[str]:
+        seen = np.array(self.trial_seconds)
+        new = [each for each in durations if len(seen) and np.abs(each / seen - 1).min() > _LENGTH_MARGIN]
+        if not new:
+            return []
+        nearest = seen[np.abs(seen - new[0]).argmin()]
+        return [
+            f"this model labels whole trials, and never saw a length of {new[0]:.3g} s (the nearest is "
+            f"{nearest:.3g} s). Features change with length, so the label may be wrong. Give {nearest:.3g} s of EEG, "
+            "or train with preprocess.window."
+        ]
+
+    def _odd_amplitudes(self, std_uv: FloatArray) -> BoolArray:
+        low, high = self.std_range_uv
+        return (std_uv < low / _AMPLITUDE_MARGIN) | (std_uv > high * _AMPLITUDE_MARGIN)
+
+    def _amplitude_warnings(self, std_uv: FloatArray) -> list[str]:
+        low, high = self.std_range_uv
+        if (odd := self._odd_amplitudes(std_uv)).mean() > 0.5:
+            return [
+                f"the signal's standard deviation is {np.median(std_uv):.3g} µV, far outside the training range "
+                f"({np.median(low):.3g} to {np.median(high):.3g} µV), so its labels cannot be trusted. Check the units."
+            ]
+        return [
+            f"{self.channels[index]} has a standard deviation of {std_uv[index]:.3g} µV, far outside the training "
+            f"range ({low[index]:.3g} to {high[index]:.3g} µV). Check for a loose electrode."
+            for index in np.flatnonzero(odd)
+        ]
