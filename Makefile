@@ -31,6 +31,7 @@ ui: $(VENV)/.installed
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.kernels --window 60
+	$(BIN)/python -m benchmarks.standard
 	$(BIN)/python -m benchmarks.search
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.tuned

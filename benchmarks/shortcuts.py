@@ -19,7 +19,7 @@ from eegaffect.channels import positions
 from eegaffect.datasets import dasps, files, from_trials
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import LeaveSubjectOut, Recipe, Result, StimulusHoldout, TrialKFold, WithinSubject, evaluate
-from eegaffect.evaluation.stats.inference import Tally, interval
+from eegaffect.evaluation.stats.inference import Tally
 from eegaffect.evaluation.stats.matching import indicators, matched_score, overlap_weights
 from eegaffect.parallel import parallel_map
 from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
@@ -331,7 +331,7 @@ def coverage(design: tuple[int, list[tuple[int, float]]], n_draws: int) -> np.nd
         votes = np.eye(len(sizes))[np.where(rng.random(len(y)) < recalls[y], y, wrong)]
         tally = Tally(y, votes, people, blocks, blocks)
         matched = matched_score(tally, overlap_weights(y, indicators(people)), [people if design[0] > 1 else blocks], 1)
-        ends = (interval(people, tally, 1, rng), (matched.low, matched.high))
+        ends = (tally.interval(people, 1, rng), (matched.low, matched.high))
         held.append([low <= recalls.mean() <= high for low, high in ends])
     return np.mean(held, axis=0)
 

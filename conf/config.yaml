@@ -5,6 +5,7 @@ defaults:
   - labels: auto
   - preprocess: default
   - features: [band_power]
+  - smoothing: none
   - alignment: none
   - selection: none
   - classifier: svm_rbf

@@ -24,8 +24,19 @@ def search(*overrides):
 
 
 # mdm takes covariances only, the next two are presets of a classifier that is here, and networks have their own tests.
-_APART = ("mdm", "ensemble", "knn_murugappan", "network", "eegnet", "shallow_convnet", "dgcnn")
+_APART = (
+    "csp",
+    "ridge_regression",
+    "svr",
+    "mdm",
+    "ensemble",
+    "knn_murugappan",
+    "network",
+    "eegnet",
+    "shallow_convnet",
+    "dgcnn",
+)
 CLASSIFIERS = [name for name in options("classifier") if name not in _APART]
 
 
-FEATURES = [name for name in options("features") if name != "given"]
+FEATURES = [name for name in options("features") if name not in ("given", "heart", "skin")]

@@ -15,7 +15,7 @@ ORDER = [
     *("features/epochs.py", "features/kernels", "features", "features/extraction", "features/__init__.py"),
     *("models", "models/deep"),
     *("evaluation", "evaluation/stats", "evaluation/fitting", "evaluation/search", "evaluation/audit"),
-    *("evaluation/splitters.py", "evaluation/ready_made.py"),
+    *("evaluation/splitters.py", "evaluation/ready_made.py", "evaluation/fusion.py"),
     *("evaluation/calibration_curves.py", "evaluation/cross_validation.py", "evaluation/planning.py"),
     *("evaluation/listing.py", "evaluation/explanation.py", "evaluation/evaluate.py"),
     *("evaluation/own_arrays.py", "evaluation/auditing.py", "evaluation/__init__.py"),

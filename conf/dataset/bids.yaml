@@ -13,3 +13,4 @@ onset_unit: seconds       # of the table's times: seconds, ms or samples
 stimulus_column: null     # the column of events.tsv that says what was shown
 ratings: null             # beh for each subject's beh.tsv, or one table; joined by stimulus
 last: null                # s kept from the end of each trial; null keeps all
+channel_types: null   # where names do not tell: {AUX1:ecg,AUX2:skin}; also pulse, emg, eog and misc

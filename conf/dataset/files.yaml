@@ -14,3 +14,4 @@ event_end: null       # the events that end a trial: exit, or [9,10]
 onset_unit: seconds   # of the table's times: seconds, ms or samples
 label_column: null    # the column of classes, in the manifest or else in each table of samples
 last: null            # s kept from the end of each trial; null keeps all
+channel_types: null   # where names do not tell: {AUX1:ecg,AUX2:skin}; also pulse, emg, eog and misc

@@ -11,3 +11,4 @@ blinks: 12.0    # a minute
 mains: 50.0     # Hz
 seed: ${seed}
 last: null      # s kept from the end of each trial; null keeps all
+body: false     # true adds an ECG and skin conductance that follow arousal

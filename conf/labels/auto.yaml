@@ -2,3 +2,4 @@
 _target_: eegaffect.evaluation.AutoLabels
 threshold: null
 inclusive: false
+rename: null  # other names for classes, such as {relax:rest}; null for a name leaves that class out

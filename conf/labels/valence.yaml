@@ -1,4 +1,5 @@
 _target_: eegaffect.evaluation.HighLow
 rating: valence
-threshold: null   # the middle of the dataset's scale if null
+threshold: null   # a rating, or median for each person's own; the middle of the dataset's scale if null
 inclusive: false  # true counts a rating at the threshold as high
+rename: null

@@ -14,7 +14,7 @@ _EXPORTING = [
 ]
 _OTHERS = {
     "evaluation.auditing": ("audit", "Audit"),
-    "trial": ["Recording", "TrialInfo", "Trial", "Source", "Dataset", "LeftOut"],
+    "trial": ["Recording", "Sensor", "TrialInfo", "Trial", "Source", "Dataset", "LeftOut"],
     "tracking.models": ["save_model", "load_model", "Model"],
     "errors": ["EEGAffectError", "EEGAffectWarning"],
 }

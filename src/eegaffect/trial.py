@@ -22,6 +22,31 @@ class Annotation:
 
 
 @dataclass(frozen=True, eq=False)
+class Sensor:
+    """A peripheral signal that was recorded beside the EEG, and starts with it.
+
+    Parameters
+    ----------
+    name : str
+        Its channel in the file.
+    kind : {"ecg", "pulse", "skin", "emg"}
+        The heart, a finger's pulse (PPG), skin conductance (EDA or GSR), or a muscle.
+    data : ndarray, shape (n_samples,)
+        As recorded, in `unit`.
+    sfreq : float
+        Its own sampling frequency in Hz.
+    unit : str
+        Such as ``"mV"`` or ``"uS"``. Empty where it is not known.
+    """
+
+    name: str
+    kind: str
+    data: FloatArray
+    sfreq: float
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
 class Recording:
     """Continuous EEG.
 
@@ -45,8 +70,8 @@ class Recording:
         The first samples of pieces that a file stored apart. No epoch spans one.
     marked_bad : tuple of str
         The electrodes that its file calls bad.
-    emg, ecg : ndarray, shape (n_rows, n_samples), optional
-        The channels of muscle and of the heart. Only the audit reads them, and any unit will do.
+    sensors : tuple of Sensor
+        The heart, skin and muscles. They are never filtered, referenced or counted as EEG.
 
     Attributes
     ----------
@@ -63,8 +88,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     seams: tuple[int, ...] = ()
     marked_bad: tuple[str, ...] = ()
-    emg: FloatArray | None = None
-    ecg: FloatArray | None = None
+    sensors: tuple[Sensor, ...] = ()
 
     @property
     def duration(self) -> float:
@@ -87,10 +111,13 @@ class Recording:
         """
         start = round(onset * self.sfreq)
         samples = slice(start, None if duration is None else start + round(duration * self.sfreq))
-        eog, emg, ecg = (None if rows is None else rows[:, samples] for rows in (self.eog, self.emg, self.ecg))
-        data = self.data[:, samples]
+        data, eog = self.data[:, samples], None if self.eog is None else self.eog[:, samples]
+        ends = np.array([start, start + data.shape[1]]) / self.sfreq
+        sensors = tuple(
+            replace(each, data=each.data[slice(*np.round(ends * each.sfreq).astype(int))]) for each in self.sensors
+        )
         seams = tuple(seam - start for seam in self.seams if 0 < seam - start < data.shape[1])
-        return replace(self, data=data, eog=eog, emg=emg, ecg=ecg, annotations=(), seams=seams)
+        return replace(self, data=data, eog=eog, sensors=sensors, annotations=(), seams=seams)
 
 
 @dataclass(frozen=True)

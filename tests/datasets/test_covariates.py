@@ -35,7 +35,7 @@ def test_a_column_that_is_not_there_is_refused(manifest):
 def test_ecg_and_emg_are_cut_with_the_trial_and_are_no_electrodes(manifest):
     recording = list(files(manifest).trials())[1].recording
     assert (recording.channels, recording.ignored_channels) == (("Fz", "Cz"), ("EKG", "EMG chin"))
-    assert np.vstack([recording.ecg, recording.emg]) == pytest.approx(SIGNALS[[1, 3], 256:512], abs=0.2)
+    assert np.array([each.data for each in recording.sensors]) == pytest.approx(SIGNALS[[1, 3], 256:512], abs=0.2)
 
 
 def test_a_column_of_text_that_is_named_like_an_ecg_does_no_harm(tmp_path):

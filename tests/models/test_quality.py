@@ -115,7 +115,7 @@ def test_an_older_model_gets_the_checks_that_need_no_training_data(version):
     model = load_model(ROOT / f"tests/fixtures/format_{version}")
     eeg = next(simulated(seed=3, duration=12, channels=model.member().channels).trials()).recording
     assert set(model.predict(eeg)["quality"]) == {"ok"}
-    assert set(model.predict(garbage("white", eeg))["quality"]) == {"not_eeg"}
+    assert set(model.predict(garbage("pure hum", eeg))["quality"]) == {"not_eeg"}
 
 
 @pytest.mark.parametrize("left", [0, 0.05])
@@ -165,3 +165,8 @@ def test_impossible_values_or_rates_cost_only_their_own_file(folder, tmp_path, m
     pd.read_csv("timeless.csv").drop(columns="time").to_csv("timeless.csv", index=False)
     assert main([*command, "timeless.csv", "--sfreq", "0.004"]) == 1
     assert "would be 250" in capsys.readouterr().err
+
+
+def test_without_its_training_profile_a_model_still_refuses_noise(model):
+    older = replace(model, members={"": replace(model.member(), familiar=None)})
+    assert [set(older.predict(each)["quality"]) for each in (EEG, garbage("walk"))] == [{"ok"}, {"not_eeg"}]

@@ -71,7 +71,8 @@ def _trials(arguments: argparse.Namespace) -> tuple[list["Trial"], str]:
         warn(message)
     trials = list(dataset.trials())
     counts = ", ".join(f"{label} {count}" for label, count in Counter(each.info.label for each in trials).items())
-    return trials, f"{next(iter(people))}, on these trials: {counts}"
+    counted = f"these trials: {counts}" if any(each.info.label for each in trials) else f"{len(trials)} trials"
+    return trials, f"{next(iter(people))}, on {counted}"
 
 
 def _rows(arguments: argparse.Namespace, member: "Member") -> tuple[Any, str]:

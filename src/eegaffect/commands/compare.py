@@ -30,7 +30,9 @@ def run(argv: list[str]) -> int:
     )
     parser.add_argument("--columns", metavar="KEY", help="the same for its columns, such as classifier")
     parser.add_argument("--reference", metavar="VALUE", help="the column or row to test the others against")
-    parser.add_argument("--metric", metavar="NAME", help="a key of metrics.json for the cells (balanced_accuracy)")
+    parser.add_argument(
+        "--metric", metavar="NAME", help="a key of metrics.json for the cells (balanced_accuracy, or r)"
+    )
     parser.add_argument(
         "--output",
         type=Path,

@@ -70,6 +70,7 @@ _HEADINGS = {
     "bad_electrodes": "bad electrodes",
     "channels": "EEG channels",
     "ignored_channels": "set aside",
+    "sensors": "sensors",
     "std_uv": "SD (µV)",
     "n_files": "files",
     "n_subjects": "subjects",
@@ -159,7 +160,9 @@ def _summary(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any
     if kind == "manifest":
         return inspection.of_manifest(path, given(*options, "encoding") | tables, picture)
     if kind == "bids":
-        return inspection.of_bids(path, given("channel_names", "units", "stimulus_column", "ratings") | tables, picture)
+        return inspection.of_bids(
+            path, given("channel_names", "channel_types", "units", "stimulus_column", "ratings") | tables, picture
+        )
     if kind == "folder":
         manifest = None if args.write_manifest is None else Path(args.write_manifest or path / "manifest.csv")
         return inspection.of_folder(path, options, manifest, args.pattern)

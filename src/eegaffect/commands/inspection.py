@@ -165,7 +165,7 @@ def of_bids(root: Path, options: dict[str, Any], picture: Path | None) -> Summar
         dataset = bids(root, **options)
     except NoTrialsError as error:
         paths = [each.path for each in find_recordings(bids_root(root) or root) if each.is_downloaded]
-        summary = _of_files(root, paths, {key: options.get(key) for key in ("channel_names", "units")})
+        summary = _of_files(root, paths, {key: options.get(key) for key in ("channel_names", "channel_types", "units")})
         return summary | {
             "kind": "bids",
             "labels": {},

@@ -61,7 +61,7 @@ def run(argv: list[str]) -> int:
         raise EEGAffectError(f"{arguments.model} cannot label the {found}: {error}") from error
     print_own_test(model)
     with ExitStack() as stack:
-        shows: list[Show] = [_publisher(lsl, arguments.publish, model.classes)] if arguments.publish is not None else []
+        shows: list[Show] = [_publisher(lsl, arguments.publish, model)] if arguments.publish is not None else []
         if arguments.page:
             page = stack.enter_context(Page(model, found.header.name, labeller.seconds, arguments.step, arguments.port))
             print(f"Page: {page.address}", flush=True)
@@ -72,12 +72,12 @@ def run(argv: list[str]) -> int:
         if arguments.page:
             page.is_silent = lambda: signal.receiver.is_silent
         if arguments.output:
-            file = DecisionFile(arguments.output, model.classes)
+            file = DecisionFile(arguments.output, model)
             if file.earlier:
                 say(f"The earlier {arguments.output} is now {file.earlier}.")
             shows.insert(0, file.write)
         say(f"Labelling the {found}: {len(signal.channels)} electrodes at {signal.sfreq:g} Hz. Ctrl-C stops.")
-        tally = _Tally(model.classes)
+        tally = _Tally([model.rating] if model.rating else model.classes)
         try:
             for decision in decisions(signal, labeller, arguments.step, arguments.duration):
                 for show in (*shows, tally.add):
@@ -120,11 +120,14 @@ def _prepared(arguments: argparse.Namespace) -> tuple["Model", "Labeller"]:
     return model, labeller
 
 
-def _publisher(lsl: "Lsl", name: str, classes: Sequence[str]) -> Show:
+def _publisher(lsl: "Lsl", name: str, model: "Model") -> Show:
     from eegaffect.live.lsl import OPEN_TO_THE_NETWORK
 
-    outlet = lsl.outlet(name, "Probabilities", 0, [(label, "Probability", "") for label in classes])
-    say(f"Publishing the probabilities as {name!r}. {OPEN_TO_THE_NETWORK}")
+    kind, classes = ("Rating", [model.rating]) if model.rating else ("Probability", list(model.classes))
+    outlet = lsl.outlet(
+        name, "Rating" if model.rating else "Probabilities", 0, [(label, kind, "") for label in classes]
+    )
+    say(f"Publishing the {model.rating or 'probabilities'} as {name!r}. {OPEN_TO_THE_NETWORK}")
     nothing: Iterable[float] = [math.nan] * len(classes)
     return lambda decision: outlet.push_sample(nothing if decision.probabilities is None else decision.probabilities)
 

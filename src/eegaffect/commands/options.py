@@ -29,6 +29,9 @@ def add_reading_options(
     parser.add_argument(
         "--units", metavar="UNIT", help="V, mV, uV or nV, for a file that states no unit or a wrong one"
     )
+    parser.add_argument(
+        "--channel-types", metavar="PAIRS", help="sensors that a file does not name: AUX1:ecg,AUX2:skin"
+    )
     parser.add_argument("--stream", metavar="NAME", help=stream)
 
 
@@ -46,12 +49,14 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     options = {
         "sfreq": args.sfreq,
         "channel_names": names_or_pairs(args.channel_names),
+        "channel_types": names_or_pairs(args.channel_types),
         "units": args.units,
         "stream": args.stream,
     }
     expected = {
         "sfreq": "a rate in Hz above 0",
         "channel_names": "names such as Fp1,Fp2 or pairs such as ch1:Fp1,ch2:Fp2",
+        "channel_types": "pairs such as AUX1:ecg,AUX2:skin, with the types ecg, pulse, skin, emg, eog and misc",
         "units": "V, mV, uV or nV",
         "stream": "a stream's name or number",
     }

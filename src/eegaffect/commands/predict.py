@@ -40,7 +40,12 @@ def run(argv: list[str]) -> int:
     _check_destinations(arguments)
 
     model, member, calibration = loaded_model(arguments)
-    if member.alignment is not None and not calibration:
+    if member.is_running and len(arguments.files) > 1:
+        warn(
+            "This model takes the earlier files as the person's past. They should be one person's, in the order of "
+            "recording."
+        )
+    elif member.alignment is not None and not member.is_running and not calibration:
         warn(
             "This model aligns to each person, and takes the given files together as the reference. They should be "
             "one person's, and cover every class about equally; otherwise give --calibration."
@@ -56,7 +61,12 @@ def run(argv: list[str]) -> int:
             print(f"error: {message if path.name in message else f'{path}: {message}'}", file=sys.stderr)
     if found:
         reference = member.reference(calibration, list(found.values()))
-        tables = {path: model.table(each, member.probabilities(each, reference)) for path, each in found.items()}
+        tables = {}
+        for path, each in found.items():
+            tables[path], reference = (
+                model.table(each, member.outputs(each, reference)),
+                member.reference_after(each, reference),
+            )
         print_own_test(model)
         _present(tables, arguments, member)
     return 0 if len(found) == len(paths) else 1
@@ -104,6 +114,10 @@ def _in_words(table: "pd.DataFrame") -> str:
     if table["predicted"].isna().all():
         return "no label (it is not EEG)"
     marks = "".join(f"; {count} {mark}" for mark, count in table["quality"].value_counts().items() if mark != OK)
+    if table["predicted"].dtype.kind == "f":
+        values = table["predicted"]
+        spread = f"from {values.min():.2f} to {values.max():.2f}"
+        return f"{values.mean():.2f} (mean of {values.count()} epochs, {spread}{marks})"
     means = table.filter(regex=f"^{PROBABILITY_PREFIX}").mean()
     label = str(means.idxmax()).removeprefix(PROBABILITY_PREFIX)
     votes = (table["predicted"] == label).sum()

@@ -13,6 +13,7 @@ from eegaffect.errors import EEGAffectError, explain
 from eegaffect.runs.execution import execute
 from eegaffect.runs.repeating import job_of, jobs_of, leak_of
 from eegaffect.shell import some
+from eegaffect.store.findings import SCORE_WORDS
 from eegaffect.store.layouts import remember_layouts, stored_layouts
 from eegaffect.store.run_folder import MODEL, Run, find_runs, holds_many_runs, load_run, runs_in
 
@@ -78,6 +79,4 @@ def _say_what_changed(past: Run, new: Run) -> None:
         f"{name} {old.get(name)} to {to}" for name, to in new.details["versions"].items() if old.get(name) != to
     ]:
         warn(f"Packages have changed: {', '.join(moved)}.")
-    print(
-        f"Balanced accuracy was {past.metrics['balanced_accuracy']:.3f}, and is {new.metrics['balanced_accuracy']:.3f}."
-    )
+    print(f"{SCORE_WORDS[past.metric].capitalize()} was {past.score:.3f}, and is {new.score:.3f}.")

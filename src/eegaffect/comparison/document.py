@@ -17,7 +17,7 @@ from eegaffect.store.run_folder import REPORT
 _SINGULAR = {"subjects": "subject", "stimuli": "stimulus", "trials": "trial", "blocks of trials": "block of trials"}
 _MARKS = {
     "simulated": "The EEG is simulated, and says nothing about people.",
-    "smoothed": "The features were smoothed over each whole trial.",
+    "smoothed": "The features were smoothed within each trial, so an epoch holds more EEG than its own.",
     "leaky": "Leaky: test data reached the model, so the score is no estimate for new data, and is not tested.",
     "transductive": "Transductive: the model used the test subject's unlabelled EEG.",
     "calibrated": "Calibrated: the model was given labelled trials of the test subject.",

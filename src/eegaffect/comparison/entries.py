@@ -63,8 +63,13 @@ class Entry:
     def mean(self, metric: str) -> float:
         return sum(run.metrics[metric] for run in self.runs) / len(self.runs)
 
+    @property
+    def score(self) -> float:
+        return self.mean(self.run.metric)
+
     def values_under(self, groups: Collection[str]) -> dict[str, str]:
-        return {key: value for key, value in self.values.items() if key.partition(".")[0] in groups}
+        """Without those that are null, as a key is that came after the run was made."""
+        return {key: value for key, value in self.values.items() if key.partition(".")[0] in groups and value != "null"}
 
 
 def values_of(run: Run) -> dict[str, str]:
@@ -72,7 +77,11 @@ def values_of(run: Run) -> dict[str, str]:
     config = run.config()
     keys = {key: shown(value, digits=12) for key, value in flattened(method_of(config))}
     keys = {key: value for key, value in keys.items() if key.rpartition(".")[2] not in _SEEDS}
-    options = run.details.get("options", {}) | {"labels": run.details["labels"]}
+    options = (
+        {"smoothing": "none"}
+        | run.details.get("options", {})
+        | {"labels": run.details["labels"] + " as a number" * (run.metric == "r")}
+    )
     if manifest := config.get("dataset", {}).get("manifest"):
         path = Path(str(manifest))
         own = path.stem != "manifest" and path.suffix

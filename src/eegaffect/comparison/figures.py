@@ -12,7 +12,7 @@ from eegaffect.comparison.entries import Entry
 from eegaffect.evaluation.stats.comparison import Difference
 from eegaffect.report.style import BLUE, GREY, ORANGE, new_figure, series
 from eegaffect.shell import printable
-from eegaffect.store.findings import suspect_kinds
+from eegaffect.store.findings import SCORE_WORDS, suspect_kinds
 
 _MOST_DRAWN = 40
 _WIDTH, _LINE = 4.7, 0.15
@@ -36,11 +36,13 @@ def intervals(entries: Sequence[Entry], labels: Sequence[str]) -> Figure:
     for place, entry in enumerate(entries):
         colour = GREY if suspect[place] else ORANGE if aligned[place] else BLUE
         axes.plot([entry.mean("ci_low"), entry.mean("ci_high")], [place, place], color=colour)
-        axes.plot(entry.mean("balanced_accuracy"), place, "D" if aligned[place] else "o", color=colour, clip_on=False)
+        axes.plot(entry.score, place, "D" if aligned[place] else "o", color=colour, clip_on=False)
     axes.axvline(entries[0].mean("chance"), color="black", linestyle=":", linewidth=1)
     axes.set_yticks(np.arange(len(entries)), names)
     axes.set(
-        xlim=(0, 1), ylim=(len(entries) - 0.5, -0.5), xlabel="Balanced accuracy and 95% interval\n(dotted: chance)"
+        xlim=(min(0, *(entry.mean("ci_low") - 0.05 * (entry.run.metric == "r") for entry in entries)), 1),
+        ylim=(len(entries) - 0.5, -0.5),
+        xlabel=f"{SCORE_WORDS[entries[0].run.metric].capitalize()} and 95% interval\n(dotted: chance)",
     )
     return figure
 
@@ -70,7 +72,7 @@ def means(
     spread = any(by_subject is not None for _, by_subject in cells.values())
     key = ", ".join(["mean ± SD, and each subject"] * spread + ["dotted: chance"] * bool(chances))
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"{metric[0].upper()}{metric[1:]}" + f"\n({key})" * bool(key))
-    if spread:
+    if spread and all(own is None or own.between(0, 1).all() for _, own in cells.values()):
         axes.set_xlim(0, 1)
     if any(columns):
         shown = _wrapped(columns, 18)[0]

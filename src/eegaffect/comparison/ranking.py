@@ -12,13 +12,11 @@ from eegaffect.comparison.figures import intervals
 from eegaffect.comparison.scores import Metric, difference
 from eegaffect.evaluation.stats.comparison import holm
 from eegaffect.report.methods import Reporting
+from eegaffect.store.findings import COLUMNS, SCORE_WORDS
 from eegaffect.store.run_folder import Run, serious_findings
 
-_SCORE = Metric("balanced_accuracy")
-_SHOWN = (
-    *("balanced", "difference", "p vs best", "95% interval", "p vs chance", "matched", "per epoch", "accuracy"),
-    *("majority", "subject prior", "seeds", "training (CPU s)"),
-)
+_SHOWN = ("difference", "p vs best", "95% interval", "p vs chance", "matched")
+_SECONDS = "training (CPU s)"
 
 
 def comparable(entries: Sequence[Entry]) -> list[list[Entry]]:
@@ -34,7 +32,7 @@ def comparable(entries: Sequence[Entry]) -> list[list[Entry]]:
 def rank(groups: Sequence[Sequence[Entry]]) -> Document:
     blocks, tables, entries, labels = [], [], [], []
     for number, group in enumerate(groups, start=1):
-        group = sorted(group, key=lambda each: (-each.mean(_SCORE.key), -each.mean("epoch_balanced_accuracy")))
+        group = sorted(group, key=lambda each: (-each.score, -each.mean(f"epoch_{each.run.metric}")))
         names = labels_of(group)
         block, table = _ranking(number, group, names)
         blocks.append(block)
@@ -50,8 +48,9 @@ def rank(groups: Sequence[Sequence[Entry]]) -> Document:
         caveats.append("Runs that differ only in their seed are averaged, and have the largest of their p-values.")
     if any(entry.run.details.get("training") for entry in entries):
         caveats.append("Training time is that of all folds with any search, without extraction or the saved model.")
+    measures = " or ".join(dict.fromkeys(SCORE_WORDS[entry.run.metric] for entry in entries))
     caption = (
-        "Scores are per trial. The difference from the best is in balanced accuracy. Its test is paired, and has "
+        f"Scores are per trial. The difference from the best is in {measures}. Its test is paired, and has "
         "Holm's correction for all pairs."
     )
     reporting = (
@@ -63,7 +62,7 @@ def rank(groups: Sequence[Sequence[Entry]]) -> Document:
 
 def _ranking(number: int, entries: Sequence[Entry], labels: Sequence[str]) -> tuple[Block, pd.DataFrame]:
     best, *others = entries
-    tests = [difference(best, other, _SCORE, pooled=True) for other in others]
+    tests = [difference(best, other, Metric(best.run.metric), pooled=True) for other in others]
     # The best was chosen from all the runs, so every pair counts as tested, not only those shown.
     n_pairs = len(entries) * len(others) // 2
     adjusted = holm(np.array([test.p_value if test else 1.0 for test in tests] + [1.0] * (n_pairs - len(others))))
@@ -80,10 +79,13 @@ def _ranking(number: int, entries: Sequence[Entry], labels: Sequence[str]) -> tu
     )
     if any(entry.run.details.get("training") for entry in entries):
         seconds = [entry.run.details.get("fold_seconds") for entry in entries]
-        table.insert(
-            table.columns.get_loc("folder"), _SHOWN[-1], [f"{s:.0f}" if s is not None else "" for s in seconds]
-        )
-    shown = [name for name in _SHOWN if name in table and (name != "seeds" or set(table[name]) != {"1"})]
+        table.insert(table.columns.get_loc("folder"), _SECONDS, [f"{s:.0f}" if s is not None else "" for s in seconds])
+    first, *rest = COLUMNS[best.run.metric]
+    shown = [
+        name
+        for name in (first, *_SHOWN, *rest, "seeds", _SECONDS)
+        if name in table and (name != "seeds" or set(table[name]) != {"1"})
+    ]
     rows = [
         [Cell(label, report=report_of(entry), marks=_marked(entry)), *map(Cell, figures)]
         for entry, label, figures in zip(entries, labels, table[shown].to_numpy().tolist(), strict=True)
@@ -113,18 +115,16 @@ def _row(entry: Entry, best: Entry, against_best: str) -> dict[str, str]:
     shared = set.intersection(*(set(run.metrics) for run in entry.runs))
     metrics = {key: entry.mean(key) for key in shared} | {"p_value": max(run.metrics["p_value"] for run in entry.runs)}
     mean = Run(entry.run.folder, metrics, entry.run.details)
+    (first, _), *others = COLUMNS[entry.run.metric].items()
     # Of the rounded scores, so that the three figures agree to the last digit.
-    gap = "" if entry is best else f"{round(metrics[_SCORE.key], 3) - round(best.mean(_SCORE.key), 3):+.3f}"
+    gap = "" if entry is best else f"{round(entry.score, 3) - round(best.score, 3):+.3f}"
     return {
         "run": entry.run.name + _marked(entry),
-        "balanced": f"{metrics[_SCORE.key]:.3f}",
+        first: f"{entry.score:.3f}",
         "95% interval": mean.interval,
         "p vs chance": mean.p_value,
         "matched": mean.matched,
-        "per epoch": f"{metrics['epoch_balanced_accuracy']:.3f}",
-        "accuracy": f"{metrics['accuracy']:.3f}",
-        "majority": f"{metrics['baseline_majority']:.3f}",
-        "subject prior": f"{metrics['baseline_subject_prior']:.3f}",
+        **{name: f"{metrics[key]:.3f}" for name, key in others},
         "subject mean vs best": gap,
         "p vs best": against_best,
         "folder": str(entry.run.folder),

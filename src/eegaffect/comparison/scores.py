@@ -1,7 +1,7 @@
 """An entry's score for each subject and each trial, from its stored predictions, and the test of two entries."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -13,20 +13,28 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.labels import quadrant_axes
 from eegaffect.evaluation.stats.comparison import FEWEST_PEOPLE, Difference, paired_difference
 from eegaffect.evaluation.stats.inference import RECIPROCAL_CORRECTION
+from eegaffect.evaluation.stats.ratings import correlation_shares, errors
 from eegaffect.settings.rules import suggestion
 from eegaffect.store.run_folder import PREDICTIONS, Run
 from eegaffect.store.spreadsheets import as_text
 
 _TRIAL = ["subject", "session", "trial"]
 _NAMES = {"f1_macro": "macro F1", "auc": "AUC", "precision_macro": "macro precision", "recall_macro": "macro recall"}
+_NAMES |= {"r": "correlation r", "rmse": "RMSE", "mae": "MAE", "ccc": "concordance (CCC)"}
 
 
 @cache
 def _predictions(run: Run) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By epoch and by trial: `_TRIAL`, the class codes `y` and `guess`, and each class's score under its code."""
+    """By epoch and by trial: `_TRIAL`, the class codes `y` and `guess`, and each class's score under its code.
+
+    For a rating, `y` and `guess` are numbers.
+    """
     path, classes = run.folder / PREDICTIONS, run.details["classes"]
     try:
-        table = pd.read_csv(path, dtype=dict.fromkeys([*_TRIAL, "label"], str), keep_default_na=False)
+        table = run.predictions()
+        if not classes:
+            epochs = table[_TRIAL].assign(y=table["label"].astype(float), guess=table["predicted"].astype(float))
+            return epochs, epochs.groupby(_TRIAL, sort=False).agg({"y": "first", "guess": "mean"}).reset_index()
         codes = {text: code for code, name in enumerate(classes) for text in (name, as_text(name))}
         scores = pd.DataFrame(table.iloc[:, -len(classes) :].to_numpy(float))
         # A protocol that repeats tests an epoch once in each repeat.
@@ -62,9 +70,16 @@ class Metric:
             return f"{Metric(self.key.removeprefix('epoch_')).name} per epoch"
         return _NAMES.get(self.key) or self.key.replace("_", " ").replace("/", " of ")
 
+    @property
+    def sign(self) -> int:
+        """Negative for an error, of which less is better."""
+        return -1 if self.key.endswith(("rmse", "mae")) else 1
+
     def chance(self, entry: Entry) -> float | None:
         """What a model that sees no EEG gets. For plain accuracy, that is the one that answers the commonest class."""
         rows, kind = self._rows(entry.run), self._kind
+        if self.key not in entry.run.metrics or not entry.run.details["classes"]:
+            return 0.0 if kind == "r" else None
         if kind == "accuracy":
             return float((rows["y"] == rows["y"].mode()[0]).groupby(rows["subject"]).mean().mean())
         if kind.endswith("balanced_accuracy") or kind == "recall_macro":
@@ -92,9 +107,15 @@ class Metric:
         return rows
 
     def _shares(self, run: Run, pooled: bool) -> pd.Series | None:
-        if self._kind not in ("accuracy", "balanced_accuracy", "recall_macro") or self.key not in run.metrics:
+        if self._kind not in ("accuracy", "balanced_accuracy", "recall_macro", "r") or self.key not in run.metrics:
             return None
         rows = self._rows(run)
+        if self._kind == "r":
+            shares, weights = correlation_shares(
+                rows["y"].to_numpy(), rows["guess"].to_numpy(), pd.factorize(rows["subject"])[0]
+            )
+            rows = rows.assign(share=shares)[weights > 0]
+            return rows.groupby(_TRIAL, sort=False)["share"].sum() * (1 if pooled else rows["subject"].nunique())
         whose, classes = rows["subject"].mask(np.full(len(rows), pooled), ""), rows["y"] * (self._kind != "accuracy")
         weights = 1 / (
             classes.groupby([whose, classes]).transform("size") * classes.groupby(whose).transform("nunique")
@@ -110,6 +131,8 @@ class Metric:
 
     def _score_of_rows(self, classes: Sequence[str]) -> Callable[[pd.DataFrame], float] | None:
         """As in `metrics.json`, over the classes that the rows have."""
+        if self._kind in ("rmse", "mae", "ccc"):
+            return lambda rows: errors(rows["y"].to_numpy(), rows["guess"].to_numpy())[self._kind]
         kind, slash, label = self.key.removesuffix("_macro").partition("/")
 
         def of_classes(rows: pd.DataFrame) -> float:
@@ -126,6 +149,13 @@ class Metric:
 
 def difference(first: Entry, second: Entry, metric: Metric, pooled: bool) -> Difference | None:
     """Of the runs' own figures if `pooled`, and else of the means over subjects. None where no test is valid."""
+    test = _difference(first, second, metric, pooled)
+    if test is None or first.run.details["classes"]:
+        return test
+    return replace(test, limit=2.0 if metric.sign > 0 else np.inf)
+
+
+def _difference(first: Entry, second: Entry, metric: Metric, pooled: bool) -> Difference | None:
     if first.leaky or second.leaky or first.data != second.data or _classes(first) != _classes(second):
         return None
     evidence = [run.details.get("evidence", {}) for run in (*first.runs, *second.runs)]
@@ -138,7 +168,8 @@ def difference(first: Entry, second: Entry, metric: Metric, pooled: bool) -> Dif
         return (
             None if gaps is None or gaps.empty else Difference.of(gaps.to_numpy() / len(gaps), "subjects", correction)
         )
-    gaps = one.sub(other, fill_value=0)
+    if (gaps := one.sub(other, fill_value=0)).empty:
+        return None
     if not pooled:
         both = set.intersection(*(set(each.index.unique("subject")) for each in (one, other)))
         gaps = gaps[gaps.index.isin(both, "subject")] / len(both)
@@ -151,7 +182,11 @@ def difference(first: Entry, second: Entry, metric: Metric, pooled: bool) -> Dif
 
 
 def _classes(entry: Entry) -> tuple[object, ...]:
-    return entry.run.details["classes"], entry.run.details["labels"], entry.values.get("labels.threshold")
+    return (
+        entry.run.details["classes"],
+        entry.run.details["labels"],
+        *(entry.values.get(f"labels.{key}", "null") for key in ("threshold", "rename")),
+    )
 
 
 def _groups(run: Run, column: str, gaps: pd.Series) -> list[str]:

@@ -82,7 +82,7 @@ class _Place:
 
 def tabulate(entries: Sequence[Entry], layout: Layout) -> Document:
     """A block for each dataset, labelling and protocol that is not itself in the rows or columns."""
-    metric = Metric.of(layout.metric or "balanced_accuracy", entries)
+    metric = Metric.of(layout.metric or entries[0].run.metric, entries)
     axes = _axes(entries, layout)
     groups = _by_setting(entries, axes)
     settings = {title: _places(group, layout, metric) for title, group in groups.items()}
@@ -244,20 +244,23 @@ def _conclusion(places: Sequence[_Place]) -> str:
     if tested := [place for place in places if place.test]:
         place = min(tested, key=lambda each: (each.adjusted, each.test and each.test.p_value))
         assert place.test and place.reference and place.adjusted is not None
-        pair = [(each.name, each.entry) for each in (place, place.reference)][:: 1 if place.test.value >= 0 else -1]
+        pair = [(each.name, each.entry) for each in (place, place.reference)][
+            :: 1 if place.metric.sign * place.test.value >= 0 else -1
+        ]
         said = conclusion(
             pair[0], pair[1], replace(place.test, value=abs(place.test.value)), place.adjusted, len(tested)
         )
         n_marked = sum(bool(_stars(each.adjusted)) for each in tested)
         count = f" Of all {len(tested)} differences from the reference, {n_marked or 'none'} can be told from luck."
         return said + count * (len(tested) > 1)
-    best, *others = sorted(places, key=lambda place: -np.nan_to_num(place.mean, nan=-np.inf))
+    best, *others = sorted(places, key=lambda place: -np.nan_to_num(place.metric.sign * place.mean, nan=-np.inf))
     if not others:
         return f"{best.name} is the only recipe here, so there is nothing to compare it with."
     if best.by_subject is None:
         return f"There is no {best.metric.name} for each subject, so no difference is tested."
     test, n_pairs = difference(best.entry, others[0].entry, best.metric, pooled=False), len(places) * len(others) // 2
     adjusted = min(1.0, test.p_value * n_pairs) if test else 1.0
+    test = test and replace(test, value=best.metric.sign * test.value)
     return conclusion((best.name, best.entry), (others[0].name, others[0].entry), test, adjusted, n_pairs)
 
 
@@ -314,8 +317,9 @@ def _over_datasets(settings: dict[str, list[_Place]]) -> Block | None:
         for pair, test in tests.items()
     ]
     pair = min(tests, key=lambda each: tests[each].p_value)
+    metric = next(iter(settings.values()))[0].metric
     clearest = replace(tests[pair], value=abs(tests[pair].value))
-    ahead, behind = pair[:: 1 if tests[pair].value >= 0 else -1]
+    ahead, behind = pair[:: 1 if metric.sign * tests[pair].value >= 0 else -1]
     drawn = {names[pair]: ({title: test for title, (test, _) in found[pair].items()}, tests[pair]) for pair in tests}
     notes = [f"Without {title}, which may have the people of an earlier block." for title in left_out]
     return Block(
@@ -324,7 +328,7 @@ def _over_datasets(settings: dict[str, list[_Place]]) -> Block | None:
         ["comparison", "difference (95% interval)", "p", "datasets"],
         rows,
         notes=tuple(notes),
-        figure=partial(figures.forest, drawn, next(iter(settings.values()))[0].metric.name),
+        figure=partial(figures.forest, drawn, metric.name),
         figure_name="forest",
         paper_columns=3,
     )

@@ -12,7 +12,7 @@ from eegaffect.datasets.bids_layout import BidsRecording, bids_root, find_record
 from eegaffect.datasets.cuts import Cut, keeping_last, numbered, past_the_end, sources_of
 from eegaffect.datasets.events import EventChoice, EventEnd, Events, Span, doubts_about
 from eegaffect.datasets.formats.marks import is_event
-from eegaffect.datasets.formats.options import ChannelNames, ReadingOptions
+from eegaffect.datasets.formats.options import ChannelNames, ChannelTypes, ReadingOptions
 from eegaffect.datasets.guards import FETCH_WITH, PathName, as_path
 from eegaffect.datasets.manifest import Faults
 from eegaffect.datasets.published_files import PublishedFiles, require_finished
@@ -23,7 +23,18 @@ from eegaffect.datasets.subjects import Subjects, choose_subjects
 from eegaffect.datasets.tables.cells import number
 from eegaffect.datasets.tables.records import Table, column_name, read_table
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.dataset import CHANNEL_NAMES, EVENT_END, EVENTS, LAST, NAME, ONSET_UNIT, PATH, SUBJECTS, UNITS
+from eegaffect.settings.dataset import (
+    CHANNEL_NAMES,
+    CHANNEL_TYPES,
+    EVENT_END,
+    EVENTS,
+    LAST,
+    NAME,
+    ONSET_UNIT,
+    PATH,
+    SUBJECTS,
+    UNITS,
+)
 from eegaffect.settings.rules import (
     NULL,
     POSITIVE,
@@ -217,6 +228,7 @@ def read_bids(
     label_column=TEXT,
     channel_names=CHANNEL_NAMES,
     units=UNITS,
+    channel_types=CHANNEL_TYPES,
     event_end=EVENT_END,
     onset_unit=ONSET_UNIT,
     stimulus_column=TEXT | NULL,
@@ -239,6 +251,7 @@ def bids(
     stimulus_column: str | None = None,
     ratings: PathName | None = None,
     last: float | None = None,
+    channel_types: ChannelTypes = None,
 ) -> Dataset:
     """A BIDS folder, in which each event that has a label and a duration is a trial.
 
@@ -274,6 +287,9 @@ def bids(
         ``"beh"`` for each subject's ``beh.tsv``, or one table with a column of subjects. It is joined by stimulus.
     last : float, optional
         The seconds kept from the end of each trial. Whole trials by default.
+    channel_types : mapping, optional
+        The type of channels whose name does not tell it, such as ``{"AUX1": "ecg"}``: ``ecg``, ``pulse``, ``skin``,
+        ``emg``, ``eog`` or ``misc``.
 
     Returns
     -------
@@ -285,7 +301,9 @@ def bids(
     column, shown = column_name(label_column), stimulus_column and column_name(stimulus_column)
     design = Design(column, choice, ends, onset_unit, shown, None if ratings is None else str(ratings))
     recordings, absent = chosen_recordings(_FILES, root, subjects, task)
-    cuts, warnings = read_bids(recordings, ReadingOptions.checked(None, channel_names, units), design)
+    cuts, warnings = read_bids(
+        recordings, ReadingOptions.checked(None, channel_names, units, None, channel_types), design
+    )
     labels = column if column in AFFECT else "given"
     if ratings is not None and len({cut.info.label for cut in cuts}) == 1:
         names = dict.fromkeys(name for cut in cuts for name in cut.info.ratings)

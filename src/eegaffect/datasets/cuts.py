@@ -90,7 +90,7 @@ def sources_of(cuts: Sequence[Cut], load: Callable[[Sequence[Cut]], Sequence[Tri
                 name=own[0].name,
                 load=partial(load, own),
                 content=partial(recordings_digest, path, *baselines),
-                options=repr((options, stretches)),
+                options=repr((options, stretches)) + repr(options.types) * bool(options.types),
                 infos=tuple(cut.info for cut in own),
                 positions=tuple(positions),
             )

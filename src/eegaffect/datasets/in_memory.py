@@ -64,7 +64,9 @@ def signal_digest(trial: Trial) -> str:
         # Only where there are any, so that stored runs of other trials keep their fingerprint.
         if recording.seams or recording.marked_bad:
             total.update(digest(recording.seams, recording.marked_bad).encode())
-        for samples in (recording.data, recording.eog, recording.emg, recording.ecg):
+        for sensor in recording.sensors:
+            total.update(digest(sensor.kind, sensor.sfreq, sensor.unit).encode())
+        for samples in (recording.data, recording.eog, *(each.data for each in recording.sensors)):
             total.update(b"" if samples is None else np.ascontiguousarray(samples).data)
     return total.hexdigest()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from eegaffect.datasets.cuts import Cut, keeping_last, numbered, past_the_end, sources_of
 from eegaffect.datasets.events import EventChoice, EventEnd, Events, Span, doubts_about
 from eegaffect.datasets.formats.marks import is_event
-from eegaffect.datasets.formats.options import ChannelNames, ReadingOptions
+from eegaffect.datasets.formats.options import ChannelNames, ChannelTypes, ReadingOptions
 from eegaffect.datasets.formats.sniffing import TABLE_SUFFIXES
 from eegaffect.datasets.guards import PathName, as_path
 from eegaffect.datasets.manifest import Faults, read_manifest
@@ -152,6 +152,7 @@ def files(
     onset_unit: str = "seconds",
     label_column: str | None = None,
     last: float | None = None,
+    channel_types: ChannelTypes = None,
 ) -> Dataset:
     """Your own recordings, as a manifest lists them.
 
@@ -191,6 +192,9 @@ def files(
         The column of classes: in the manifest if it has one of that name, and else in each table of samples or labels.
     last : float, optional
         The seconds kept from the end of each trial. Whole trials by default.
+    channel_types : mapping, optional
+        The type of channels whose name does not tell it, such as ``{"AUX1": "ecg"}``: ``ecg``, ``pulse``, ``skin``,
+        ``emg``, ``eog`` or ``misc``.
 
     Returns
     -------
@@ -201,7 +205,7 @@ def files(
     path = _manifest_path(manifest)
     ends = (float(scale[0]), float(scale[1]))
     faults = Faults(path)
-    options = ReadingOptions.checked(sfreq, channel_names, units, stream)
+    options = ReadingOptions.checked(sfreq, channel_names, units, stream, channel_types)
     options = replace(options, label_column=None if label_column is None else str(label_column))
     code_page = None if encoding is None else str(encoding)
     table = read_manifest(path, ends, options, code_page, faults, covariates, onset_unit)

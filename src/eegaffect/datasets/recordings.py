@@ -8,7 +8,7 @@ from eegaffect.datasets.formats.archive import unpacked
 from eegaffect.datasets.formats.brainvision import brainvision_parts
 from eegaffect.datasets.formats.edf import outline_edf, read_edf
 from eegaffect.datasets.formats.mne_files import open_with_mne
-from eegaffect.datasets.formats.options import ChannelNames, Outline, ReadingOptions
+from eegaffect.datasets.formats.options import ChannelNames, ChannelTypes, Outline, ReadingOptions
 from eegaffect.datasets.formats.roles import assign_roles
 from eegaffect.datasets.formats.sniffing import TABLE, ZIP, format_of
 from eegaffect.datasets.formats.xdf import outline_xdf, read_xdf
@@ -42,8 +42,9 @@ def read_recording(
     channel_names: ChannelNames = None,
     units: str | None = None,
     stream: str | None = None,
+    channel_types: ChannelTypes = None,
 ) -> Recording:
-    """The scalp EEG in a file of any format that the manual lists.
+    """The scalp EEG and the peripheral sensors in a file of any format that the manual lists.
 
     Parameters
     ----------
@@ -57,13 +58,16 @@ def read_recording(
         For a file that states no unit, or a wrong one.
     stream : str, optional
         The name or number of one of several EEG streams in an XDF file.
+    channel_types : mapping, optional
+        The type of channels whose name does not tell it, such as ``{"AUX1": "ecg"}``: ``ecg``, ``pulse``, ``skin``,
+        ``emg``, ``eog`` or ``misc``.
 
     Returns
     -------
     Recording
         Its `data` has the shape (channel, sample), in µV, with NaN where nothing was recorded.
     """
-    return read_with(as_path(path), ReadingOptions.checked(sfreq, channel_names, units, stream))
+    return read_with(as_path(path), ReadingOptions.checked(sfreq, channel_names, units, stream, channel_types))
 
 
 def read_outline(path: Path, partly: bool = False) -> Outline:

@@ -1,7 +1,7 @@
 """Simulated EEG with a planted effect of known place and size: the default dataset and the test bench."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from eegaffect.datasets.cuts import keeping_last
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import LAST
 from eegaffect.settings.rules import (
+    FLAG,
     POSITIVE,
     SEED,
     TEXT,
@@ -24,7 +25,7 @@ from eegaffect.settings.rules import (
     whole,
 )
 from eegaffect.store.specs import digest
-from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
+from eegaffect.trial import Dataset, Recording, Sensor, Source, Trial, TrialInfo
 
 _MONTAGES = {
     "deap": DEAP_CHANNELS,
@@ -43,6 +44,9 @@ _SPREAD_METRES = 0.028
 _SUBJECT_SPREAD, _SESSION_SPREAD, _TRIAL_SPREAD = 0.2, 0.1, 0.18
 # Change in log amplitude from the middle of the rating scale to its end, at effect = 1.
 _EFFECT = 0.45
+_ECG_SFREQ, _SKIN_SFREQ = 256.0, 32.0
+# A beat's P, Q, R, S and T: the time and width of each in s, and its height in mV.
+_WAVES = ((-0.16, 0.025, 0.12), (-0.03, 0.01, -0.1), (0, 0.011, 1.0), (0.03, 0.01, -0.2), (0.2, 0.04, 0.25))
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,7 @@ class _Head:
     mains=POSITIVE,
     seed=SEED,
     last=LAST,
+    body=FLAG,
 )
 def simulated(
     n_subjects: int = 12,
@@ -98,6 +103,7 @@ def simulated(
     mains: float = 50.0,
     seed: int = 0,
     last: float | None = None,
+    body: bool = False,
 ) -> Dataset:
     """Rated trials in which valence shifts alpha from F3 to F4, and arousal raises beta at Fz and Cz.
 
@@ -130,6 +136,8 @@ def simulated(
         The same seed gives the same samples.
     last : float, optional
         The seconds kept from the end of each trial. Whole trials by default.
+    body : bool
+        Whether each trial has an ECG and skin conductance, whose rate and responses rise with arousal and `effect`.
 
     Returns
     -------
@@ -147,7 +155,8 @@ def simulated(
     sources = tuple(
         Source(
             name=f"simulated subject {subject}, session {session}",
-            load=partial(_session, design, subject, session),
+            load=partial(_session, design, subject, session, body),
+            options="with the body" * body,
             content=partial(digest, design, subject, session),
         )
         for subject in range(1, n_subjects + 1)
@@ -166,7 +175,7 @@ def _montage(channels: str | Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for name in names if name))
 
 
-def _session(design: _Design, subject: int, session: int) -> list[Trial]:
+def _session(design: _Design, subject: int, session: int, body: bool) -> list[Trial]:
     head = _head(design, subject, session)
     trials = []
     for number in range(1, design.n_trials + 1):
@@ -187,7 +196,27 @@ def _session(design: _Design, subject: int, session: int) -> list[Trial]:
                 baseline=_baseline(design, head, resting, rng),
             )
         )
+        if body:
+            person, own = (np.random.default_rng([design.seed, 3, subject, *more]) for more in ((), (session, number)))
+            sensors = _body(design.effect * (arousal - 5) / 4, design.duration, person, own)
+            trials[-1] = replace(trials[-1], recording=replace(trials[-1].recording, sensors=sensors))
     return trials
+
+
+def _body(aroused: float, seconds: float, person: np.random.Generator, rng: np.random.Generator) -> tuple[Sensor, ...]:
+    """`aroused` is 1 at the top of the scale, where the heart beats 10 times more a minute and responses double."""
+    rate = np.clip(person.normal(72, 6) + 10 * aroused + rng.normal(0, 3), 45, 170)
+    intervals = 60 / rate * (1 + rng.normal(0, 0.03, round(4 * seconds) + 2))
+    beats, time = np.cumsum(intervals) - rng.random(), np.arange(round(seconds * _ECG_SFREQ)) / _ECG_SFREQ
+    since = time - beats[np.searchsorted((beats[1:] + beats[:-1]) / 2, time)]
+    ecg = sum(height * np.exp(-0.5 * ((since - at) / width) ** 2) for at, width, height in _WAVES)
+    ecg += rng.normal(0, 0.02, len(time))
+    time = np.arange(round(seconds * _SKIN_SFREQ)) / _SKIN_SFREQ
+    onsets = rng.uniform(-10, seconds, (rng.poisson((seconds + 10) / 12 * 2 ** np.clip(aroused, -3, 3)), 1))
+    after = np.maximum(time - onsets, 0)
+    responses = rng.uniform(0.3, 0.9, onsets.shape) * (np.exp(-after / 3) - np.exp(-after / 0.75))
+    skin = person.uniform(4, 8) + responses.sum(axis=0) + rng.normal(0, 0.002, len(time))
+    return Sensor("ECG", "ecg", ecg, _ECG_SFREQ, "mV"), Sensor("EDA", "skin", skin, _SKIN_SFREQ, "uS")
 
 
 def _baseline(design: _Design, head: _Head, resting: FloatArray, rng: np.random.Generator) -> Recording | None:

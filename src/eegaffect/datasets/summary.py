@@ -48,6 +48,10 @@ def summarise_recording(recording: Recording) -> dict[str, Any]:
         "gaps": (runs(lost) / recording.sfreq).tolist(),
         "channels": list(recording.channels),
         "ignored_channels": list(recording.ignored_channels),
+        "sensors": [
+            f"{each.name} ({each.kind}, {each.sfreq:g} Hz{f', {each.unit}' * bool(each.unit)})"
+            for each in recording.sensors
+        ],
         "std_uv": deviations,
         "annotations": dict(Counter(annotation.text for annotation in recording.annotations).most_common(50)),
         "events": [

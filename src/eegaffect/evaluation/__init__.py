@@ -1,7 +1,7 @@
 """Labels, protocols, nested search and scores: `evaluate` is a whole run without Hydra."""
 
 from eegaffect.evaluation.evaluate import Result, evaluate
-from eegaffect.evaluation.labels import AutoLabels, GivenLabels, Grid9, HighLow, Labels, Quadrants
+from eegaffect.evaluation.labels import AutoLabels, Continuous, GivenLabels, Grid9, HighLow, Labels, Quadrants
 from eegaffect.evaluation.protocols import (
     Calibrated,
     CrossDataset,
@@ -21,6 +21,7 @@ from eegaffect.evaluation.search.space import Search
 __all__ = [
     "AutoLabels",
     "Calibrated",
+    "Continuous",
     "CrossDataset",
     "Fold",
     "GivenLabels",

@@ -19,15 +19,17 @@ from eegaffect.evaluation.evaluate import Result
 from eegaffect.evaluation.fitting.folds import pooled, score_fold
 from eegaffect.evaluation.fitting.samples import Samples
 from eegaffect.evaluation.fitting.task import Task
-from eegaffect.evaluation.own_arrays import AsGiven, Own, own_of, samples_of
-from eegaffect.evaluation.protocols import Fold, LeaveSubjectOut, Protocol, StimulusHoldout, TrialKFold
+from eegaffect.evaluation.own_arrays import AsGiven, Own, RegressorAsGiven, own_of, samples_of
+from eegaffect.evaluation.protocols import Fold, LeaveSubjectOut, Protocol, StimulusHoldout, TrialKFold, strata
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.nested import search_and_fit
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.splitters import is_splitter, protocol_for, protocol_of, takes_groups
-from eegaffect.evaluation.stats.inference import Tally, interval, variance_correction
+from eegaffect.evaluation.stats.inference import Tally, variance_correction
+from eegaffect.evaluation.stats.ratings import RatingTally
+from eegaffect.evaluation.stats.targets import AnyTally
 from eegaffect.models.grouping import grouped_folds
-from eegaffect.store.findings import SPLITS, Finding
+from eegaffect.store.findings import SCORE_WORDS, SPLITS, Finding, metric_of
 from eegaffect.store.specs import digest
 
 _N_FOLDS, _MOST_PEOPLE_ONE_BY_ONE = 5, 40
@@ -72,7 +74,7 @@ class Audit(Result):
     ----------
     scores : dict of str to float
         Balanced accuracy per row under each split that applies: ``given``, ``trial``, ``session``, ``subject`` and
-        ``stimulus``.
+        ``stimulus``. For a regressor, the mean of each person's correlation r over their trials.
     intervals : dict of str to (float, float)
         Their 95% intervals.
     verdict : str
@@ -138,13 +140,13 @@ def audit(
 
     Parameters
     ----------
-    estimator : scikit-learn classifier
+    estimator : scikit-learn classifier or regressor
         It is cloned for each fold, and gets X as you gave it; of `mne.Epochs`, their data.
     X : array, DataFrame or mne.Epochs
         Of shape (n_rows, n_features) or (n_rows, n_channels, n_samples).
     y : array of shape (n_rows,), or str
-        The classes. Here and below, text names a column of the epochs' metadata. For epochs it defaults to their
-        events.
+        The classes or ratings. Here and below, text names a column of the epochs' metadata. For epochs it defaults
+        to their events.
     subjects, trials, sessions, stimuli : array of shape (n_rows,), or str, optional
         Whose each row is, what it was cut from, on which day, and what was shown. Give all that you know.
     covariates : mapping, DataFrame or list of str, optional
@@ -203,7 +205,7 @@ def audit(
             splits[name] = _scored(task, judged.predictions)
         else:
             results = search_and_fit(task, Search(), [(score_fold, fold) for fold in own_folds], n_jobs)
-            splits[name] = _scored(task, pooled([result for _, result in results], task.classes).table())
+            splits[name] = _scored(task, pooled([result for _, result in results], task.target).table())
     n_dropped = len(samples.labelled_trials) - len(distinct.labelled_trials)
     details = _details(theirs, judged, believed, splits, n_dropped, _blind_spots(own)) | {
         "not_checked": [*impossible, *_not_checked(own, judged), _BEFORE_THE_CALL],
@@ -227,7 +229,8 @@ def audit(
 
 def _task(samples: Samples, own: Own, protocol: Protocol, seed: int) -> Task:
     """The order of rows in an array says nothing sure about time."""
-    return replace(Task.of(samples, Recipe(classifier=AsGiven(own), class_weight=None), protocol, seed), in_order=False)
+    estimator = RegressorAsGiven(own) if own.is_number else AsGiven(own)
+    return replace(Task.of(samples, Recipe(classifier=estimator, class_weight=None), protocol, seed), in_order=False)
 
 
 def _given_protocol(cv: Any, groups: Any, own: Own, samples: Samples) -> Protocol:
@@ -262,7 +265,7 @@ def _stricter(
 
     def holding_out(name: str, *columns: str) -> Protocol:
         groups = epochs.groupby(list(columns), sort=False).ngroup()
-        sides = grouped_folds(groups, epochs["label"], _N_FOLDS, rng)
+        sides = grouped_folds(groups, strata(epochs), _N_FOLDS, rng)
         return protocol_for([Fold(str(n), *side) for n, side in enumerate(sides, start=1)], epochs, name)
 
     n_subjects, protocols = epochs["subject"].nunique(), dict[str, Protocol]()
@@ -283,7 +286,7 @@ def _stricter(
             task, folds = _task(samples, own, protocol, seed), plan_folds(epochs, protocol, seed)[0]
             if min(len(np.unique(task.y[fold.train])) for fold in folds) < 2:
                 raise EEGAffectError("a fold would train on a single class.")
-            if name == "stimulus" and (epochs.groupby("label")["stimulus"].nunique() < 2).all():
+            if name == "stimulus" and not own.is_number and (epochs.groupby("label")["stimulus"].nunique() < 2).all():
                 raise EEGAffectError("each class has only one, and so cannot be told from it.")
             if name != "trial" or not hidden_leak(samples, folds):
                 found[name] = task, folds
@@ -293,19 +296,24 @@ def _stricter(
 
 
 def _scored(task: Task, predictions: pd.DataFrame) -> dict[str, float]:
-    """Balanced accuracy per row. Its interval counts people, or else trials, and never rows."""
+    """Balanced accuracy per row, or r. Its interval counts people, or else trials, and never rows."""
     keys, classes = ["subject", "session", "trial"], pd.Index(task.classes)
     trial = predictions.groupby(keys, sort=False).ngroup().to_numpy()
-    votes = np.zeros((trial.max() + 1, len(classes)))
-    np.add.at(votes, (trial, classes.get_indexer(predictions["predicted"])), 1)
     trials = predictions.drop_duplicates(keys)[keys].merge(task.base.labelled_trials, on=keys, how="left")
-    tally = Tally.of(trials.assign(y=classes.get_indexer(trials["label"])), votes)
+    trials["y"] = task.target.y_of(trials)
+    if task.target.is_number:
+        tally: AnyTally = RatingTally.of(trials, predictions["predicted"].groupby(trial).mean().to_numpy())
+    else:
+        np.add.at(
+            votes := np.zeros((len(trials), len(classes))), (trial, classes.get_indexer(predictions["predicted"])), 1
+        )
+        tally = Tally.of(trials, votes)
     rng, correction = np.random.default_rng([task.seed, 2]), variance_correction(task.protocol)
     ends = [
-        interval(getattr(tally, unit), tally, correction, rng) for unit in task.protocol.generalises_over or ["subject"]
+        tally.interval(getattr(tally, unit), correction, rng) for unit in task.protocol.generalises_over or ["subject"]
     ]
     return {
-        "score": tally.balanced_accuracy(),
+        "score": tally.score(),
         "low": min(low for low, _ in ends),
         "high": max(high for _, high in ends),
     }
@@ -343,14 +351,14 @@ def _details(
         unit = "per row" if judged.metrics["n_trials"] == judged.metrics["n_epochs"] else "per trial"
         judgement = f"{SPLITS[believed].capitalize()}, {unit}: {judged.details['verdict']} {unseen}"
     return details | {
-        "verdict": f"{_gap(splits, findings)} {judgement}",
+        "verdict": f"{_gap(metric_of(theirs.metrics), splits, findings)} {judgement}",
         "findings": [each | {"message": _in_python(each["message"])} for each in findings],
         "warnings": list(map(_in_python, warnings)),
         "splits": dict(splits),
     }
 
 
-def _gap(splits: Mapping[str, Any], findings: Sequence[Finding]) -> str:
+def _gap(metric: str, splits: Mapping[str, Any], findings: Sequence[Finding]) -> str:
     scores = "; ".join(f"{each['score']:.2f} {SPLITS[name]}" for name, each in splits.items())
     serious = {each["kind"] for each in findings if each["serious"]}
     causes = {"block": "pieces of one recording", "copy": "copies"}
@@ -366,7 +374,7 @@ def _gap(splits: Mapping[str, Any], findings: Sequence[Finding]) -> str:
         meaning = f"So your score does not hold {' or '.join(lower)}."
     else:
         meaning = "The stricter splits are not clearly lower."
-    return f"Balanced accuracy is {scores}. {meaning}"
+    return f"{SCORE_WORDS[metric].capitalize()} is {scores}. {meaning}"
 
 
 def _blind_spots(own: Own) -> str:
@@ -374,7 +382,7 @@ def _blind_spots(own: Own) -> str:
     unseen = {
         "blinks and muscle": own.signal is None or not own.sfreq,
         "the stimulus": "stimulus" not in own.about,
-        "the order of the trials": own.covariates.empty,
+        "the order of the trials" + ", unless a covariate gives it" * (not own.covariates.empty): True,
         "anything that was fitted to X before this call": True,
     }
     return f"Not checked: {'; '.join(name for name, is_unseen in unseen.items() if is_unseen)}."
@@ -387,7 +395,7 @@ def _not_checked(own: Own, judged: CrossValidation) -> Iterator[str]:
     if "trial" not in own.about:
         yield "Which rows were cut from one trial could only be guessed. Give trials."
     yield (
-        "Whether the class goes with the order of the trials. Give each one's place in its session among the "
+        "Whether the label goes with the order of the trials. Give each one's place in its session among the "
         "covariates."
     )
     if own.signal is None or not own.sfreq:

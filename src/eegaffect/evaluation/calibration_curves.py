@@ -9,6 +9,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.evaluation.fitting.folds import Shortened
 from eegaffect.evaluation.stats.metrics import Predictions, balanced_accuracy
+from eegaffect.evaluation.stats.targets import Target
 from eegaffect.preprocess import Preprocess
 
 _BINS = 8
@@ -16,12 +17,14 @@ _MOST_POINTS = 8
 
 
 def calibration_summary(
-    folds: Sequence[Shortened], predictions: Predictions, preprocess: Preprocess
+    folds: Sequence[Shortened], predictions: Any, target: Target, preprocess: Preprocess
 ) -> tuple[dict[str, float], dict[str, Any]]:
     """The metrics, and `calibration` in `run.json`. The `folds` are those of `predictions`, in order."""
     y, probabilities = predictions.epochs["y"].to_numpy(), predictions.scores
-    without = Predictions(predictions.epochs, np.concatenate([fold.without for fold in folds]), predictions.classes)
-    metrics = {f"uncalibrated_{name}": score for name, score in without.accuracies().items()}
+    without = target.predictions(predictions.epochs, np.concatenate([fold.without for fold in folds]))
+    metrics = {f"uncalibrated_{name}": score for name, score in without.main_scores().items()}
+    if target.is_number:
+        return metrics, {"by_calibration_seconds": [], "by_decision_seconds": [], "reliability": []}
     weights = compute_sample_weight("balanced", y)
     errors = ((probabilities - np.eye(len(predictions.classes))[y]) ** 2).sum(axis=1)
     metrics["brier_score"] = float(np.average(errors, weights=weights))

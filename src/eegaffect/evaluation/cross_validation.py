@@ -19,7 +19,7 @@ from eegaffect.evaluation.audit.verdict import verdict
 from eegaffect.evaluation.calibration_curves import calibration_summary
 from eegaffect.evaluation.fitting.folds import FinalFit, FoldResult, final_folds, fit_final, pooled, score_fold
 from eegaffect.evaluation.fitting.task import Task
-from eegaffect.evaluation.labels import quadrant_axes
+from eegaffect.evaluation.fusion import parts_alone
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.electrodes import check_electrode_search
@@ -27,8 +27,8 @@ from eegaffect.evaluation.search.hyperparameters import failure_warnings
 from eegaffect.evaluation.search.nested import Job, fits_per_fold, search_and_fit
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.search.summary import search_summary
-from eegaffect.evaluation.stats.inference import interval, p_value, variance_correction
-from eegaffect.evaluation.stats.metrics import Predictions, balanced_accuracy
+from eegaffect.evaluation.stats.inference import p_value, variance_correction
+from eegaffect.evaluation.stats.targets import AnyPredictions
 from eegaffect.models.decoder import columns_of
 from eegaffect.models.passes import showing_passes
 from eegaffect.parallel import Progress
@@ -84,14 +84,14 @@ def cross_validate(
         outcomes = search_and_fit(task, search, jobs + [(score_fold, fold) for fold in folds], n_jobs, shown)
     for_models, for_folds = outcomes[: len(jobs)], outcomes[len(jobs) :]
     finals, results = [final for _, final in for_models], [result for _, result in for_folds]
-    predictions = pooled(results, task.classes)
+    predictions = pooled(results, task.target)
     metrics = (
         predictions.metrics() | _inference(task, folds, search, predictions, n_jobs, progress) | _sizes(task, folds)
     )
-    metrics |= _axis_metrics(predictions)
+    metrics |= {"seconds_per_decision": base.decision_seconds} if base.decision_seconds else {}
     calibration = None
     if shortened := [result.shortened for result in results if result.shortened]:
-        more, calibration = calibration_summary(shortened, predictions, recipe.preprocess)
+        more, calibration = calibration_summary(shortened, predictions, task.target, recipe.preprocess)
         metrics |= more
     searched = None
     if search:
@@ -117,10 +117,13 @@ def cross_validate(
         warn(note)
     chosen = [task.recipe_with(choice.settings) for choice, _ in (*for_folds, *for_models)]
     audit = review(task, folds, chosen, predictions, metrics)
-    metrics |= audit.metrics
+    metrics |= audit.metrics | parts_alone(
+        task, list(zip(folds, chosen, strict=False)), predictions.tally(), n_jobs, progress
+    )
     findings = sorted([*shared_signal, *audit.findings], key=lambda finding: not finding["serious"])
     applies = {
         "leaky": task.leaky or any(finding["serious"] for finding in shared_signal),
+        "smoothed": recipe.smoothing is not None and "smoothed" not in marks,
         "calibrated": protocol.calibration_trials,
         "transductive": recipe.alignment is not None and recipe.alignment.transductive,
     }
@@ -136,9 +139,7 @@ def cross_validate(
         "evidence": {"over": list(protocol.generalises_over), "independent": _is_personal(folds)},
         "channels": list(base.channels),
         "electrodes": recipe.electrodes and list(recipe.electrodes),
-        "classes": list(task.classes),
-        "confusion": predictions.confusion().tolist(),
-        "per_class": predictions.per_class().to_dict("records"),
+        **predictions.details(),
         "per_subject": predictions.by("subject"),
         "per_fold": predictions.by("fold"),
         "calibration": calibration,
@@ -151,13 +152,20 @@ def cross_validate(
 
 
 def _inference(
-    task: Task, folds: Sequence[Fold], search: Search, predictions: Predictions, n_jobs: int, progress: Progress | None
+    task: Task,
+    folds: Sequence[Fold],
+    search: Search,
+    predictions: AnyPredictions,
+    n_jobs: int,
+    progress: Progress | None,
 ) -> dict[str, float]:
     tally, protocol, rng = predictions.tally(), task.protocol, np.random.default_rng([task.seed, 2])
     independent = _is_personal(folds) and np.ptp(tally.subject) > 0
     correction = 1.0 if independent else variance_correction(protocol)
-    ends = [interval(getattr(tally, unit), tally, correction, rng) for unit in protocol.generalises_over or ["subject"]]
-    if protocol.permutations:
+    ends = [tally.interval(getattr(tally, unit), correction, rng) for unit in protocol.generalises_over or ["subject"]]
+    if task.leaky and task.target.is_number:
+        p = 1.0
+    elif protocol.permutations:
         p = refitted_p_value(task, search, tally, n_jobs, progress)
     else:
         p = p_value(tally, protocol, rng)
@@ -167,16 +175,6 @@ def _inference(
 def _is_personal(folds: Sequence[Fold]) -> bool:
     """Personal models make the subjects independent of each other."""
     return folds[0].subject is not None
-
-
-def _axis_metrics(predictions: Predictions) -> dict[str, float]:
-    """Of quadrants: how often the predicted one is on the right side of each axis."""
-    metrics = {}
-    for axis, levels in quadrant_axes(predictions.classes).items():
-        y, predicted = (levels[predictions.trials[name]] for name in ("y", "y_pred"))
-        metrics[f"{axis}_accuracy"] = float(np.mean(y == predicted))
-        metrics[f"{axis}_balanced_accuracy"] = balanced_accuracy(y, predicted)
-    return metrics
 
 
 def _sizes(task: Task, folds: Sequence[Fold]) -> dict[str, float]:

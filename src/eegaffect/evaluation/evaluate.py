@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.evaluation.audit.verdict import verdict
 from eegaffect.evaluation.cross_validation import cross_validate
 from eegaffect.evaluation.fitting.folds import FinalFit
+from eegaffect.evaluation.fitting.task import Part
 from eegaffect.evaluation.labels import AutoLabels, Labels, Scale
 from eegaffect.evaluation.planning import Plan, make_plan
 from eegaffect.evaluation.protocols import LeaveSubjectOut, Protocol
@@ -25,13 +26,16 @@ from eegaffect.evaluation.search.space import Search
 from eegaffect.features import Given
 from eegaffect.features.extraction.notices import bad_electrode_rows
 from eegaffect.features.extraction.records import TrialRecord
+from eegaffect.models import Adapter
 from eegaffect.models.columns import signal_channels
 from eegaffect.models.member import Member
 from eegaffect.models.quality import Familiar, views_of
+from eegaffect.models.regression import suited
 from eegaffect.models.trained import Model
 from eegaffect.parallel import Progress
 from eegaffect.preprocess.screening import Screened
 from eegaffect.store.findings import Finding, spoken
+from eegaffect.store.specs import describe
 from eegaffect.trial import Dataset, LeftOut, Trial
 
 _N_PROBES, _ROWS_IN_A_PROBE = 6, 8
@@ -45,7 +49,8 @@ class Result:
     ----------
     metrics : dict of str to float
         The scores, such as ``balanced_accuracy``, ``chance``, ``p_value``, ``ci_low`` and ``ci_high``; and
-        ``matched_balanced_accuracy`` with ``matched_ci_low`` and ``matched_ci_high``, where they can be had.
+        ``matched_balanced_accuracy`` with ``matched_ci_low`` and ``matched_ci_high``, where they can be had. For a
+        rating, ``r``, ``rmse``, ``mae``, ``ccc`` and ``matched_r`` take the place of the accuracies.
     predictions : pandas.DataFrame
         A row for each test epoch, with its ``label``, ``predicted`` and each ``score_CLASS``.
     cube : xarray.Dataset
@@ -138,7 +143,7 @@ def evaluate(
     recipe : Recipe, optional
         By default band power in 4 s epochs, and an RBF SVM.
     labels : Labels, optional
-        By default the dataset's own.
+        By default the dataset's own. `Continuous` predicts a rating as a number.
     validation : Protocol or scikit-learn splitter, optional
         By default each subject is left out in turn. A splitter divides the epochs, with the subjects as its groups, and
         the run is marked as leaky if it parts a trial.
@@ -175,13 +180,15 @@ def evaluate(
     """
     _require_the_right_call(dataset, recipe, search)
     recipe, search = recipe or Recipe(), search or Search()
+    labels = labels or AutoLabels()
+    recipe = replace(recipe, classifier=suited(recipe.classifier, getattr(labels, "is_number", False)))
     for key, dimension in search.dimensions.items():
         for value in dimension.grid():
             recipe.with_settings({key: value})
     plan = make_plan(
         dataset,
         recipe,
-        labels=labels or AutoLabels(),
+        labels=labels,
         validation=LeaveSubjectOut() if validation is None else validation,
         test_dataset=test_dataset,
         seed=seed,
@@ -213,13 +220,15 @@ def evaluate(
     losses = (*account.left_out, *more_left_out, *plan.skipped)
     details: dict[str, Any] = found.details | {
         "warnings": [*account.warnings, *found.details["warnings"], *more_notes],
-        "left_out": [_loss_summary(loss, store.labels, dataset.scale) for loss in losses],
+        "left_out": [_loss_summary(loss, store.labels_of(0), dataset.scale) for loss in losses],
         "bad_electrodes": bad_electrode_rows(account.records),
         "dataset": " to ".join(each.name for each in store.datasets),
         "labels": store.labels.name,
         "scale": list(dataset.scale),
         "fingerprints": plan.fingerprints,
     }
+    if rating := store.labels.name if labels.is_number else None:
+        details["regressor"] = describe(recipe.classifier)
     serious = tuple(spoken(finding) for finding in details["findings"] if finding["serious"])
     # A leaky split was warned of before any fit.
     for message in () if plan.task.protocol.leaky else serious:
@@ -227,7 +236,7 @@ def evaluate(
     chosen = found.recipes[len(plan.folds) :]
     members = {final.name: _member(plan, own, final) for own, final in zip(chosen, found.finals, strict=True)}
     judged = tuple(details["marks"]), details["verdict"], serious, details["survives"]
-    model = Model(plan.task.classes, members, *judged) if refit else None
+    model = Model(plan.task.classes, members, *judged, rating=rating, scale=dataset.scale) if refit else None
     return Result(found.metrics, found.predictions, plan.cube, details, model)
 
 
@@ -265,18 +274,19 @@ def _member(plan: Plan, recipe: Recipe, final: FinalFit) -> Member:
     part, extraction = plan.task.part(recipe, final.rows), plan.store.account(recipe)
     fitted: dict[str, Any] = {
         "alignment": recipe.alignment,
+        "smoothing": recipe.smoothing,
         "columns": tuple(column.name for column in part.samples.columns),
         "inverse_temperature": final.inverse_temperature,
         "decoder": final.decoder,
         "adaptable": final.adaptable,
-        "probe_rows": _blends(part.X, part.y),
+        "probe_rows": None if isinstance(recipe.alignment, Adapter) else _blends(part),
     }
     if table := extraction.given:
         columns = [asdict(each) | {"source": table.sources.get(each.name, each.name)} for each in part.samples.columns]
         features = {"given": Given(columns, table.roles)}
-        # Aligned rows are not those that a user will bring.
+        # Aligned or smoothed rows are not those that a user will bring.
         views, subjects = (
-            {} if recipe.alignment else {"features": part.X},
+            {} if recipe.table_alignment or recipe.smoothing else {"features": part.X},
             part.samples.epochs["subject"].iloc[part.rows],
         )
         fitted |= {"trained_with_baselines": False, "familiar": Familiar.learn(views, subjects, part.trials)}
@@ -308,13 +318,14 @@ def _familiar(records: Sequence[TrialRecord]) -> Familiar:
     return Familiar.learn(views_of(Screened(faults > 0, correlations, spectrum)), subjects, trials, faults > 0)
 
 
-def _blends(X: FloatArray, y: IntArray) -> FloatArray:
+def _blends(part: Part) -> FloatArray:
     """Rows that are nobody's, yet near enough to the data that a classifier has something to say of them.
 
     Each is a weighted mean of a few rows, so a covariance among them stays one. They lead from class to class.
     """
-    rng, classes = np.random.default_rng(0), np.resize(np.unique(y), _N_PROBES + 1)
-    means = np.array([X[rng.choice(np.flatnonzero(y == each), _ROWS_IN_A_PROBE)].mean(axis=0) for each in classes])
+    rng, classes = np.random.default_rng(0), np.resize(np.unique(part.y), _N_PROBES + 1)
+    rows = [rng.choice(part.rows[part.y == each], _ROWS_IN_A_PROBE) for each in classes]
+    means = part.samples.X[rows].mean(axis=1)
     shares = np.linspace(0.5, 1, _N_PROBES)[:, None]
     return shares * means[:-1] + (1 - shares) * means[1:]
 
@@ -334,5 +345,5 @@ def _of_other_tables(plan: Plan, recipes: Sequence[Recipe]) -> tuple[list[str], 
 
 def _loss_summary(loss: LeftOut, labels: Labels, scale: Scale) -> dict[str, Any]:
     """With the class of the trial that it came from, so that losses can be counted for each class."""
-    label = labels.class_of(loss.info, scale) if loss.info and loss.info.subject else None
+    label = labels.class_of(loss.info, scale) if loss.info and loss.info.subject and not labels.is_number else None
     return {"where": loss.where, "reason": loss.reason, "count": loss.count, "unit": loss.unit, "label": label}

@@ -18,7 +18,7 @@ from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.stats.metrics import confusion
 from eegaffect.features import Column
 from eegaffect.models.columns import spd_blocks
-from eegaffect.models.decoder import Decoder
+from eegaffect.models.decoder import BaseDecoder
 from eegaffect.models.personal import Centring
 from eegaffect.models.riemann import TangentSpace, to_matrices
 from eegaffect.parallel import Progress, parallel_map
@@ -74,9 +74,12 @@ def _shuffle_fold(task: Task, repeats: int, job: tuple[int, Fold, Recipe]) -> tu
         def confused(X: FloatArray) -> IntArray:
             return confusion(test.y, decoder.head_.predict_proba(finish(X), test.trials).argmax(axis=1), n_classes)
 
+        def aligned(rows: IntArray) -> FloatArray:
+            return task.aligned(decoder.aligner_, recipe, replace(test, rows=rows))
+
         rng = np.random.default_rng([task.seed, 5, number])
         own, *donors = (
-            spread_out(test.samples.X[np.ix_(rows, decoder.inputs_.kept_)])
+            spread_out(aligned(rows)[:, decoder.inputs_.kept_])
             for rows in (test.rows, *(_donors(test, rng) for _ in range(repeats)))
         )
         altered = {
@@ -109,7 +112,7 @@ def _donors(test: Part, rng: np.random.Generator) -> IntArray:
 
 
 def _halves(
-    decoder: Decoder, columns: Sequence[Column]
+    decoder: BaseDecoder, columns: Sequence[Column]
 ) -> tuple[Callable[[FloatArray], FloatArray], Callable[[FloatArray], FloatArray]]:
     """The decoder's inputs before and after the point where columns may be swapped.
 
@@ -147,7 +150,7 @@ def _learning_curve(plan: Plan, repeats: int, each: Callable[..., Iterator[Any]]
         for repeat in range(repeats if size < most else 1):
             results = each(partial(_on_fewer, plan.task, size, repeat), name=f"Training on {size} subjects")
             if fitted := [result for result in results if result is not None]:
-                scores.append(pooled(fitted, plan.task.classes).accuracies())
+                scores.append(pooled(fitted, plan.task.target).main_scores())
         if scores:
             keys = ("balanced_accuracy", "epoch_balanced_accuracy")
             yield {"n_subjects": int(size)} | {key: [score[key] for score in scores] for key in keys}

@@ -1,14 +1,17 @@
-"""From a trial's ratings or given class to the class that a model learns."""
+"""From a trial's ratings or given class to the class or number that a model learns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from eegaffect.arrays import IntArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.rules import FLAG, NULL, NUMBER, RANGE, TEXT, accepts, check_keys
+from eegaffect.settings.rules import FLAG, NULL, NUMBER, RANGE, TEXT, Rule, accepts, check_keys, one_of, suggestion
+from eegaffect.shell import some
 from eegaffect.trial import Dataset, TrialInfo
 
 Scale = tuple[float, float]
@@ -23,8 +26,12 @@ _GRID = (
 _GRID_CUTS_ON_1_TO_9 = (3.5, 6.5)
 # Ratings of 0 to 10 have the middle of the default scale.
 _NEARLY_ON_THE_SCALE = 1 / 8
+_MEDIAN = "median"
+_THRESHOLD = NUMBER | one_of(_MEDIAN) | NULL
+_RENAMING = Rule(lambda value: isinstance(value, Mapping), "a mapping such as {relax:rest}") | NULL
 
 
+@accepts(rename=_RENAMING)
 class Labels:
     """A way to give each trial a class. Subclass it, and write `__call__`.
 
@@ -33,6 +40,8 @@ class Labels:
     name : str
         What reports call it; the class's name unless set.
     """
+
+    is_number: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_keys("labels", self, vars(self))
@@ -61,7 +70,33 @@ class Labels:
     def class_of(self, info: TrialInfo, scale: Scale) -> str | None:
         """What calling it gives, as text, so that a number or a truth value serves as a class too."""
         label = self(info, scale)
+        label = label if pd.isna(label) else self.renaming.get(str(label), label)
         return None if pd.isna(label) or label == "" else str(label)
+
+    @property
+    def renaming(self) -> dict[str, Any]:
+        return {str(old): new for old, new in (getattr(self, "rename", None) or {}).items()}
+
+    def among(self, infos: Iterable[TrialInfo]) -> "Labels":
+        """The labelling for these trials, where one's class depends on the others."""
+        if getattr(self, "threshold", None) != _MEDIAN:
+            return self
+        ratings: dict[tuple[str, str], list[float]] = {}
+        for info in infos:
+            for name in info.ratings:
+                if not np.isnan(value := info.rating(str(name))):
+                    ratings.setdefault((info.subject, str(name).lower()), []).append(value)
+        object.__setattr__(bound := copy(self), "_medians", {key: np.median(own) for key, own in ratings.items()})
+        return bound
+
+    def _level(self: Any, info: TrialInfo, rating: str, scale: Scale) -> str | None:
+        """High or low, for a labelling that has a `threshold` and `inclusive`."""
+        threshold = sum(scale) / 2 if self.threshold is None else self.threshold
+        if threshold == _MEDIAN:
+            threshold = getattr(self, "_medians", {}).get((info.subject, rating.lower()), np.nan)
+        if np.isnan(value := info.rating(rating)) or np.isnan(threshold):
+            return None
+        return "high" if value > threshold or (self.inclusive and value == threshold) else "low"
 
     def suited_to(self, dataset: Dataset) -> "Labels":
         """The labelling to use on `dataset`, where that depends on it."""
@@ -74,15 +109,22 @@ class Labels:
 
 @dataclass(frozen=True)
 class GivenLabels(Labels):
-    """The dataset's own classes."""
+    """The dataset's own classes.
 
+    Parameters
+    ----------
+    rename : mapping, optional
+        Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
+    """
+
+    rename: Mapping[Any, Any] | None = None
     name = "given"
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
         return info.label
 
 
-@accepts(rating=TEXT, threshold=NUMBER | NULL, inclusive=FLAG)
+@accepts(rating=TEXT, threshold=_THRESHOLD, inclusive=FLAG)
 @dataclass(frozen=True)
 class HighLow(Labels):
     """Two classes, ``high`` and ``low``, from one rating.
@@ -91,55 +133,57 @@ class HighLow(Labels):
     ----------
     rating : str
         Such as ``"valence"``, ``"arousal"`` or any column of numbers in a manifest.
-    threshold : float, optional
-        The rating above which a trial is high. The middle of the scale by default.
+    threshold : float or "median", optional
+        The rating above which a trial is high, or each person's own median. The middle of the scale by default.
     inclusive : bool
         Whether a rating on the threshold is high.
+    rename : mapping, optional
+        Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
     """
 
     rating: str = "valence"
-    threshold: float | None = None
+    threshold: float | str | None = None
     inclusive: bool = False
+    rename: Mapping[Any, Any] | None = None
 
     @property
     def name(self) -> str:
         return self.rating.lower()
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
-        value = info.rating(self.rating)
-        if np.isnan(value):
-            return None
-        threshold = sum(scale) / 2 if self.threshold is None else self.threshold
-        return "high" if value > threshold or (self.inclusive and value == threshold) else "low"
+        return self._level(info, self.rating, scale)
 
 
-@accepts(threshold=NUMBER | NULL, inclusive=FLAG, per_axis=FLAG)
+@accepts(threshold=_THRESHOLD, inclusive=FLAG, per_axis=FLAG)
 @dataclass(frozen=True)
 class Quadrants(Labels):
     """High or low valence with high or low arousal: HVHA, HVLA, LVHA and LVLA.
 
     Parameters
     ----------
-    threshold : float, optional
-        The rating above which a trial is high. The middle of the scale by default.
+    threshold : float or "median", optional
+        The rating above which a trial is high, or each person's own median. The middle of the scale by default.
     inclusive : bool
         Whether a rating on the threshold is high.
     per_axis : bool
         Whether a classifier is fitted for each axis and their scores are multiplied, as in Guo et al. 2017.
+    rename : mapping, optional
+        Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
     """
 
-    threshold: float | None = None
+    threshold: float | str | None = None
     inclusive: bool = False
     per_axis: bool = False
+    rename: Mapping[Any, Any] | None = None
     name = "quadrant"
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
-        valence, arousal = (
-            HighLow(axis, self.threshold, self.inclusive)(info, scale) for axis in ("valence", "arousal")
-        )
+        valence, arousal = (self._level(info, axis, scale) for axis in ("valence", "arousal"))
         return f"{valence[0]}V{arousal[0]}A".upper() if valence and arousal else None
 
     def axes(self, classes: Sequence[str]) -> list[tuple[int, ...]] | None:
+        if self.per_axis and not set(classes) <= set(_QUADRANTS):
+            raise EEGAffectError("labels.per_axis needs the quadrants under their own names. Leave labels.rename out.")
         return [_QUADRANTS[name] for name in classes] if self.per_axis else None
 
 
@@ -152,6 +196,8 @@ class Grid9(Labels):
     ----------
     cuts : (float, float), optional
         Between the levels. By default 3.5 and 6.5 on a scale of 1 to 9, and in proportion on others.
+    rename : mapping, optional
+        Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
 
     References
     ----------
@@ -159,6 +205,7 @@ class Grid9(Labels):
     """
 
     cuts: Sequence[float] | None = None
+    rename: Mapping[Any, Any] | None = None
     name = "grid9"
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
@@ -170,46 +217,84 @@ class Grid9(Labels):
         return _GRID[arousal][valence]
 
 
-@accepts(threshold=NUMBER | NULL, inclusive=FLAG)
+@accepts(threshold=_THRESHOLD, inclusive=FLAG)
 @dataclass(frozen=True)
 class AutoLabels(Labels):
     """Whichever labelling the dataset names as its own.
 
     Parameters
     ----------
-    threshold : float, optional
-        The rating above which a trial is high. The middle of the scale by default.
+    threshold : float or "median", optional
+        The rating above which a trial is high, or each person's own median. The middle of the scale by default.
     inclusive : bool
         Whether a rating on the threshold is high.
+    rename : mapping, optional
+        Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
     """
 
-    threshold: float | None = None
+    threshold: float | str | None = None
     inclusive: bool = False
+    rename: Mapping[Any, Any] | None = None
 
     def suited_to(self, dataset: Dataset) -> Labels:
         if dataset.labels != "given":
-            return HighLow(dataset.labels, self.threshold, self.inclusive)
+            return HighLow(dataset.labels, self.threshold, self.inclusive, self.rename)
         if self.threshold is not None:
             raise EEGAffectError(
                 f"labels.threshold has no effect on the classes that {dataset.name} gives. "
                 "Remove it, or choose a rating, such as labels=valence."
             )
-        return GivenLabels()
+        return GivenLabels(self.rename)
+
+
+@accepts(rating=TEXT | NULL)
+@dataclass(frozen=True)
+class Continuous(Labels):
+    """A rating as a number, for regression.
+
+    Parameters
+    ----------
+    rating : str, optional
+        Such as ``"arousal"``, or any column of numbers in a manifest. By default the dataset's own, or else valence.
+    """
+
+    rating: str | None = None
+    is_number = True
+
+    @property
+    def name(self) -> str:
+        return (self.rating or "valence").lower()
+
+    def suited_to(self, dataset: Dataset) -> Labels:
+        return self if self.rating or dataset.labels == "given" else Continuous(dataset.labels)
+
+    def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
+        return repr(value) if np.isfinite(value := info.rating(self.name)) else None
+
+
+def require_renamed_classes(labels: Labels, found: Collection[Any]) -> None:
+    """A mistyped name would change nothing, in silence. `found` is what `labels` gave before any renaming."""
+    names = sorted({str(each) for each in found if not pd.isna(each)})
+    for unknown in (name for name in labels.renaming if name not in names):
+        raise EEGAffectError(
+            f"labels.rename has {unknown}, and no trial is of that class.{suggestion(unknown, names)} "
+            f"The classes are {some(names, 12)}."
+        )
 
 
 def quadrant_axes(classes: Sequence[str]) -> dict[str, IntArray]:
     """Whether each class is high in valence, and in arousal. Empty unless the classes are quadrants."""
-    if not set(classes) <= set(_QUADRANTS):
+    if not classes or not set(classes) <= set(_QUADRANTS):
         return {}
     levels = np.array([_QUADRANTS[name] for name in classes]).T
     return {axis: own for axis, own in zip(("valence", "arousal"), levels, strict=True) if np.ptp(own)}
 
 
 def held_against_scale(labels: Labels, dataset: Dataset) -> Dataset:
-    """With a warning if the rating that is cut leaves the scale. Far off it, the scale's middle means nothing."""
-    if not isinstance(labels, HighLow):
+    """With a warning if the rating leaves the scale. Far off it, the scale's middle means nothing."""
+    if not isinstance(labels, HighLow | Continuous):
         return dataset
-    values = np.array([info.rating(labels.rating) for source in dataset.sources for info in source.infos or ()])
+    values = np.array([info.rating(labels.name) for source in dataset.sources for info in source.infos or ()])
     (low, high), values = dataset.scale, values[~np.isnan(values)]
     if not (beyond := np.maximum(low - values, values - high)).max(initial=0) > 0:
         return dataset
@@ -218,6 +303,6 @@ def held_against_scale(labels: Labels, dataset: Dataset) -> Dataset:
         f"values are off the scale of {low:g} to {high:g}. Give its true ends with dataset.scale=[LOW,HIGH] (--scale), "
         "and empty any cell that holds a code for no answer, such as 99 or -1."
     )
-    if labels.threshold is None and beyond.max() > _NEARLY_ON_THE_SCALE * (high - low):
+    if getattr(labels, "threshold", None) is None and beyond.max() > _NEARLY_ON_THE_SCALE * (high - low):
         raise EEGAffectError(fault)
     return replace(dataset, warnings=(*dataset.warnings, fault))

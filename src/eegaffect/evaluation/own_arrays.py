@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import fft
-from sklearn.base import BaseEstimator, ClassifierMixin, clone, is_regressor
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone, is_regressor
 from sklearn.utils import get_tags
 
 from eegaffect.arrays import FloatArray, IntArray
@@ -51,6 +51,20 @@ class Own:
         """A copy for each fold would be one of all the data."""
         return self
 
+    @property
+    def is_number(self) -> bool:
+        return "rating" in self.about
+
+    def fitted(self, rows: IntArray, groups: IntArray | None) -> Any:
+        try:
+            call_with_metadata(estimator := clone(self.estimator), "fit", self.rows(rows), self.y[rows], groups=groups)
+        except (ValueError, TypeError) as error:
+            raise EEGAffectError(
+                f"Your {type(self.estimator).__name__} cannot be fitted on {len(rows)} rows of X: {error} Check that "
+                "estimator.fit(X, y) works by itself."
+            ) from error
+        return estimator
+
     def rows(self, rows: IntArray) -> Any:
         return self.X.iloc[rows] if isinstance(self.X, pd.DataFrame) else self.X[rows]
 
@@ -65,16 +79,10 @@ class AsGiven(ClassifierMixin, BaseEstimator):
         return Needs(takes="matrices")
 
     def fit(self, X: FloatArray, y: IntArray, groups: IntArray | None = None) -> Self:
-        rows, self.estimator_ = X[:, 0].astype(np.intp), clone(self.own.estimator)
+        rows = X[:, 0].astype(np.intp)
         self.classes_, first = np.unique(y, return_index=True)
         self.labels_ = pd.Index(self.own.y[rows[first]])
-        try:
-            call_with_metadata(self.estimator_, "fit", self.own.rows(rows), self.own.y[rows], groups=groups)
-        except (ValueError, TypeError) as error:
-            raise EEGAffectError(
-                f"Your {type(self.estimator_).__name__} cannot be fitted on {len(rows)} rows of X: {error} Check that "
-                "estimator.fit(X, y) works by itself."
-            ) from error
+        self.estimator_ = self.own.fitted(rows, groups)
         return self
 
     def predict_proba(self, X: FloatArray) -> FloatArray:
@@ -94,19 +102,36 @@ class AsGiven(ClassifierMixin, BaseEstimator):
         return np.where((scores.argmax(axis=1) == answers)[:, None], scores, (scores + 1.001 * votes) / 2.001)
 
 
+class RegressorAsGiven(RegressorMixin, BaseEstimator):
+    """As `AsGiven`."""
+
+    def __init__(self, own: Own) -> None:
+        self.own = own
+
+    def fit_needs(self) -> Needs:
+        return Needs(takes="matrices")
+
+    def fit(self, X: FloatArray, y: FloatArray, groups: IntArray | None = None) -> Self:
+        self.estimator_ = self.own.fitted(X[:, 0].astype(np.intp), groups)
+        return self
+
+    def predict(self, X: FloatArray) -> FloatArray:
+        return np.ravel(self.estimator_.predict(self.own.rows(X[:, 0].astype(np.intp))))
+
+
 def own_of(estimator: Any, X: Any, y: Any, covariates: Any, sfreq: Any, channels: Any, **names: Any) -> Own:
     """Checked. `names` are the arguments in `_NAMES`."""
     if isinstance(estimator, type) or not (
         hasattr(estimator, "fit") and hasattr(estimator, "predict") and hasattr(estimator, "get_params")
     ):
         raise EEGAffectError(
-            f"audit takes a scikit-learn classifier first, and was given a {type(estimator).__name__}. Call it as "
+            f"audit takes a scikit-learn classifier or regressor first, and was given a {type(estimator).__name__}. "
+            "Call it as "
             "audit(SVC(), X, y, subjects=subjects)."
         )
-    if hasattr(estimator, "__sklearn_tags__") and (is_regressor(estimator) or get_tags(estimator).input_tags.pairwise):
-        raise EEGAffectError(
-            "audit takes a classifier of rows, and neither a regressor nor a precomputed kernel. Give one."
-        )
+    if (tagged := hasattr(estimator, "__sklearn_tags__")) and get_tags(estimator).input_tags.pairwise:
+        raise EEGAffectError("audit takes an estimator of rows, and no precomputed kernel. Give one.")
+    is_number = tagged and is_regressor(estimator)
     table, signal = X if isinstance(X, pd.DataFrame) else None, None
     if hasattr(X, "get_data") and hasattr(X, "events"):
         eeg = [at for at, kind in enumerate(X.get_channel_types()) if kind == "eeg"]
@@ -128,8 +153,14 @@ def own_of(estimator: Any, X: Any, y: Any, covariates: Any, sfreq: Any, channels
             f"y={y!r} is a column of X, and your estimator would see it. Give X.drop(columns={y!r}) and X[{y!r}]."
         )
     y = _column("y", y, table, X.shape[0])
-    if not 1 < (n_classes := y.nunique()) <= min(_MOST_CLASSES, len(y) / 2):
-        raise EEGAffectError(f"y has {n_classes} different values. Give classes, such as rating > 5, and at least two.")
+    if is_number and not (pd.api.types.is_numeric_dtype(y) and y.nunique() > 1 and np.isfinite(y).all()):
+        raise EEGAffectError(
+            "y must be numbers that differ, since the estimator is a regressor. For classes, give a classifier."
+        )
+    if not is_number and not 1 < (n_classes := y.nunique()) <= min(_MOST_CLASSES, len(y) / 2):
+        raise EEGAffectError(
+            f"y has {n_classes} different values. Give at least two classes, such as rating > 5, or give a regressor."
+        )
     about = {_NAMES[key]: _column(key, each, table, len(y)) for key, each in names.items() if each is not None}
     if (
         isinstance(covariates, str | list | tuple)
@@ -144,6 +175,7 @@ def own_of(estimator: Any, X: Any, y: Any, covariates: Any, sfreq: Any, channels
         for name, each in ({} if covariates is None else covariates).items()
     }
     described = pd.DataFrame({"label": y, **about}).astype(str)
+    described = described.assign(rating=y.astype(float)) if is_number else described
     # With their own type, since a splitter deals them out in their sorted order.
     groups = next(
         (about[name].to_numpy() for name in ("subject", "trial") if name in about and about[name].nunique() > 1), None
@@ -213,7 +245,8 @@ def samples_of(own: Own) -> tuple[Samples, xr.Dataset, str]:
         about["trial"] = (np.arange(len(about)) if pieces is None else pieces).astype(str)
     elif about.groupby([sittings, "trial"])["label"].nunique().max() > 1:
         raise EEGAffectError(
-            "Rows of one subject and trial have different classes. Number the trials apart, or, if the numbers begin "
+            "Rows of one subject and trial have different values of y. Number the trials apart, or, if the numbers "
+            "begin "
             "anew on each day, give sessions too."
         )
     numbers = xr.Dataset({"row": ("epoch", np.arange(len(about), dtype=float))})

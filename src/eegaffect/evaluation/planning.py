@@ -18,8 +18,8 @@ from eegaffect.evaluation.audit.design import plan_folds
 from eegaffect.evaluation.audit.leaks import later_copies
 from eegaffect.evaluation.fitting.samples import Samples, trial_table
 from eegaffect.evaluation.fitting.task import Task
-from eegaffect.evaluation.labels import Labels, Scale, held_against_scale
-from eegaffect.evaluation.protocols import Fold, Protocol
+from eegaffect.evaluation.labels import Labels, Scale, held_against_scale, require_renamed_classes
+from eegaffect.evaluation.protocols import Fold, Protocol, is_rated
 from eegaffect.evaluation.ready_made import extraction_of, recipe_for_table
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
@@ -45,10 +45,11 @@ class SampleStore:
         self.datasets = datasets
         self.labels = labels
         self.cache_dir = cache_dir
+        self._labellings: dict[int, Labels] = {}
         self._tables: dict[str, tuple[Samples, Extraction]] = {}
 
     def extract(self, recipe: Recipe, n_jobs: int = 1, progress: Progress | None = None) -> list[Extraction]:
-        baselines = recipe.alignment is not None and not recipe.alignment.transductive
+        baselines = recipe.alignment is not None and recipe.alignment.uses_baselines
         options: dict[str, Any] = {"cache_dir": self.cache_dir, "n_jobs": n_jobs, "baselines": baselines}
         try:
             return [
@@ -82,15 +83,26 @@ class SampleStore:
         self.get(recipe)
         return self._tables[recipe.table_key][1]
 
+    def labels_of(self, number: int) -> Labels:
+        """For the trials of one dataset, once its first table is there."""
+        return self._labellings[number]
+
     def _labelled(self, number: int, extraction: Extraction, recipe: Recipe) -> tuple[Samples, Extraction]:
         dataset, left_out = self.datasets[number], extraction.left_out
-        trials = trials_of(extraction.records, self.labels, dataset.scale, number)
+        lost = [each.info for each in left_out if each.unit == "trials" and each.info]
+        labels = self._labellings.setdefault(
+            number, self.labels.among([*(each.info for each in extraction.records), *lost])
+        )
+        trials = trials_of(extraction.records, labels, dataset.scale, number)
         if (unlabelled := int(trials["label"].isna().sum())) == len(trials):
             raise _no_labels(self.labels, dataset, extraction.records)
         if unlabelled:
             left_out += (LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),)
-        losses = _losses(extraction, self.labels, dataset.scale)
-        samples = Samples.of(extraction.cube, trials, recipe.alignment, extraction.baseline_cube)
+        losses = _losses(extraction, labels, dataset.scale)
+        begins = recipe.smoothing and np.concatenate([record.begins for record in extraction.records])
+        samples = Samples.of(
+            extraction.cube, trials, recipe.table_alignment, extraction.baseline_cube, recipe.smoothing, begins
+        )
         if extraction.given:
             samples = replace(samples, likeness=samples.X, trials_known=extraction.given.trials_known)
         return (
@@ -122,6 +134,8 @@ def trials_of(records: Sequence[TrialRecord], labels: Labels, scale: Scale, data
             for record in records
         )
     )
+    if labels.is_number:
+        trials["rating"] = trials["label"].astype(float)
     # Stored fingerprints are of keys without the prefix.
     trials["key"] = [repr((dataset, each.info.subject, each.info.session, each.info.trial)) for each in records]
     return trials.assign(block=joined_groups(trials["block"], _touching(records, trials["label"].fillna("").tolist())))
@@ -161,7 +175,11 @@ def _touching(records: Sequence[TrialRecord], classes: Sequence[str]) -> IntArra
 def _no_labels(labels: Labels, dataset: Dataset, records: Sequence[TrialRecord]) -> EEGAffectError:
     ratings = dict.fromkeys(name for record in records for name in record.info.ratings)
     offers = ["labels=given"] if any(record.info.label is not None for record in records) else []
-    offers += [f"labels={name}" if name in AFFECT else f"labels=valence labels.rating={name}" for name in ratings]
+    kind = "continuous" if labels.is_number else "valence"
+    offers += [
+        f"labels={name}" if name in AFFECT and not labels.is_number else f"labels={kind} labels.rating={name}"
+        for name in ratings
+    ]
     return EEGAffectError(
         f"labels={labels.name}: no trial of {dataset.name} has what that needs. Give {' or '.join(offers)}."
     )
@@ -247,6 +265,11 @@ def make_plan(
     _require_kind("labels", labels, Labels)
     recipe.check()
     labels, datasets = labels.suited_to(dataset), _datasets(dataset, test_dataset, validation)
+    if labels.is_number and len({tuple(each.scale) for each in datasets}) > 1:
+        raise EEGAffectError(
+            f"dataset is rated on {list(datasets[0].scale)}, and test_dataset on {list(datasets[1].scale)}, so one's "
+            "numbers cannot be predicted from the other's. Put them on one scale, or predict classes."
+        )
     datasets = [held_against_scale(labels, each) for each in datasets]
     if ready_made := [each.name for each in datasets if each.ready_made]:
         if len(ready_made) < len(datasets):
@@ -256,7 +279,14 @@ def make_plan(
         recipe = recipe.with_settings({"preprocess.channels": _common_channels(datasets)})
     store = SampleStore(datasets, labels, None if cache_dir is None else Path(cache_dir))
     extractions = store.extract(recipe := recipe.seeded(seed), n_jobs, progress)
-    base, cube = store.add(recipe, extractions), _trial_cube(extractions, datasets, labels)
+    if labels.renaming:
+        infos = [
+            (each.info, own.scale) for found, own in zip(extractions, datasets, strict=True) for each in found.records
+        ]
+        unrenamed = labels.among(info for info, _ in infos)
+        require_renamed_classes(labels, [unrenamed(*each) for each in infos])
+    base = store.add(recipe, extractions)
+    cube = _trial_cube(extractions).assign_coords(label=("trial", base.trials["label"].fillna("").tolist()))
     cube = cube.assign_coords({name: ("trial", base.trials[name].tolist()) for name in ("block", "stimulus")})
     dropped = []
     if drop_copies and len(copies := later_copies(base)):
@@ -306,6 +336,10 @@ def _common_channels(datasets: Sequence[Dataset]) -> list[str]:
 
 def _require_classes(epochs: pd.DataFrame, left_out: Sequence[LeftOut], labels: str) -> None:
     lost = [item for item in left_out if item.unit == "trials"]
+    if epochs["label"].nunique() < 2 and is_rated(epochs):
+        raise EEGAffectError(
+            f"Every trial has the same {labels}, so there is nothing to predict. Choose another rating."
+        )
     if epochs["label"].nunique() < 2:
         remedy = "Add trials of another class" if labels == "given" else "Move labels.threshold, or choose other labels"
         if lost:
@@ -318,13 +352,13 @@ def _require_classes(epochs: pd.DataFrame, left_out: Sequence[LeftOut], labels: 
         )
 
 
-def _trial_cube(extractions: Sequence[Extraction], datasets: Sequence[Dataset], labels: Labels) -> xr.Dataset:
-    """Each trial's mean over its epochs, before alignment, with its label and ratings.
+def _trial_cube(extractions: Sequence[Extraction]) -> xr.Dataset:
+    """Each trial's mean over its epochs, before alignment, with its ratings.
 
     A mean of waveforms says nothing, so the signal gives way to the logarithm of its variance.
     """
     cubes = []
-    for extraction, dataset in zip(extractions, datasets, strict=True):
+    for extraction in extractions:
         cube, infos = extraction.cube, [record.info for record in extraction.records]
         starts, counts = np.unique(cube["record"].to_numpy(), return_index=True, return_counts=True)[1:]
         means = {}
@@ -340,7 +374,7 @@ def _trial_cube(extractions: Sequence[Extraction], datasets: Sequence[Dataset], 
         about: dict[str, Any] = {
             name: [getattr(info, name) for info in infos] for name in ("subject", "session", "trial")
         }
-        about |= {"label": [labels.class_of(info, dataset.scale) or "" for info in infos], "n_epochs": counts}
+        about |= {"n_epochs": counts}
         for rating in AFFECT:
             if not np.isnan(values := [info.rating(rating) for info in infos]).all():
                 about[rating] = values

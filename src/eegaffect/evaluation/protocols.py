@@ -99,7 +99,8 @@ class Protocol:
         epochs : DataFrame
             A row for each epoch, indexed from 0, with `subject`, `session`, `trial`, `onset` (s into the
             trial), `label`, `stimulus` (empty if unknown), `record`, which numbers the trials in dataset
-            order, and `block`, which numbers the sets of trials that no fold may divide.
+            order, and `block`, which numbers the sets of trials that no fold may divide. For regression it has the
+            `rating` too, of which `label` is the text.
         rng : numpy.random.Generator
             Seeded by the run.
 
@@ -143,6 +144,16 @@ def _subjects(epochs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _blocks(epochs: pd.DataFrame) -> pd.Series:
     return epochs["block" if "block" in epochs else "record"]
+
+
+def is_rated(rows: pd.DataFrame) -> bool:
+    """Whether a table of epochs or trials is of a rating as a number."""
+    return "rating" in rows
+
+
+def strata(epochs: pd.DataFrame) -> pd.Series:
+    """What folds share out evenly: the classes. Ratings are one stratum."""
+    return pd.Series("", epochs.index) if is_rated(epochs) else epochs["label"]
 
 
 def _units(epochs: pd.DataFrame) -> str:
@@ -197,6 +208,7 @@ class Calibrated(Protocol):
     ----------
     trials : int
         The subject's first trials of each class, in dataset order, that calibrate. Only the later ones are scored.
+        For a rating, it is simply their first trials.
     another_day : bool
         Whether those come from the subject's first session, and only the later sessions are scored.
     permutations : int
@@ -214,14 +226,14 @@ class Calibrated(Protocol):
 
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
         _require_two_subjects(epochs, "calibrated")
-        needed = f"{self.trials} trial{'s' * (self.trials > 1)} of each class"
+        needed = f"{self.trials} trial{'s' * (self.trials > 1)}{' of each class' * (not is_rated(epochs))}"
         for subject, own in _subjects(epochs):
             first_day = own["session"] == min(own["session"].unique(), key=natural_order)
             offered = own[first_day] if self.another_day else own
-            first = offered.drop_duplicates("record").groupby("label").head(self.trials)
+            first = offered.drop_duplicates("record").groupby(strata(epochs)).head(self.trials)
             given = own["record"].isin(first["record"])
             later = ~_blocks(own).isin(_blocks(first)) & ~(first_day & self.another_day)
-            if len(first) < self.trials * epochs["label"].nunique():
+            if len(first) < self.trials * strata(epochs).nunique():
                 yield _skipped(
                     subject, f"not tested: calibration needs {needed}{' in the first session' * self.another_day}"
                 )
@@ -267,12 +279,12 @@ class StimulusHoldout(Protocol):
                 "validation=within_subject, with each trial's stimulus as its block."
             )
         per_class = epochs.groupby("label")["stimulus"].nunique()
-        if (per_class > 1).sum() < 2:
+        if (per_class > 1).sum() < 2 and not is_rated(epochs):
             raise EEGAffectError(
                 f"validation=stimulus_holdout cannot hold a stimulus out: {per_class.idxmin()!r} has only one, so "
                 "the class cannot be told from it. Record several stimuli for each class."
             )
-        folds = crossed_folds(epochs["subject"], epochs["stimulus"], epochs["label"], self.n_splits, rng)
+        folds = crossed_folds(epochs["subject"], epochs["stimulus"], strata(epochs), self.n_splits, rng)
         for number, (train, test) in enumerate(folds, 1):
             yield Fold(str(number), train, test)
 
@@ -299,9 +311,7 @@ class TrialKFold(Protocol):
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
         _require(_blocks(epochs).nunique(), self.n_splits, _units(epochs))
         for repeat in range(self.repeats):
-            for number, (train, test) in enumerate(
-                balanced_folds(_blocks(epochs), epochs["label"], self.n_splits, rng)
-            ):
+            for number, (train, test) in enumerate(balanced_folds(_blocks(epochs), strata(epochs), self.n_splits, rng)):
                 yield Fold(str(repeat * self.n_splits + number + 1), train, test, repeat)
 
 
@@ -323,11 +333,15 @@ class WithinSubject(Protocol):
 
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
         for subject, own in _subjects(epochs):
-            if (_blocks(own).groupby(own["label"]).nunique() >= 2).sum() < 2:
+            per_label = _blocks(own).groupby(own["label"]).nunique()
+            if is_rated(own) and per_label.sum() - per_label.max() < 2:
+                yield _skipped(subject, f"a personal model needs 2 {_units(own)} that differ from the commonest rating")
+                continue
+            if not is_rated(own) and (per_label >= 2).sum() < 2:
                 yield _skipped(subject, f"a personal model needs 2 {_units(own)} of each of 2 classes")
                 continue
             rows = own.index.to_numpy()
-            for number, (train, test) in enumerate(balanced_folds(_blocks(own), own["label"], self.n_splits, rng), 1):
+            for number, (train, test) in enumerate(balanced_folds(_blocks(own), strata(own), self.n_splits, rng), 1):
                 yield Fold(f"{subject}/{number}", rows[train], rows[test], subject=subject)
 
 
@@ -395,7 +409,9 @@ class SessionHoldout(Protocol):
             elif not self.per_subject:
                 tested[own.index[last]] = True
             elif own["label"][~last].nunique() < 2:
-                yield _skipped(subject, "the earlier sessions hold a single class")
+                yield _skipped(
+                    subject, "the earlier sessions hold a single " + ("rating" if is_rated(own) else "class")
+                )
             else:
                 yield _fold(subject, own.index.to_numpy(), last, subject=subject)
         if tested.any():
@@ -425,10 +441,11 @@ class CrossDataset(Protocol):
     def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
         tested = (epochs["dataset"] == 1).to_numpy()
         known, asked = set(epochs["label"][~tested]), set(epochs["label"][tested])
-        if len(known & asked) < 2:
+        if len(known & asked) < 2 and not is_rated(epochs):
             raise EEGAffectError(
                 f"dataset has the classes {', '.join(sorted(known))}, and test_dataset has "
-                f"{', '.join(sorted(asked))}. Choose labels that give both the same classes."
+                f"{', '.join(sorted(asked))}. Choose labels that give both the same classes, or join their names as in "
+                "'labels.rename={relax:rest}'."
             )
         yield _fold("test dataset", epochs.index.to_numpy(), tested)
 
@@ -460,5 +477,5 @@ class ShuffledWindows(Protocol):
             yield _fold("1", rows, rng.permutation(len(rows)) < n_test)
             return
         _require(len(rows), self.n_splits, "epochs")
-        for number, (train, test) in enumerate(grouped_folds(rows, epochs["label"], self.n_splits, rng), 1):
+        for number, (train, test) in enumerate(grouped_folds(rows, strata(epochs), self.n_splits, rng), 1):
             yield Fold(str(number), train, test)

@@ -18,11 +18,14 @@ from sklearn.base import clone
 from eegaffect.channels import mirrored_pairs
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import BandPower, Column
+from eegaffect.features.body import of_the_body
 from eegaffect.features.epochs import VALUES
 from eegaffect.features.extraction.outputs import declared
 from eegaffect.models import Alignment, KernelSVM
-from eegaffect.models.decoder import Decoder
+from eegaffect.models.adaptation import Adaptation
+from eegaffect.models.decoder import BaseDecoder, Decoder
 from eegaffect.models.estimators import array_step
+from eegaffect.models.smoothing import Smoothing
 from eegaffect.preprocess import Preprocess
 from eegaffect.preprocess.eyes import FRONTAL_GROUPS
 from eegaffect.settings.rules import CLASSIFIER_INPUT, WEIGHTS, check, check_keys
@@ -42,12 +45,12 @@ class Recipe:
         How each trial becomes epochs.
     features : mapping of str to feature
         Their columns are put side by side. Band power by default.
-    alignment : Alignment, optional
+    alignment : Alignment, Running, Coral or Adapter, optional
         Makes features relative to each person.
     selection : scikit-learn transformer, optional
         Applied to the standardised columns, as `~eegaffect.models.FScore` is.
-    classifier : scikit-learn classifier
-        An RBF SVM by default.
+    classifier : scikit-learn classifier or regressor
+        An RBF SVM by default. For `Continuous` labels, a classifier gives way to the regressor that matches it.
     class_weight : "balanced" or None
         For a classifier with no such setting of its own.
     electrodes : str or sequence of str, optional
@@ -57,6 +60,8 @@ class Recipe:
         ``table`` gives the classifier standardised columns. ``array`` gives it the one feature variable on its own
         axes, unscaled, and leaves the classes unweighted: (n_epochs, n_channels, n_samples) for
         `~eegaffect.features.Signal`, and (n_epochs, n_channels, n_channels) for one band of covariance.
+    smoothing : LDS or MovingAverage, optional
+        Over the epochs of each trial, before any alignment.
 
     Examples
     --------
@@ -68,12 +73,13 @@ class Recipe:
 
     preprocess: Preprocess = field(default_factory=Preprocess)
     features: Mapping[str, Any] = field(default_factory=lambda: {"band_power": BandPower()})
-    alignment: Alignment | None = None
+    alignment: Alignment | Adaptation | None = None
     selection: Any = None
     classifier: Any = field(default_factory=KernelSVM)
     class_weight: str | None = "balanced"
     electrodes: Sequence[str] | None = None
     classifier_input: str = "table"
+    smoothing: Smoothing | None = None
 
     def __post_init__(self) -> None:
         check("", vars(self), {"class_weight": WEIGHTS, "classifier_input": CLASSIFIER_INPUT})
@@ -106,10 +112,20 @@ class Recipe:
         # By name, since Hydra belongs to a later layer.
         return import_module("eegaffect.runs.building").recipe_from(config, config_dir)
 
+    @property
+    def adaptation(self) -> Adaptation | None:
+        """An alignment that is fitted in each fold."""
+        return self.alignment if isinstance(self.alignment, Adaptation) else None
+
+    @property
+    def table_alignment(self) -> Alignment | None:
+        """One that needs each person's own EEG alone, and so is done once for the whole table."""
+        return None if isinstance(self.alignment, Adaptation) else self.alignment
+
     @cached_property
     def table_key(self) -> str:
         """Equal for recipes that learn from the same feature table."""
-        return digest(self.preprocess, list(self.features.items()), self.alignment)
+        return digest(self.preprocess, list(self.features.items()), self.table_alignment, self.smoothing)
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Recipe":
         """A copy that is changed by config keys.
@@ -160,13 +176,21 @@ class Recipe:
     @property
     def uses_baselines(self) -> bool:
         """Whether a trial's features are taken relative to baselines."""
-        aligned = self.alignment is not None and not self.alignment.transductive
+        aligned = self.alignment is not None and self.alignment.uses_baselines
         return self.preprocess.baseline or aligned or any(declared(f, "uses_baseline") for f in self.features.values())
+
+    @property
+    def body_variables(self) -> tuple[str, ...]:
+        return tuple(name for each in of_the_body(self.features).values() for name in each.variables)
 
     def check(self) -> None:
         """Raise for what would otherwise fail, or run for minutes, only once the features are extracted."""
         for name in ("selection", "classifier"):
             check_keys(name, part := getattr(self, name), getattr(part, "__dict__", {}))
+        if self.smoothing is not None and self.preprocess.window is None:
+            raise EEGAffectError(
+                "smoothing works over a trial's epochs, and each trial is one. Give preprocess.window=1."
+            )
         if self.classifier_input == "table" and self.selection is None and (step := array_step(self.classifier)):
             raise EEGAffectError(
                 f"{type(step).__name__} takes signals or matrices, and would be given a flat table of standardised "
@@ -204,10 +228,11 @@ class Recipe:
         }
         return replace(self, preprocess=steps, features=possible or self.features)
 
-    def decoder(self, **others: Any) -> Decoder:
-        """Its fitted side, as a scikit-learn classifier. `others` are further parameters of that."""
-        own = (self.classifier, self.selection, self.electrodes, self.classifier_input, self.class_weight)
-        return Decoder(*own, **others)
+    def decoder(self, kind: type[BaseDecoder] = Decoder, **others: Any) -> Any:
+        """Its fitted side, as a scikit-learn estimator. `others` are further parameters of that."""
+        classifier = self.adaptation.around(self.classifier) if self.adaptation else self.classifier
+        own = (classifier, self.selection, self.electrodes, self.classifier_input, self.class_weight)
+        return kind(*own, **others)
 
 
 def _seeded(feature: Any, seed: int) -> Any:

@@ -12,7 +12,7 @@ from sklearn.model_selection import check_cv
 
 from eegaffect.arrays import IntArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.protocols import Fold, Protocol, Splits
+from eegaffect.evaluation.protocols import Fold, Protocol, Splits, is_rated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +44,11 @@ def takes_groups(cv: Any) -> bool:
 
 def protocol_of(cv: Any, epochs: pd.DataFrame, key: str, X: Any = None, y: Any = None, groups: Any = None) -> Protocol:
     """The folds that `cross_val_predict` would make of the rows. By default the groups are people, or else blocks."""
-    y = epochs["label"].to_numpy() if y is None else y
+    y = epochs["rating" if is_rated(epochs) else "label"].to_numpy() if y is None else y
     if groups is None:
         groups = epochs["subject" if epochs["subject"].nunique() > 1 else "block"].to_numpy()
     try:
-        splitter = check_cv(cv, y, classifier=True)
+        splitter = check_cv(cv, y, classifier=not is_rated(epochs))
         X = np.zeros((len(epochs), 1)) if X is None else X
         sides = list(splitter.split(X, y, groups) if takes_groups(cv) else splitter.split(X, y))
         folds = _numbered(sides, len(epochs))

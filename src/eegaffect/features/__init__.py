@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+from eegaffect.features.body import Heart, Skin
+from eegaffect.features.connectivity import Connectivity
 from eegaffect.features.covariance import Covariance, LogCovariance
 from eegaffect.features.epochs import Epochs, Feature, Labelled
 from eegaffect.features.extraction import table
@@ -19,6 +21,7 @@ from eegaffect.features.fourier import (
 )
 from eegaffect.features.given import Given
 from eegaffect.features.lpc import LPC
+from eegaffect.features.nonlinear import Nonlinear
 from eegaffect.features.time_domain import Hjorth, Signal, Statistics, TimeEntropy
 from eegaffect.features.wavelet import (
     RelativeWaveletEntropy,
@@ -34,19 +37,23 @@ __all__ = [
     "Asymmetry",
     "BandPower",
     "Column",
+    "Connectivity",
     "Covariance",
     "DifferentialEntropy",
     "Epochs",
     "Feature",
     "FeatureExtractor",
     "Given",
+    "Heart",
     "Hjorth",
     "Labelled",
     "LogCovariance",
     "LogSpectrum",
+    "Nonlinear",
     "RelativeBandPower",
     "RelativeWaveletEntropy",
     "Signal",
+    "Skin",
     "Statistics",
     "TimeEntropy",
     "WaveletEnergy",

@@ -31,8 +31,13 @@ class Page:
         nonce = secrets.token_urlsafe()
         # By the wall clock, which goes on while a laptop sleeps.
         self._decided, self._longest_wait, self._run = time(), step + _LATE_SECONDS, secrets.token_hex(8)
-        settings = {"classes": model.classes, "colours": COLOURS, "window": window, "seconds": _SHOWN_SECONDS}
-        settings["run"] = self._run
+        settings: dict[str, Any] = {
+            "classes": model.classes or [model.rating],
+            "colours": COLOURS,
+            "window": window,
+            "seconds": _SHOWN_SECONDS,
+        }
+        settings |= {"run": self._run, "rating": model.rating, "range": model.scale if model.rating else (0, 1)}
         html = render(
             "live.html",
             model=model,

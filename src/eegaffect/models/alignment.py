@@ -49,6 +49,10 @@ class Alignment:
         """Whether the very epochs that are labelled shape their own reference."""
         return self.reference == "all"
 
+    @property
+    def uses_baselines(self) -> bool:
+        return not self.transductive
+
     def apply(self, X: FloatArray, reference: FloatArray, columns: Sequence[Column]) -> FloatArray:
         """One person's epochs, relative to that person's reference epochs."""
         if n_channels := signal_channels(columns):

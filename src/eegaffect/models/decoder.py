@@ -1,4 +1,4 @@
-"""Everything that is fitted on a training fold, as one scikit-learn classifier."""
+"""Everything that is fitted on a training fold, as one scikit-learn estimator."""
 
 import warnings
 from collections.abc import Collection, Sequence
@@ -75,7 +75,7 @@ class Inputs(TransformerMixin, BaseEstimator):
         if self.selection is not None:
             self.steps_.append(selector := seeded(self.selection, self.random_state))
             with global_seed(self.random_state):
-                X = call_with_metadata(selector, "fit_transform", X, y, **metadata)
+                X = call_with_metadata(selector, "fit_transform", X, self._for_selector(y), **metadata)
         return X
 
     def transform(self, X: FloatArray) -> FloatArray:
@@ -107,8 +107,33 @@ class Inputs(TransformerMixin, BaseEstimator):
         blocks = spd_blocks(columns) if self.takes == "table" else []
         return [TangentSpace(blocks), StandardScaler()] if blocks else [StandardScaler()]
 
+    def _for_selector(self, y: Any) -> Any:
+        return y
+
     def _kept(self, X: FloatArray) -> FloatArray:
         return X if self.electrodes is None else X[:, self.kept_]
+
+
+def fit_explained(estimator: Any, X: FloatArray, y: Any, seed: int | None, **metadata: Any) -> None:
+    """Fit a classifier or a regressor, and turn what it refuses into one clear error."""
+    if (n_neighbors := getattr(estimator, "n_neighbors", None) or 0) > len(X):
+        raise EEGAffectError(
+            f"classifier.n_neighbors={n_neighbors} is more than the {len(X)} epochs of a training fold. Lower it."
+        )
+    with warnings.catch_warnings(), global_seed(seed):
+        # An iteration limit is a setting, and a class of one epoch is reported as rare.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.filterwarnings("ignore", "Only one sample available|The number of unique classes")
+        try:
+            call_with_metadata(estimator, "fit", X, y, **metadata)
+        except EEGAffectError:
+            raise
+        except (ValueError, NotImplementedError) as error:
+            raise EEGAffectError(
+                f"classifier: {type(estimator).__name__} cannot be fitted on {X.shape[0]} epochs of "
+                f"{' × '.join(map(str, X.shape[1:]))} features: {error} Change its settings, or choose another "
+                "classifier."
+            ) from error
 
 
 class Head(ClassifierMixin, BaseEstimator):
@@ -130,27 +155,10 @@ class Head(ClassifierMixin, BaseEstimator):
         seen, counts = np.unique(y, return_counts=True)
         self.classes_ = seen if self.classes is None else np.asarray(self.classes)
         self.seen_, self.weights_ = np.searchsorted(self.classes_, seen), np.ones(len(counts))
-        if (n_neighbors := getattr(self.classifier, "n_neighbors", None) or 0) > len(X):
-            raise EEGAffectError(
-                f"classifier.n_neighbors={n_neighbors} is more than the {len(X)} epochs of a training fold. Lower it."
-            )
         self.classifier_ = seeded(self.classifier, self.random_state) if len(seen) > 1 else None
         if self.classifier_ is None:
             return self
-        with warnings.catch_warnings(), global_seed(self.random_state):
-            # An iteration limit is a setting, and a class of one epoch is reported as rare.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            warnings.filterwarnings("ignore", "Only one sample available|The number of unique classes")
-            try:
-                call_with_metadata(self.classifier_, "fit", X, y, **metadata)
-            except EEGAffectError:
-                raise
-            except (ValueError, NotImplementedError) as error:
-                raise EEGAffectError(
-                    f"classifier: {type(self.classifier).__name__} cannot be fitted on {X.shape[0]} epochs of "
-                    f"{' × '.join(map(str, X.shape[1:]))} features: {error} Change its settings, or choose another "
-                    "classifier."
-                ) from error
+        fit_explained(self.classifier_, X, y, self.random_state, **metadata)
         if self.balance and hasattr(self.classifier_, "predict_proba") and not balances_itself(self.classifier_):
             self.weights_ = 1 / counts
         return self
@@ -165,22 +173,27 @@ class Head(ClassifierMixin, BaseEstimator):
             scores[:, self.seen_] = np.where(np.isfinite(found).all(axis=1, keepdims=True), found, 1.0)
         return scores / scores.sum(axis=1, keepdims=True)
 
+    def outputs(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:
+        return self.predict_proba(X, trials)
+
     def networks(self) -> list[Any]:
         """The fitted classifiers that went pass by pass: one, or one for each axis of the labels."""
         fitted = self.classifier_.models_ if isinstance(self.classifier_, PerAxis) else [self.classifier_]
         return [each for each in fitted if needs_of(each).training_warnings]
 
 
-class Decoder(ClassifierMixin, BaseEstimator):
-    """A feature table in, class scores out: `Inputs`, then a `Head`.
+class BaseDecoder(BaseEstimator):
+    """A feature table in, answers out: `Inputs`, then a head.
 
     The parameters are those of a `Recipe`, with all the `classes` that it must score, and their levels on the labels'
     `axes` where those are learnt apart. `groups` and `trials` reach every inner step that asks for them.
     """
 
+    aligner_: Any = None
+    """What an adaptation has learnt. Its caller applies it to each person's rows first."""
+
     __metadata_request__fit: ClassVar = {"trials": True, "groups": True}
     __metadata_request__predict: ClassVar = {"trials": True}
-    __metadata_request__predict_proba: ClassVar = {"trials": True}
 
     def __init__(
         self,
@@ -202,15 +215,13 @@ class Decoder(ClassifierMixin, BaseEstimator):
         self.axes = axes
         self.random_state = random_state
 
-    def halves(self) -> tuple[Inputs, Head]:
+    def halves(self) -> tuple[Inputs, Any]:
         """Not yet fitted. A search fits the first once for many of the second."""
-        takes = needs_of(self.classifier).takes
-        takes = self.classifier_input if takes == "table" else takes
-        classifier = self.classifier if self.axes is None else PerAxis(self.classifier, self.axes)
-        # A pipeline on arrays is run as its author wrote it. Nothing tells whether it has priors to divide by.
-        balance = self.class_weight == "balanced" and takes != "array"
-        inputs = Inputs(self.selection, self.electrodes, takes, self.random_state)
-        return inputs, Head(classifier, self.classes, balance, self.random_state)
+        raise NotImplementedError
+
+    @property
+    def _takes(self) -> str:
+        return self.classifier_input if (takes := needs_of(self.classifier).takes) == "table" else takes
 
     def fit(
         self,
@@ -226,12 +237,32 @@ class Decoder(ClassifierMixin, BaseEstimator):
         self.inputs_, self.head_ = self.halves()
         prepared = self.inputs_.fit_transform(X, y, columns, trials=trials, groups=groups)
         self.head_.fit(prepared, y, trials=trials, groups=groups, columns=self.inputs_.output_columns(columns))
-        self.classes_ = self.head_.classes_
         return self
+
+    def outputs(self, X: ArrayLike, trials: IntArray | None = None) -> FloatArray:
+        """A row for each epoch: a score for each class, or the one rating."""
+        return self.head_.outputs(self.inputs_.transform(np.asarray(X)), trials)
+
+
+class Decoder(ClassifierMixin, BaseDecoder):
+    """The decoder of classes."""
+
+    __metadata_request__predict_proba: ClassVar = {"trials": True}
+
+    def halves(self) -> tuple[Inputs, Head]:
+        classifier = self.classifier if self.axes is None else PerAxis(self.classifier, self.axes)
+        # A pipeline on arrays is run as its author wrote it. Nothing tells whether it has priors to divide by.
+        balance = self.class_weight == "balanced" and self._takes != "array"
+        inputs = Inputs(self.selection, self.electrodes, self._takes, self.random_state)
+        return inputs, Head(classifier, self.classes, balance, self.random_state)
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        return self.head_.classes_
 
     def predict_proba(self, X: ArrayLike, trials: IntArray | None = None) -> FloatArray:
         """`epoch × class` scores that sum to one. They rank the classes, and are not calibrated."""
-        return self.head_.predict_proba(self.inputs_.transform(np.asarray(X)), trials)
+        return self.outputs(X, trials)
 
     def predict(self, X: ArrayLike, trials: IntArray | None = None) -> NDArray[Any]:
         return self.classes_[self.predict_proba(X, trials).argmax(axis=1)]

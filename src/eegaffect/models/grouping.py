@@ -44,7 +44,7 @@ def balanced_folds(
         return grouped_folds(group, label, n_splits, rng)
     sizes = np.bincount(label[first])
     folds = grouped_folds(group, label, min(n_splits, max(2, sizes.max())), rng)
-    for small in np.flatnonzero((sizes > 1) & (sizes < _SMALL_BELOW)):
+    for small in np.flatnonzero((sizes > 1) & (sizes < _SMALL_BELOW) & (len(sizes) > 1)):
         trained_on = [np.unique(group[train][label[train] == small]) for train, _ in folds]
         fewest = min(map(len, trained_on))
         spare = [rng.choice(own, len(own) - fewest, replace=False) for own in trained_on]

@@ -14,10 +14,12 @@ from eegaffect.features.epochs import SIGNAL
 from eegaffect.features.extraction.outputs import declared
 from eegaffect.features.extraction.records import TrialRecord
 from eegaffect.features.extraction.table import table_like
+from eegaffect.models.adaptation import Adaptation, Running
 from eegaffect.models.alignment import Alignment
 from eegaffect.models.calibration import calibrated
-from eegaffect.models.decoder import Decoder
+from eegaffect.models.decoder import BaseDecoder
 from eegaffect.models.quality import NOT_EEG, Familiar, Quality, views_of
+from eegaffect.models.smoothing import Smoothing
 from eegaffect.preprocess import Preprocess
 from eegaffect.preprocess.electrodes import ABSENT, DEAD, bad_electrodes, repaired
 from eegaffect.preprocess.screening import require_possible_values, screen
@@ -55,7 +57,7 @@ class Adaptable:
     Its adapted copies have this `inverse_temperature`, and were tested after calibration on `n_epochs` of each class.
     """
 
-    group: Decoder
+    group: BaseDecoder
     inverse_temperature: float
     n_epochs: int
 
@@ -71,18 +73,19 @@ class Member:
 
     preprocess: Preprocess
     features: Mapping[str, Any]
-    alignment: Alignment | None
+    alignment: Alignment | Adaptation | None
     columns: tuple[str, ...]
     trained_with_baselines: bool
     std_range_uv: FloatArray
     inverse_temperature: float
-    decoder: Decoder
+    decoder: BaseDecoder
     trial_seconds: tuple[float, ...] = ()
     probe_rows: FloatArray | None = None
     adaptable: Adaptable | None = None
     is_adapted: bool = False
     signal_samples: int | None = None
     familiar: Familiar | None = None
+    smoothing: Smoothing | None = None
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -101,7 +104,7 @@ class Member:
 
     @property
     def needs_calibration(self) -> bool:
-        return self.reads_baseline or (self.alignment is not None and not self.alignment.transductive)
+        return self.reads_baseline or (self.alignment is not None and self.alignment.uses_baselines)
 
     def extract(self, recording: Recording | pd.DataFrame, calibration: Sequence[Any] = ()) -> Features:
         if (self.given is not None) != isinstance(recording, pd.DataFrame):
@@ -140,6 +143,9 @@ class Member:
             raise EEGAffectError("the features are not those that the model was trained on. Use the same plug-in code.")
         notes += [f"{item.count:g} {item.unit} left out: {item.reason}" for item in found.left_out]
         quality = self._quality(recording, record := found.records[0], faults)
+        if self.smoothing is not None:
+            # An epoch that is not EEG is a gap too.
+            self.smoothing.apply(table[0], record.begins | ~quality.is_eeg | np.roll(~quality.is_eeg, 1), table[1])
         if quality.is_eeg.any():
             notes += [*found.warnings, *self._length_warnings(record.durations)]
         return Features(
@@ -165,9 +171,9 @@ class Member:
         return Quality.of(len(record.onsets), bool(repaired), unfamiliar, [*familiar.not_eeg(screened), *not_eeg])
 
     def _assumed_familiar(self) -> Familiar:
-        """An older model may have learnt in another unit."""
+        """An older model may have learnt in another unit. Two electrodes of real EEG can look like noise."""
         size = np.median(self.std_range_uv)
-        usual = {"silent": size < 1, "huge": size > 1000}
+        usual = {"silent": size < 1, "huge": size > 1000, "noise": len(self.channels) < 3}
         return Familiar(usual_faults=[name for name in usual if usual[name]])
 
     def _of_table(self, table: pd.DataFrame) -> Features:
@@ -187,6 +193,14 @@ class Member:
             raise EEGAffectError(f"{where}. Remove such rows, or fill them in.")
         stored: list[Any] = [{key: each[key] for key in each if key != "source"} for each in described]
         columns = tuple(Column(**each | {key: tuple(each[key]) for key in ("channels", "position")}) for each in stored)
+        if self.smoothing is not None:
+            keys = [
+                table[name]
+                for role, name in (self.given.roles if self.given else {}).items()
+                if role != "label" and name in table
+            ]
+            begins = np.any([np.zeros(len(X)), *(each.ne(each.shift()) for each in keys)], axis=0)
+            X = self.smoothing.apply(X.copy(), begins, columns)
         quality = Quality.of(len(X), unfamiliar=list((self.familiar or Familiar()).unlike({"features": X})))
         return Features(X, columns, np.arange(len(X), dtype=float), tuple(quality.warnings()), quality)
 
@@ -205,27 +219,43 @@ class Member:
         return notes
 
     def reference(self, calibration: Sequence[Any], labelled: Sequence[Features]) -> FloatArray | None:
-        """The epochs that alignment is relative to: those of the calibration, or else those being labelled."""
-        if self.alignment is None:
+        """What alignment is relative to: the epochs of the calibration, or else those being labelled.
+
+        For running normalisation it is the person's past, which the calibration begins.
+        """
+        if self.alignment is None or (self.is_running and not calibration):
             return None
         try:
             parts = [each.eeg for each in [self.extract(each, calibration) for each in calibration] or labelled]
         except EEGAffectError as error:
             raise EEGAffectError(f"The calibration cannot be used: {error}") from error
+        if self.is_running:
+            return self.decoder.aligner_.remembering(np.concatenate(parts), None)
         if not calibration and not any(map(len, parts)):
             return None
         if sum(map(len, parts)) < 2:
             raise EEGAffectError("alignment needs at least 2 reference epochs. Give more EEG as --calibration.")
         return np.concatenate(parts)
 
-    def probabilities(self, features: Features, reference: FloatArray | None) -> FloatArray:
-        """`epoch × class`, with NaN for the epochs that are not EEG."""
-        X, found = features.eeg, np.full((len(features.X), len(self.decoder.classes_)), np.nan)
+    @property
+    def is_running(self) -> bool:
+        return isinstance(self.alignment, Running)
+
+    def reference_after(self, features: Features, reference: FloatArray | None) -> FloatArray | None:
+        """For whatever is labelled next."""
+        return self.decoder.aligner_.remembering(features.eeg, reference) if self.is_running else reference
+
+    def outputs(self, features: Features, reference: FloatArray | None) -> FloatArray:
+        """A row for each epoch: each class's probability, or the one rating. NaN for those that are not EEG."""
+        classes = getattr(self.decoder, "classes_", None)
+        X, found = features.eeg, np.full((len(features.X), 1 if classes is None else len(classes)), np.nan)
         if len(X):
-            if self.alignment is not None and reference is not None:
+            if self.decoder.aligner_ is not None:
+                X = self.decoder.aligner_.transform(X, reference)
+            elif isinstance(self.alignment, Alignment) and reference is not None:
                 X = self.alignment.apply(X, reference, features.columns)
-            scores = self.decoder.predict_proba(X, np.zeros(len(X), dtype=np.intp))
-            found[features.quality.is_eeg] = calibrated(scores, self.inverse_temperature)
+            scores = self.decoder.outputs(X, np.zeros(len(X), dtype=np.intp))
+            found[features.quality.is_eeg] = scores if classes is None else calibrated(scores, self.inverse_temperature)
         return found
 
     def completed(self, recording: Recording) -> tuple[Recording, list[str]]:

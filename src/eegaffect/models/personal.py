@@ -17,7 +17,7 @@ from eegaffect.features import Column
 from eegaffect.models.alignment import spatial_covariance, whitened
 from eegaffect.models.calibration import log_scores
 from eegaffect.models.columns import signal_channels, spd_blocks
-from eegaffect.models.decoder import Decoder, Head
+from eegaffect.models.decoder import BaseDecoder, Head
 from eegaffect.models.ridge import FamilyRidge
 from eegaffect.models.riemann import recentred, reference_point
 
@@ -73,7 +73,7 @@ def centred_by_person(X: FloatArray, y: IntArray, people: Any, columns: Sequence
     return X
 
 
-def adapted(group: Decoder, X: FloatArray, y: IntArray, columns: Sequence[Column]) -> Decoder:
+def adapted(group: BaseDecoder, X: FloatArray, y: IntArray, columns: Sequence[Column]) -> BaseDecoder:
     """A decoder for the person whose epochs these are. `group` was fitted on centred people, and is not changed."""
     decoder, inputs, kept = copy(group), copy(group.inputs_), group.inputs_.kept_
     inputs.steps_ = [Centring().fit(X[:, kept], y, [columns[at] for at in kept]), *inputs.steps_]
@@ -84,7 +84,7 @@ def adapted(group: Decoder, X: FloatArray, y: IntArray, columns: Sequence[Column
     return decoder
 
 
-def own_separation(group: Decoder, X: FloatArray, y: IntArray, columns: Sequence[Column]) -> float | None:
+def own_separation(group: BaseDecoder, X: FloatArray, y: IntArray, columns: Sequence[Column]) -> float | None:
     """Balanced accuracy on each half of a person's calibration, adapted to the other. None if it is too short."""
     if np.bincount(y).min() < 4:
         return None
@@ -92,5 +92,7 @@ def own_separation(group: Decoder, X: FloatArray, y: IntArray, columns: Sequence
     later = (by_class.cumcount() >= by_class.transform("size") / 2).to_numpy()
     right = np.zeros(len(y), dtype=bool)
     for half in (later, ~later):
-        right[half] = adapted(group, X[~half], y[~half], columns).predict(X[half], y[half] * 0) == y[half]
+        right[half] = (
+            adapted(group, X[~half], y[~half], columns).outputs(X[half], y[half] * 0).argmax(axis=1) == y[half]
+        )
     return float(pd.Series(right).groupby(y).mean().mean())

@@ -18,9 +18,26 @@ from eegaffect.models.columns import families
 from eegaffect.settings.rules import POSITIVE, WEIGHTS, accepts, check_keys
 
 # In standard deviations. One loose electrode must not outvote the others.
-_FURTHEST = 4
+FURTHEST = 4
 # Past this many rows and columns, iterating is quicker than solving.
 _LARGEST_SOLVED = 3000
+
+
+def fit_by_family(
+    X: FloatArray, targets: FloatArray, weights: FloatArray | None, columns: Sequence[Column] | None, penalty: float
+) -> tuple[FloatArray, FloatArray]:
+    """`target × column` coefficients and the intercepts of the families' mean. `penalty` is for each column."""
+    every = families(columns, X.shape[1])
+    coefficients, intercepts = np.zeros((targets.shape[1], X.shape[1])), np.zeros(targets.shape[1])
+    for family in every:
+        # Single precision halves the time, and so strong a penalty needs no more.
+        part = X.take(family, axis=1).astype(np.float32)
+        solver = "cholesky" if min(part.shape) <= _LARGEST_SOLVED else "lsqr"
+        ridge = Ridge(len(family) * penalty, solver=solver, copy_X=False)
+        ridge.fit(np.clip(part, -FURTHEST, FURTHEST, out=part), targets, weights)
+        coefficients[:, family] = ridge.coef_ / len(every)
+        intercepts += ridge.intercept_ / len(every)
+    return coefficients, intercepts
 
 
 @accepts(C=POSITIVE, class_weight=WEIGHTS)
@@ -54,21 +71,12 @@ class FamilyRidge(ClassifierMixin, BaseEstimator):
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         targets, weights = np.eye(len(self.classes_))[codes], compute_sample_weight(self.class_weight, y)
-        self.coef_, self.intercept_ = np.zeros((len(self.classes_), rows.shape[1])), np.zeros(len(self.classes_))
-        every = families(columns, rows.shape[1])
-        for family in every:
-            # Single precision halves the time, and so strong a penalty needs no more.
-            part = rows.take(family, axis=1).astype(np.float32)
-            solver = "cholesky" if min(part.shape) <= _LARGEST_SOLVED else "lsqr"
-            ridge = Ridge(len(family) / self.C, solver=solver, copy_X=False)
-            ridge.fit(np.clip(part, -_FURTHEST, _FURTHEST, out=part), targets, weights)
-            self.coef_[:, family] = ridge.coef_ / len(every)
-            self.intercept_ += ridge.intercept_ / len(every)
+        self.coef_, self.intercept_ = fit_by_family(rows, targets, weights, columns, 1 / self.C)
         return self
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
-        rows = np.clip(validate_data(self, X, dtype=np.float64, reset=False), -_FURTHEST, _FURTHEST)
+        rows = np.clip(validate_data(self, X, dtype=np.float64, reset=False), -FURTHEST, FURTHEST)
         # Near even odds, a share moves by its logit over the number of classes.
         return softmax(len(self.classes_) * (rows @ self.coef_.T + self.intercept_), axis=1)
 

@@ -42,6 +42,7 @@ class _RankedSelector(SelectorMixin, BaseEstimator):
     """Keeps the columns in `ranking_`, which lists them best first."""
 
     ranking_: IntArray
+    compares_classes = True
 
     def _get_support_mask(self) -> BoolArray:
         check_is_fitted(self)

@@ -11,9 +11,11 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.datasets.tables.cells import label_text
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.extraction.signature import find_copies, signature
+from eegaffect.models.decoder import BaseDecoder
 from eegaffect.models.member import Features, Member
 from eegaffect.models.personal import adapted, own_separation
 from eegaffect.models.quality import NOT_EEG
+from eegaffect.models.regression import adapted_to_ratings
 from eegaffect.trial import Recording, Trial, TrialInfo
 
 PROBABILITY_PREFIX = "probability_"
@@ -28,12 +30,12 @@ _NOT_CALIBRATED = (
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A trained model: raw EEG in, class probabilities out. It comes from ``evaluate`` or ``load_model``.
+    """A trained model: raw EEG in, class probabilities or a rating out. It comes from ``evaluate`` or ``load_model``.
 
     Parameters
     ----------
     classes : tuple of str
-        What it can answer.
+        What it can answer. A model of a rating has none.
     members : mapping
         One model under ``""``, or one for each subject.
     marks : tuple of str
@@ -46,6 +48,10 @@ class Model:
         Whether its run's score survived the measured confounds. None for a model from before that was tested.
     warnings : tuple of str
         Doubts that arose when it was loaded or calibrated.
+    rating : str or None
+        The rating that it predicts as a number, if it does.
+    scale : (float, float)
+        The ends of that rating's scale. A prediction may lie beyond them.
     """
 
     classes: tuple[str, ...]
@@ -55,6 +61,8 @@ class Model:
     findings: tuple[str, ...] = ()
     survives: str | None = None
     warnings: tuple[str, ...] = ()
+    rating: str | None = None
+    scale: tuple[float, float] = (1.0, 9.0)
 
     @property
     def doubts(self) -> list[str]:
@@ -93,6 +101,7 @@ class Model:
         pandas.DataFrame
             A row for each epoch: ``onset`` in seconds, ``predicted``, each ``probability_CLASS``, and its
             ``quality``: ``ok``, ``repaired``, ``unfamiliar``, or ``not_eeg``, which has no label and no probabilities.
+            For a rating, ``predicted`` is the number.
             Doubts about the input are in its ``attrs["warnings"]``.
         """
         member = self.member(subject)
@@ -101,7 +110,7 @@ class Model:
         except EEGAffectError as error:
             raise EEGAffectError(f"The calibration cannot be used: {error}") from error
         features = member.extract(recording, calibration)
-        table = self.table(features, member.probabilities(features, member.reference(calibration, [features])))
+        table = self.table(features, member.outputs(features, member.reference(calibration, [features])))
         table.attrs["warnings"][:0] = [*self.doubts, *(f"In the calibration, {text}" for text in doubts)]
         return table
 
@@ -111,9 +120,8 @@ class Model:
         Parameters
         ----------
         trials : sequence of Trial, or pandas.DataFrame
-            That person's labelled EEG in µV, with at least one trial of each class. A model of ready-made features
-            takes
-            a table of those, with the column of labels that it was trained with.
+            That person's labelled EEG in µV, with at least one trial of each class, or one with the rating. A model of
+            ready-made features takes a table of those, with the column of labels that it was trained with.
 
         Returns
         -------
@@ -126,6 +134,8 @@ class Model:
                 "this model was not trained to be calibrated. Train it with experiment=personal, or with "
                 "validation=calibrated."
             )
+        if self.rating:
+            return self._calibrated_to_ratings(member, adaptable.group, trials)
         if member.given or isinstance(trials, pd.DataFrame):
             found, y = [member.extract(cast(Any, trials))], np.array(self._codes(_infos(member, cast(Any, trials))))
             _require_distinct_rows(found[0].X, y)
@@ -154,11 +164,36 @@ class Model:
         member = replace(member, decoder=decoder, inverse_temperature=adaptable.inverse_temperature, is_adapted=True)
         return replace(self, members={"": member}, warnings=tuple(dict.fromkeys([*self.warnings, *notes])))
 
+    def _calibrated_to_ratings(self, member: Member, group: BaseDecoder, trials: Any) -> Self:
+        name, is_table = str(self.rating), bool(member.given) or isinstance(trials, pd.DataFrame)
+        if is_table:
+            found = [member.extract(trials)]
+            column = next((each for each in trials if str(each).lower() == name), None)
+            ratings = y = (
+                pd.to_numeric(trials[column], errors="coerce").to_numpy(float) if column else np.array([np.nan])
+            )
+        else:
+            _require_one_subject([each.info for each in trials])
+            ratings, found = (
+                np.array([each.info.rating(name) for each in trials]),
+                [_for_calibration(member, each) for each in trials],
+            )
+            y = np.repeat(ratings, [len(each.eeg) for each in found])
+        if not len(ratings) or np.isnan(ratings).any():
+            raise EEGAffectError(
+                f"a trial has no {name}. Give each one's rating, as a number, in a column of that name."
+            )
+        if not is_table:
+            _require_no_copies(trials, member.channels)
+        X, n_trials = np.concatenate([each.eeg for each in found]), len(set(ratings)) if is_table else len(ratings)
+        member = replace(member, decoder=adapted_to_ratings(group, X, y, found[0].columns, n_trials), is_adapted=True)
+        notes = dict.fromkeys([*self.warnings, *(text for each in found for text in each.warnings)])
+        return replace(self, members={"": member}, warnings=tuple(notes))
+
     def _codes(self, infos: Sequence[TrialInfo]) -> list[int]:
         labels = [None if info.label is None else str(info.label) for info in infos]
         classes = ", ".join(self.classes)
-        if len({info.subject for info in infos}) > 1:
-            raise EEGAffectError("the trials are of several subjects. Give those of one.")
+        _require_one_subject(infos)
         if unknown := [label for label in labels if label not in self.classes]:
             fault = "a trial has no label" if unknown[0] is None else f"the model has no class {unknown[0]!r}"
             raise EEGAffectError(f"{fault}. Label each trial as one of {classes}.")
@@ -166,15 +201,27 @@ class Model:
             raise EEGAffectError(f"there is no trial of {', '.join(absent)}. Give at least one of each of {classes}.")
         return [self.classes.index(str(label)) for label in labels]
 
-    def table(self, features: Features, probabilities: FloatArray) -> pd.DataFrame:
-        table = pd.DataFrame(probabilities, columns=[PROBABILITY_PREFIX + name for name in self.classes])
-        table.insert(0, "predicted", np.asarray(self.classes)[probabilities.argmax(axis=1)])
+    @property
+    def answer_columns(self) -> list[str]:
+        return ["predicted", *(PROBABILITY_PREFIX + name for name in self.classes)]
+
+    def answer(self, outputs: FloatArray) -> list[Any]:
+        """One epoch's values in the `answer_columns`."""
+        return outputs.tolist() if self.rating else [self.classes[int(outputs.argmax())], *outputs.tolist()]
+
+    def table(self, features: Features, outputs: FloatArray) -> pd.DataFrame:
+        table = pd.DataFrame(map(self.answer, outputs), columns=self.answer_columns)
         table = table.assign(
             predicted=table["predicted"].where(features.quality.is_eeg), quality=features.quality.marks
         )
         table.insert(0, "onset", features.onsets)
         table.attrs["warnings"] = list(features.warnings)
         return table
+
+
+def _require_one_subject(infos: Sequence[TrialInfo]) -> None:
+    if len({info.subject for info in infos}) > 1:
+        raise EEGAffectError("the trials are of several subjects. Give those of one.")
 
 
 def _infos(member: Member, table: pd.DataFrame) -> list[TrialInfo]:

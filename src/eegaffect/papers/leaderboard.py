@@ -1,4 +1,4 @@
-"""The papers' recipes and the two best ones, on people that the model never saw."""
+"""The papers' recipes, the field's standard methods and the two best recipes, on people that the model never saw."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +10,19 @@ from eegaffect.runs.execution import Listener, study_name
 from eegaffect.runs.overrides import tidy, tidy_all
 from eegaffect.store.run_folder import Run
 
-_RECIPES = (*PAPERS, "best", "best_aligned")
-_NETWORKS = ("dgcnn", "shallow_convnet", "eegnet")
+_RECIPES = {name: f"experiment={name}" for name in (*PAPERS, "best", "best_aligned", "de_lds")}
+# Each of these changes one part of the default recipe.
+_RECIPES |= {
+    name: f"{group}={name}"
+    for group, names in {
+        "smoothing": ("moving_average",),
+        "alignment": ("running", "coral"),
+        "features": ("connectivity", "nonlinear"),
+        "classifier": ("forest", "boosting", "csp"),
+    }.items()
+    for name in names
+}
+_NETWORKS = {name: f"experiment={name}" for name in ("dgcnn", "shallow_convnet", "eegnet")}
 # One protocol and one labelling for all. Inner folds hold out subjects, as the outer ones do.
 _SHARED = ("validation=loso", "labels=auto", "search.inner_splits=3")
 
@@ -32,8 +43,8 @@ def run_recipes(
         for overrides, batch, montage in zip(chosen, batches, montages, strict=True):
             manifest = batch.config["dataset"].get("manifest")
             name = study_name(manifest) if manifest else batch.dataset.name
-            for recipe in _RECIPES + _NETWORKS * deep:
-                own = [f"experiment={recipe}", *overrides]
+            for recipe, choice in (_RECIPES | _NETWORKS if deep else _RECIPES).items():
+                own = [*tidy_all([choice]), *overrides]
                 wanted = compose.job(own).config["preprocess"]["channels"]
                 own += [f"preprocess.channels=[{','.join(_nearest(wanted, montage))}]"] if wanted else []
                 batch.plan(f"{name} {recipe}", own, full=True)

@@ -13,7 +13,7 @@ from eegaffect.report.style import BLUE, GREY, ORANGE, new_figure, short
 from eegaffect.store.searches import is_chosen, shown
 
 _MOST_FEATURES = 20
-_INNER = "Inner balanced accuracy"
+_INNER = "Score in the inner folds"
 _PANELS_IN_A_ROW, _LOGARITHMIC_FROM = 3, 15
 _OUTCOMES: dict[str, dict[str, Any]] = {
     "Tried": {"color": BLUE, "s": 14},

@@ -77,7 +77,9 @@ class _Writer:
         module, _, name = part["_target_"].rpartition(".")
         if name in _words() and module.partition(".")[0] in ("eegaffect", "sklearn"):
             return self.write(_words()[name], part)
-        settings = ", ".join(f"{key} = {value}" for key, value in part.items() if not key.startswith("_"))
+        settings = ", ".join(
+            f"{key} = {value}" for key, value in part.items() if not key.startswith("_") and key != "rated"
+        )
         return f"{name} ({settings})" if settings else name
 
     def dataset(self, part: Mapping[str, Any]) -> str:

@@ -139,8 +139,8 @@ def by_split(splits: Mapping[str, Mapping[str, float]] | None, chance: float, le
         range(len(splits)), [SPLITS[name].capitalize() + " (leaks)" * (name == "given" and leaky) for name in splits]
     )
     axes.set(
-        xlim=(0, 1),
+        xlim=(min(0, *(each["low"] - 0.05 * (not chance) for each in splits.values())), 1),
         ylim=(len(splits) - 0.5, -0.5),
-        xlabel="Balanced accuracy per row, with its\n95% interval (dotted: chance)",
+        xlabel=f"{'Balanced accuracy per row' if chance else 'Correlation r'}, with its\n95% interval (dotted: chance)",
     )
     return figure

@@ -9,21 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from eegaffect.evaluation.evaluate import Result
-from eegaffect.report import choices, importance, performance, training
+from eegaffect.report import choices, importance, performance, ratings, training
 from eegaffect.report.methods import methods
 from eegaffect.report.pages import embedded, render, write_page
-from eegaffect.report.performance import against_baselines
-from eegaffect.report.scalp import scalp_maps
+from eegaffect.report.scalp import connection_graphs, scalp_maps
 from eegaffect.report.style import save, styled
 from eegaffect.store import run_folder, searches
 from eegaffect.store.files import replacing, write_file
-from eegaffect.store.findings import CONFOUNDS, axes_in_words, beats_chance, format_p
+from eegaffect.store.findings import CONFOUNDS, SCORE_WORDS, axes_in_words, beats_chance, format_p, score_of
 from eegaffect.store.run_folder import EXPLANATION, FIGURES, REPORT, Run, read_json, require_no_outside_links
 from eegaffect.tracking.next_command import next_command
 
 _FILES = {
     run_folder.METRICS: "every score",
-    run_folder.PREDICTIONS: "each test epoch's class and prediction",
+    run_folder.PREDICTIONS: "each test epoch's label and prediction",
     run_folder.SEARCH_TRIALS: "every setting that the search tried",
     run_folder.SELECTED: "the selected features",
     run_folder.DETAILS: "the findings, and the scores of each class, subject and fold",
@@ -63,6 +62,8 @@ def draw_report(
         folder / REPORT,
         run=details,
         metrics=metrics,
+        metric=run.metric,
+        score_words=SCORE_WORDS[run.metric],
         images=images,
         figure_files={name: _formats_of(folder, name) for name in images},
         files={name: holds for name, holds in _FILES.items() if (run.folder / name).exists()},
@@ -86,19 +87,25 @@ def draw_report(
 def figures_of(run: Run, explanation: Mapping[str, Any] | None) -> dict[str, Any]:
     """None for one that the run has nothing for."""
     details, metrics, cube = run.details, run.metrics, run.cube()
-    outer = metrics["epoch_balanced_accuracy"]
+    outer = score_of(metrics, "epoch_")
     figures = {
         "splits": performance.by_split(details.get("splits"), metrics["chance"], "leaky" in details["marks"]),
-        "scores": performance.against_baselines(metrics),
-        "confusion": performance.confusion_matrix(details["confusion"], details["classes"]),
-        "subjects": performance.per_subject(details["per_subject"], metrics["chance"]),
+        "scores": _against_baselines(metrics),
         "scalp": scalp_maps(cube, details["classes"]),
-        "ratings": performance.rating_plane(cube, details["classes"], details["scale"]),
+        "connections": connection_graphs(cube, details["classes"]),
         "selection": choices.selected_features(details["selection"]),
         "settings": choices.settings_tried(details["search"]),
         "search": choices.search_history(details["search"], outer),
         "electrodes": choices.electrode_curve(details["search"], outer),
         "training": training.curves(details.get("training")),
+    }
+    if not details["classes"]:
+        people = ratings.predicted_against_rated(run.predictions(), details["per_subject"], details["labels"])
+        return figures | {"subjects": people}
+    figures |= {
+        "confusion": performance.confusion_matrix(details["confusion"], details["classes"]),
+        "subjects": performance.per_subject(details["per_subject"], metrics["chance"]),
+        "ratings": performance.rating_plane(cube, details["classes"], details["scale"]),
     }
     if calibrated := details.get("calibration"):
         figures |= {
@@ -114,6 +121,10 @@ def figures_of(run: Run, explanation: Mapping[str, Any] | None) -> dict[str, Any
     return figures
 
 
+def _against_baselines(metrics: Mapping[str, float]) -> Any:
+    return (ratings.errors_against_baselines if "rmse" in metrics else performance.against_baselines)(metrics)
+
+
 def _formats_of(folder: Path, figure: str) -> dict[str, str]:
     addresses = {suffix.upper(): f"{FIGURES}/{figure}.{suffix}" for suffix in ("svg", "pdf", "png")}
     return {name: address for name, address in addresses.items() if (folder / address).exists()}
@@ -125,6 +136,6 @@ def result_html(result: Result) -> str:
         splits = performance.by_split(
             result.details.get("splits"), result.metrics["chance"], "leaky" in result.details["marks"]
         )
-        (splits or against_baselines(result.metrics)).savefig(picture, format="png", dpi=200)
+        (splits or _against_baselines(result.metrics)).savefig(picture, format="png", dpi=200)
     image = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return render("notebook.html", result=result, image=image)

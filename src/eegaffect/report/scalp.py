@@ -15,25 +15,32 @@ from mne.viz import plot_topomap
 from eegaffect.arrays import FloatArray
 from eegaffect.channels import positions
 from eegaffect.errors import EEGAffectError
+from eegaffect.features.epochs import SYMMETRIC
 from eegaffect.report.style import new_figure, short
 
 Map = tuple[str, list[str], FloatArray]
-"""A title, electrodes, and a value at each."""
+"""A title, electrodes, and a value at each, or a matrix of them for pairs."""
 
-_MOST_MAPS, _MAPS_IN_A_ROW = 15, 5
+_MOST_MAPS, _MAPS_IN_A_ROW, _MOST_LINES = 15, 5, 20
 _FEWEST_TO_INTERPOLATE = 10
 # The colour scale starts no lower than a clear effect, so that noise looks pale.
-_CLEAR_D, _CLEAR_SHARE = 0.8, 0.2
+_CLEAR_D, _CLEAR_SHARE, _CLEAR_R = 0.8, 0.2, 0.4
 
 
 def separation(values: FloatArray, labels: np.ndarray, subjects: np.ndarray, classes: list[str]) -> FloatArray:
     """For each column: Cohen's d of the first class over the second, or with more classes their share of variance.
 
-    Each subject's own mean is taken out first, unless that would take the classes with it.
+    Without classes it is the correlation with the rating. Each subject's own mean is taken out first, unless that would
+    take the classes with it.
     """
     table = pd.DataFrame(values)
     if pd.Series(labels).groupby(subjects).nunique().max() > 1:
         table -= table.groupby(subjects).transform("mean")
+    if not classes:
+        ratings = pd.Series(labels.astype(float))
+        centred = ratings - ratings.groupby(subjects).transform("mean")
+        with np.errstate(all="ignore"):
+            return table.corrwith(centred if centred.abs().max() > 1e-9 else ratings).fillna(0).to_numpy()
     means = table.groupby(labels).mean()
     within = ((table - means.loc[labels].to_numpy()) ** 2).mean().to_numpy()
     if len(classes) == 2:
@@ -44,11 +51,17 @@ def separation(values: FloatArray, labels: np.ndarray, subjects: np.ndarray, cla
     return np.divide(above, below, out=np.zeros_like(below), where=below > 0)
 
 
+def _labelled(cube: xr.Dataset, classes: list[str]) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
+    cube = cube.isel(trial=np.flatnonzero(np.isin(cube["label"], classes) if classes else cube["label"] != ""))
+    return cube, cube["label"].to_numpy(), cube["subject"].to_numpy()
+
+
 def _maps(cube: xr.Dataset, classes: list[str]) -> list[Map]:
-    cube = cube.isel(trial=np.flatnonzero(np.isin(cube["label"], classes)))
-    labels, subjects = cube["label"].to_numpy(), cube["subject"].to_numpy()
+    cube, labels, subjects = _labelled(cube, classes)
     maps = []
     for name, variable in cube.data_vars.items():
+        if variable.attrs.get("kind") == SYMMETRIC:
+            continue
         if "channel2" in variable.dims:
             along = xr.DataArray(np.arange(cube.sizes["channel"]), dims="place")
             variable = np.log(np.abs(variable.isel(channel=along, channel2=along)) + 1e-12)  # type: ignore[assignment]
@@ -75,11 +88,37 @@ def _maps(cube: xr.Dataset, classes: list[str]) -> list[Map]:
 
 
 def scalp_maps(cube: xr.Dataset, classes: list[str]) -> Figure | None:
-    maps = _maps(cube, classes)
+    return _in_colour(_maps(cube, classes), classes)
+
+
+def connection_graphs(cube: xr.Dataset, classes: list[str]) -> Figure | None:
+    """For each symmetric matrix and band, the pairs that go most with the label, as lines on the scalp."""
+    (cube, labels, subjects), maps = _labelled(cube, classes), list[Map]()
+    for name, variable in cube.data_vars.items():
+        if (
+            variable.attrs.get("kind") == SYMMETRIC
+            and variable.shape[-1] > 1
+            and variable.ndim == 3 + ("band" in variable.dims)
+        ):
+            channels = variable[variable.dims[-1]].to_numpy().tolist()
+            for band in variable["band"].to_numpy().tolist() if "band" in variable.dims else [None]:
+                values = (variable if band is None else variable.sel(band=band)).to_numpy()
+                if not np.isnan(values).all():
+                    effect = separation(values.reshape(len(values), -1), labels, subjects, classes)
+                    maps.append(
+                        (f"{short(str(name), 24)} {band or ''}", channels, np.triu(effect.reshape(values.shape[1:]), 1))
+                    )
+    return _in_colour(maps, classes)
+
+
+def _in_colour(maps: Sequence[Map], classes: list[str]) -> Figure | None:
     if not maps:
         return None
     peak = max(np.abs(values).max() for *_, values in maps)
-    if len(classes) == 2:
+    if not classes:
+        peak = max(peak, _CLEAR_R)
+        colours, unit = ScalarMappable(Normalize(-peak, peak), "RdBu_r"), "Correlation with the rating"
+    elif len(classes) == 2:
         peak = max(peak, _CLEAR_D)
         colours = ScalarMappable(Normalize(-peak, peak), "RdBu_r")
         unit = f"Cohen's d: {short(classes[0], 16)} minus {short(classes[1], 16)}"
@@ -134,6 +173,16 @@ def _draw(
     head = Circle((0, 0), 1, fill=False, linewidth=1)
     axes.add_patch(head)
     axes.plot([-0.12, 0, 0.12], [0.99, 1.12, 0.99], color="black", linewidth=1)
+    axes.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.15), aspect="equal")
+    axes.set_axis_off()
+    if values.ndim == 2:
+        strongest = np.argsort(np.abs(values), axis=None)[-min(_MOST_LINES, np.count_nonzero(values) or 1) :]
+        for pair in (ends := np.column_stack(np.unravel_index(strongest, values.shape))):
+            axes.plot(*xy[pair].T, color=colours.to_rgba(values[*pair]), linewidth=1.3)
+        axes.plot(*xy.T, ".", color="black", markersize=2.5)
+        names = "-".join(channels[at] for at in ends[-1])
+        axes.set_title(f"{title}\n{names} {values[*ends[-1]]:.2f}", fontsize=8, pad=2)
+        return
     # A few electrodes, or those of one side, say nothing about the scalp between them.
     if len(channels) >= _FEWEST_TO_INTERPOLATE and xy[:, 0].min() < 0 < xy[:, 0].max():
         options = {"sphere": 1.0, "outlines": None, "sensors": False, "contours": 0, "extrapolate": "head"}
@@ -144,5 +193,4 @@ def _draw(
         axes.scatter(xy[:, 0], xy[:, 1], s=90, c=colours.to_rgba(values), edgecolors="black", linewidths=0.5, zorder=3)
     top = int(np.abs(values).argmax())
     axes.set_title(f"{title}: {channels[top]} {values[top]:.2f}", fontsize=8, pad=2)
-    axes.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.15), aspect="equal")
-    axes.set_axis_off()
+    axes.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.15))

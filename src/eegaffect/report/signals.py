@@ -19,13 +19,15 @@ _BAND_EDGES = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 16), "beta": (16, 
 
 
 def save_timeline(tables: Mapping[str, pd.DataFrame], window: float | None, path: Path) -> None:
-    """Each class's probability at the middle of each epoch, a panel for each file."""
+    """Each class's probability, or the rating, at the middle of each epoch, a panel for each file."""
     drawn = list(tables.items())[:_MOST_TIMELINES]
     shades = {}
     with styled():
         figure = new_figure(7.6, 0.8 + 1.5 * len(drawn))
         for axes, (name, table) in zip(figure.subplots(len(drawn), squeeze=False)[:, 0], drawn, strict=True):
             columns = [column for column in table.columns if column.startswith(PROBABILITY_PREFIX)]
+            limits = {"ylim": (-0.03, 1.03), "ylabel": "Probability"} if columns else {"ylabel": "Rating"}
+            columns = columns or ["predicted"]
             lines = [
                 axes.plot(
                     table["onset"] + (window or 0) / 2,
@@ -38,7 +40,7 @@ def save_timeline(tables: Mapping[str, pd.DataFrame], window: float | None, path
             for mark, colour in _SHADES.items():
                 for onset in table["onset"][table["quality"] == mark]:
                     shades[mark] = axes.axvspan(onset, onset + (window or 1), color=colour, linewidth=0, zorder=0)
-            axes.set(ylim=(-0.03, 1.03), xlabel="Time (s)", ylabel="Probability")
+            axes.set(xlabel="Time (s)", **limits)
             axes.set_title(short(name, 70), loc="left")
         names = [short(column.removeprefix(PROBABILITY_PREFIX), 18) for column in columns]
         figure.legend([*lines, *shades.values()], [*names, *shades], loc="outside right upper")

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, cast
@@ -35,6 +36,8 @@ def build(key: str, spec: Mapping[str, Any] | None) -> Any:
     require_arguments(key, spec, _imported(key, spec["_target_"]))
     if isinstance(module := spec.get("module"), Mapping) and "_target_" in module:
         require_arguments(f"{key}.module", module, _imported(f"{key}.module", module["_target_"]))
+    if "skada." in str(spec.get("adapter")) and not find_spec("skada"):
+        raise EEGAffectError(f"{key}=skada needs skada. {install_advice('adaptation')}")
     try:
         built = instantiate(dict(spec), _convert_="all")
     except InstantiationException as error:
@@ -61,7 +64,10 @@ def build_recipe(config: Mapping[str, Any]) -> Recipe:
         class_weight=config["class_weight"],
         electrodes=config["electrodes"],
         classifier_input=(LATER_KEYS | dict(config))["classifier_input"],
-        **{group: build(group, config[group]) for group in ("preprocess", "alignment", "selection", "classifier")},
+        **{
+            group: build(group, config.get(group))
+            for group in ("preprocess", "smoothing", "alignment", "selection", "classifier")
+        },
     )
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import hydra
+import yaml
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.object_type import ObjectType
@@ -96,6 +97,9 @@ def job_from(config: DictConfig, hydra_config: Any) -> Job:
     asked = any(key_of(str(each)).startswith(("features", "experiment")) for each in hydra_config.overrides.task)
     if holds_features(plain["dataset"]) and list(plain["features"]) == ["band_power"] and not asked:
         plain["features"] = {"given": {"_target_": "eegaffect.features.Given"}}
+    takes_matrices = plain["classifier"].get("_target_") == "eegaffect.models.FilterBankCSP"
+    if takes_matrices and list(plain["features"]) == ["band_power"] and not asked:
+        plain["features"] = yaml.safe_load((CONF_DIR / "features/covariance.yaml").read_text(encoding="utf-8"))
     # A config in one file, such as a run's .hydra/config.yaml, chose no options.
     options = {"labels": "auto"} if "labels" not in hydra_config.runtime.choices else {}
     options |= {group: _target_name(plain[group]) for group in ("dataset", "classifier", "validation")}
@@ -109,6 +113,11 @@ def job_from(config: DictConfig, hydra_config: Any) -> Job:
         for override in OmegaConf.to_container(hydra_config.overrides.task) or ()
         if not EMPTIED.fullmatch(str(override))
     )
+    if plain["labels"].get("_target_") == "eegaffect.evaluation.Continuous" and options["classifier"] == "svm_rbf":
+        # Any classifier gives way to its regressor. The default does so here, so that the run is named for what it is.
+        plain["classifier"].pop("class_weight", None)
+        if plain["classifier"]["_target_"] == "eegaffect.models.KernelSVM":
+            plain["classifier"]["_target_"], options["classifier"] = "eegaffect.models.KernelSVR", "svr"
     # Hydra records only the last of a fused list.
     options["features"] = "+".join(plain["features"])
     for override in overrides:

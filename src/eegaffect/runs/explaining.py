@@ -24,6 +24,16 @@ def explain_run(
 ) -> dict[str, Any]:
     """Write `explanation.json`, draw the report again with it, and give its content."""
     require_no_outside_links(run.folder)
+    if not run.details["classes"]:
+        raise EEGAffectError(
+            f"{run.folder} predicts a number, and explain works on classes. Its report has scalp maps of what goes "
+            "with the rating. To explain a model, train one with labels=valence labels.rating=NAME."
+        )
+    if (run.config().get("alignment") or {}).get("adapter"):
+        raise EEGAffectError(
+            f"{run.folder} refits its classifier for each test person, and would do so again for every shuffle. "
+            "Explain a run with alignment=coral or zscore instead."
+        )
     config, search = job_of(run, overrides, trust, listener).config, run.details["search"]
     remedy = f"Explain a new run instead, made with: {command('eegaffect', 'repeat', run.folder, *overrides)}"
     with workers(config) as n_jobs, listener.progress() as progress:

@@ -27,6 +27,7 @@ from eegaffect.settings.rules import (
     POSITIVE,
     RANDOM_STATE,
     SEED,
+    SHARE,
     TEXT,
     WEIGHTS,
     Rule,
@@ -48,6 +49,7 @@ _GROUPS = (
     "labels",
     "preprocess",
     "features",
+    "smoothing",
     "alignment",
     "selection",
     "classifier",
@@ -63,7 +65,7 @@ _TOP_LEVEL_RULES = {
     "classifier_input": CLASSIFIER_INPUT,
     "drop_copies": FLAG,
 }
-LATER_KEYS: dict[str, Any] = {"classifier_input": "table", "drop_copies": False}
+LATER_KEYS: dict[str, Any] = {"classifier_input": "table", "drop_copies": False, "smoothing": {}}
 """Top-level keys that a config from an earlier release lacks, with the values that it means."""
 LATER_SEARCH_KEYS = {"thorough": True}
 _ANY = Rule(lambda _: True, "{}")
@@ -81,7 +83,13 @@ _SCIKIT_LEARN_RULES = {
     "alpha": NOT_NEGATIVE,
     "class_weight": WEIGHTS,
     "hidden_layer_sizes": whole(1) | list_of(whole(1)),
+    "learning_rate": POSITIVE | one_of("constant", "invscaling", "adaptive"),
+    "max_bins": whole(2, 255),
+    "max_features": whole(1) | between(0, 1) | one_of("sqrt", "log2") | NULL,
     "max_iter": whole(1),
+    "max_leaf_nodes": whole(2) | NULL,
+    "min_samples_leaf": whole(1) | SHARE,
+    "n_estimators": whole(1),
     "n_neighbors": whole(1),
     "random_state": RANDOM_STATE,
     "shrinkage": between(0, 1) | one_of("auto") | NULL,
@@ -111,7 +119,7 @@ def check_config(config: Mapping[str, Any]) -> None:
     """Raise for the first invalid value, a searched one included. Plug-ins check their own."""
     require_top_level(config)
     for group in (*_GROUPS, "search", "tracking"):
-        if group != "test_dataset" and not isinstance(config.get(group), Mapping):
+        if group != "test_dataset" and not isinstance(config.get(group, LATER_KEYS.get(group)), Mapping):
             raise EEGAffectError(f"The config has no valid {group}. Choose one with {group}=OPTION.")
     if not config["features"]:
         raise EEGAffectError("features is empty. Choose at least one, such as features=band_power.")
@@ -166,7 +174,7 @@ def require_arguments(key: str, spec: Mapping[str, Any], method: Any) -> None:
 
 def _built_in(spec: Mapping[str, Any]) -> Any:
     """None for a plug-in, which checks its own values, and for a method whose extra is missing until it is built."""
-    with suppress(EEGAffectError):
+    with suppress(EEGAffectError, ImportError):
         return resolve_name(target) if (target := str(spec.get("_target_"))) in own_targets() else None
     return None
 

@@ -83,7 +83,27 @@ CHANNEL_NAMES = (
     | NULL
 )
 UNITS = Rule(lambda value: microvolts_in(str(value)) is not None, "V, mV, uV, nV") | NULL
-READING = {"sfreq": POSITIVE | NULL, "channel_names": CHANNEL_NAMES, "units": UNITS, "stream": NAME | NULL}
+SENSOR_KINDS = {"ecg": "ecg", "ekg": "ecg", "pulse": "pulse", "ppg": "pulse", "bvp": "pulse", "emg": "emg"}
+SENSOR_KINDS |= dict.fromkeys(("skin", "eda", "gsr"), "skin")
+"""The kind of `Sensor` that each type of channel is."""
+
+CHANNEL_TYPES = (
+    Rule(
+        lambda value: (
+            isinstance(value, Mapping)
+            and all(str(each).lower() in (*SENSOR_KINDS, "eog", "misc") for each in value.values())
+        ),
+        "a mapping such as {AUX1:ecg,AUX2:skin}, with the types ecg, pulse, skin, emg, eog and misc",
+    )
+    | NULL
+)
+READING = {
+    "sfreq": POSITIVE | NULL,
+    "channel_names": CHANNEL_NAMES,
+    "channel_types": CHANNEL_TYPES,
+    "units": UNITS,
+    "stream": NAME | NULL,
+}
 """What a user can say about files that do not describe themselves."""
 
 

@@ -29,6 +29,33 @@ SPLITS = {
 }
 """Each split of an audit, with the words that follow its score."""
 
+SCORE_WORDS = {"balanced_accuracy": "balanced accuracy", "r": "correlation r"}
+"""The main score of classes, and of a rating as a number."""
+
+COLUMNS = {
+    "balanced_accuracy": {
+        "balanced": "balanced_accuracy",
+        "per epoch": "epoch_balanced_accuracy",
+        "accuracy": "accuracy",
+        "majority": "baseline_majority",
+        "subject prior": "baseline_subject_prior",
+    },
+    "r": {
+        "r": "r",
+        "per epoch": "epoch_r",
+        "RMSE": "rmse",
+        "training mean": "baseline_mean_rmse",
+        "person's mean": "baseline_subject_rmse",
+    },
+}
+"""For each main score, the headings and metrics of a table of runs."""
+
+RATING_BASELINES = {
+    "baseline_mean_rmse": "the training mean",
+    "baseline_subject_rmse": "each person's mean",
+    "baseline_stimulus_rmse": "each stimulus's mean",
+}
+
 SIGNIFICANCE = 0.05
 _LEAKS = ("block", "baseline", "copy")
 _OLD_KIND = (
@@ -81,8 +108,21 @@ def format_p(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
+def metric_of(metrics: Mapping[str, float]) -> str:
+    return "r" if "r" in metrics else "balanced_accuracy"
+
+
+def score_of(metrics: Mapping[str, float], prefix: str = "") -> float:
+    return metrics[prefix + metric_of(metrics)]
+
+
+def span(low: float, high: float) -> str:
+    """A dash between the ends would pass for a minus where there is one."""
+    return f"{low:.2f}{' to ' if low < 0 else '-'}{high:.2f}"
+
+
 def beats_chance(metrics: Mapping[str, float]) -> bool:
-    return metrics["p_value"] < SIGNIFICANCE and metrics["balanced_accuracy"] > metrics["chance"]
+    return metrics["p_value"] < SIGNIFICANCE and score_of(metrics) > metrics["chance"]
 
 
 def axes_in_words(metrics: Mapping[str, float]) -> str:

@@ -284,3 +284,11 @@ nadeau:
   number: "3"
   pages: "239–281"
   doi: "10.1023/A:1024068626366"
+makowski:
+  author: "Makowski, Dominique and Pham, Tam and Lau, Zen J. and Brammer, Jan C. and Lespinasse, François and Pham, Hung and Schölzel, Christopher and Chen, S. H. Annabel"
+  title: "NeuroKit2: A Python toolbox for neurophysiological signal processing"
+  year: 2021
+  journal: "Behavior Research Methods"
+  volume: 53
+  pages: "1689–1696"
+  doi: "10.3758/s13428-020-01516-y"

@@ -14,11 +14,21 @@ import yaml
 
 from eegaffect.errors import EEGAffectError, explain
 from eegaffect.store.files import replacing, settle, unsettled_below
-from eegaffect.store.findings import Finding, beats_chance, dated, design_kinds, serious_kinds, suspect_kinds
+from eegaffect.store.findings import (
+    Finding,
+    beats_chance,
+    dated,
+    design_kinds,
+    metric_of,
+    serious_kinds,
+    span,
+    suspect_kinds,
+)
 from eegaffect.store.specs import digest
 from eegaffect.store.version import require_known_format
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 DETAILS = "run.json"
@@ -86,6 +96,15 @@ class Run:
         return self.details["name"]
 
     @property
+    def metric(self) -> str:
+        """The key of its main score."""
+        return metric_of(self.metrics)
+
+    @property
+    def score(self) -> float:
+        return self.metrics[self.metric]
+
+    @property
     def audited(self) -> bool:
         """Runs of format 1 have no findings or controls, which does not mean that they are sound."""
         return "findings" in self.details
@@ -134,9 +153,9 @@ class Run:
     def matched(self) -> str:
         """The matched score with its interval, or why there is none."""
         metrics = self.metrics
-        if "matched_balanced_accuracy" not in metrics:
+        if (score := metrics.get(f"matched_{self.metric}")) is None:
             return "inseparable" if self.details.get("survives") == "inseparable" else "n/a"
-        return "{matched_balanced_accuracy:.2f} ({matched_ci_low:.2f}-{matched_ci_high:.2f})".format_map(metrics)
+        return f"{score:.2f} ({span(metrics['matched_ci_low'], metrics['matched_ci_high'])})"
 
     @property
     def marked_name(self) -> str:
@@ -159,7 +178,7 @@ class Run:
 
     @property
     def interval(self) -> str:
-        return f"{self.metrics['ci_low']:.2f}-{self.metrics['ci_high']:.2f}"
+        return span(self.metrics["ci_low"], self.metrics["ci_high"])
 
     @property
     def p_value(self) -> str:
@@ -191,6 +210,18 @@ class Run:
             return dict(json.loads(json.dumps(yaml.safe_load(text))).items())
         except (OSError, yaml.YAMLError, ValueError, TypeError, AttributeError, RecursionError) as error:
             raise EEGAffectError(f"{path} is missing or damaged. Copy the whole run folder.") from error
+
+    def predictions(self) -> "pd.DataFrame":
+        """With users' names as text, as they are written."""
+        import pandas as pd
+
+        names = ["subject", "session", "trial", *["label"] * bool(self.details["classes"])]
+        try:
+            return pd.read_csv(self.folder / PREDICTIONS, dtype=dict.fromkeys(names, str), keep_default_na=False)
+        except (OSError, ValueError) as error:
+            raise EEGAffectError(
+                f"{self.folder / PREDICTIONS} is missing or damaged. Copy the whole run folder."
+            ) from error
 
     def cube(self) -> "xr.Dataset":
         import xarray as xr

@@ -46,8 +46,7 @@ def metrics_of(run: Run) -> Iterator[tuple[str, float, int]]:
     for name, value in run.metrics.items():
         yield name, value, 0
     for step, fold in enumerate(run.details["per_fold"]):
-        for name in ("accuracy", "balanced_accuracy", "epoch_accuracy", "epoch_balanced_accuracy"):
-            yield f"fold/{name}", fold[name], step
+        yield from ((f"fold/{name}", value, step) for name, value in fold.items() if name not in ("fold", "n_trials"))
     if search := run.details["search"]:
         choice = next(iter((search["models"] or search["folds"]).values()))
         for step, each in enumerate(choice["steps"]):
@@ -82,8 +81,8 @@ def tags_of(run: Run) -> dict[str, str]:
     tags |= {"versions": ", ".join(f"{name} {version}" for name, version in details["versions"].items())}
     tags |= {"verdict": run.standing} | ({"mlflow.runColor": _RED} if run.in_doubt else {})
     # As text, since MLflow cuts a metric's digits off unrounded.
-    tags |= {"score": f"{run.metrics['balanced_accuracy']:.2f} ({run.interval})", "p": run.p_value}
-    tags |= {"matched": f"{matched:.2f}" if (matched := run.metrics.get("matched_balanced_accuracy")) else "n/a"}
+    tags |= {"score": f"{'r ' * (run.metric == 'r')}{run.score:.2f} ({run.interval})", "p": run.p_value}
+    tags |= {"matched": f"{matched:.2f}" if (matched := run.metrics.get(f"matched_{run.metric}")) else "n/a"}
     tags |= {"swept": " ".join(details["swept"])} if details.get("swept") else {}
     if details["search"] and (chosen := chosen_settings(details["search"])):
         tags["chosen"] = " ".join(f"{key.rpartition('.')[2]}={value}" for key, value in chosen.items())

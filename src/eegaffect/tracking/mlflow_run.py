@@ -39,7 +39,16 @@ _ROUNDING = 1e-9
 _NOTE = "mlflow.note.content"
 _LATEST = ("folder", "swept")
 _MODEL_TAGS = ("verdict", "survives", "simulated", "swept")
-_MODEL_METRICS = ("balanced_accuracy", "ci_low", "ci_high", "p_value", "matched_balanced_accuracy")
+_MODEL_METRICS = (
+    "balanced_accuracy",
+    "ci_low",
+    "ci_high",
+    "p_value",
+    "matched_balanced_accuracy",
+    "r",
+    "rmse",
+    "matched_r",
+)
 
 
 class Record:
@@ -220,7 +229,7 @@ def record_of(client: Any, experiment: str, run: Run) -> Any:
     if found := client.search_runs([experiment], f"tags.result = '{run.result_key}' and {_FINISHED}", max_results=1):
         return found[0]
     # Records of format 1 have no such tag.
-    score, key = float(run.metrics["balanced_accuracy"]), "metrics.balanced_accuracy"
+    score, key = float(run.score), f"metrics.{run.metric}"
     near = f"{key} > {score - _ROUNDING:.12f} and {key} < {score + _ROUNDING:.12f}"
     for other in client.search_runs([experiment], f"tags.format_version = '1' and {near} and {_FINISHED}"):
         about = (other.info.run_name, other.data.tags["data_fingerprint"], 1)

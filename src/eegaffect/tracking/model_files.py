@@ -18,8 +18,8 @@ import numpy as np
 from eegaffect import features
 from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.features.extraction.outputs import FLAGS, declared
-from eegaffect.models import Alignment
-from eegaffect.models.decoder import Decoder
+from eegaffect.models import LDS, Adapter, Alignment, Coral, MovingAverage, Running
+from eegaffect.models.decoder import BaseDecoder, Decoder
 from eegaffect.models.member import Adaptable, Member
 from eegaffect.models.quality import Familiar
 from eegaffect.models.trained import Model
@@ -32,6 +32,7 @@ from eegaffect.store.version import FORMAT_VERSION, require_known_format
 from eegaffect.tracking import skops_io
 from eegaffect.tracking.packaging import DATA, DESCRIPTION, WEIGHTS, changed_packages
 from eegaffect.tracking.probes import PROBES, checked, probes_of
+from eegaffect.tracking.trees import TREE_TYPES, require_sound_trees
 
 _DECODERS = "decoders.skops"
 _LIBRARY_TYPES = frozenset(
@@ -53,6 +54,7 @@ def write_model_files(model: Model, folder: Path) -> None:
             "preprocess": describe(member.preprocess),
             "features": {name: _spec(name, feature) for name, feature in member.features.items()},
             "alignment": describe(member.alignment),
+            "smoothing": describe(member.smoothing),
             "columns": member.columns,
             "signal_samples": member.signal_samples,
             "trained_with_baselines": member.trained_with_baselines,
@@ -87,17 +89,19 @@ def write_model_files(model: Model, folder: Path) -> None:
         "verdict": model.verdict,
         "findings": model.findings,
         "survives": model.survives,
+        "rating": model.rating,
+        "scale": model.scale,
         "members": members,
     }
     write_file(data / DESCRIPTION, json.dumps({"format_version": FORMAT_VERSION, **description}))
 
 
-def _networks(decoders: Sequence[Decoder]) -> list[Any]:
+def _networks(decoders: Sequence[BaseDecoder]) -> list[Any]:
     """Each once, though an adapted decoder shares its group's."""
     return list(dict.fromkeys(network for decoder in decoders for network in decoder.head_.networks()))
 
 
-def _without_weights(decoders: list[Decoder]) -> tuple[list[Decoder], list[bytes]]:
+def _without_weights(decoders: list[BaseDecoder]) -> tuple[list[BaseDecoder], list[bytes]]:
     """The weights of networks go into files of their own, which other programs can read."""
     decoders = deepcopy(decoders) if _networks(decoders) else decoders
     return decoders, [vars(network).pop("weights_") for network in _networks(decoders)]
@@ -146,8 +150,10 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
     require_known_format(description.get("format_version"), data / DESCRIPTION)
     try:
         types = skops_io.get_untrusted_types(file=data / _DECODERS)
-        require_trusted({name for name in types if not _is_ours(name)} - _LIBRARY_TYPES, trust, origin)
+        require_trusted({name for name in types if not _is_ours(name)} - _LIBRARY_TYPES - {*TREE_TYPES}, trust, origin)
         decoders = skops_io.load(data / _DECODERS, trusted=types)
+        if {*TREE_TYPES} & {*types}:
+            require_sound_trees(decoders)
         if description["format_version"] < 3:
             decoders = list(map(_upgraded, decoders))
         for number, network in enumerate(_networks(decoders)):
@@ -161,6 +167,9 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
         classes, marks, findings = description["classes"], description["marks"], description.get("findings", ())
         model = Model(
             tuple(classes), members, tuple(marks), description["verdict"], tuple(findings), description.get("survives")
+        )
+        model = dataclasses.replace(
+            model, rating=description.get("rating"), scale=tuple(description.get("scale", model.scale))
         )
         model = checked(model, data, changed_packages(origin))
     except EEGAffectError:
@@ -196,7 +205,7 @@ def _upgraded(old: Any) -> Decoder:
         each.classes = each.classes_ = np.arange(each.n_classes)
         each.random_state = None
     decoder = Decoder(head.classifier, inputs.selection, inputs.electrodes, classes=head.classes)
-    decoder.inputs_, decoder.head_, decoder.classes_ = inputs, head, head.classes_
+    decoder.inputs_, decoder.head_ = inputs, head
     return decoder
 
 
@@ -220,7 +229,8 @@ def _member(saved: Mapping[str, Any], decoder: Any, groups: list[Any], trust: Co
     return Member(
         preprocess=Preprocess(**_arguments(saved["preprocess"])),
         features={name: _feature(spec, trust, origin) for name, spec in saved["features"].items()},
-        alignment=saved["alignment"] and Alignment(**_arguments(saved["alignment"])),
+        alignment=_settings(saved["alignment"], Alignment, Running, Coral, Adapter),
+        smoothing=_settings(saved.get("smoothing"), LDS, MovingAverage),
         columns=tuple(saved["columns"]),
         trained_with_baselines=saved["trained_with_baselines"],
         std_range_uv=np.array(saved["std_range_uv"]),
@@ -232,6 +242,11 @@ def _member(saved: Mapping[str, Any], decoder: Any, groups: list[Any], trust: Co
         signal_samples=saved["signal_samples"] if "signal_samples" in saved else _signal_samples(saved),
         familiar=Familiar(**saved["familiar"]) if saved.get("familiar") else None,
     )
+
+
+def _settings(spec: Mapping[str, Any] | None, *kinds: type) -> Any:
+    """An adapter stays its description, since the decoder holds the object."""
+    return spec and {kind.__name__: kind for kind in kinds}[spec["_target_"].rpartition(".")[2]](**_arguments(spec))
 
 
 def _feature(spec: Mapping[str, Any], trust: Collection[str], origin: Path) -> Any:

@@ -25,6 +25,8 @@ MODEL_FILES = frozenset(
 )
 EOG_COLUMNS = ("EOG1", "EOG2", "EOG3", "EOG4")
 
+SENSOR_COLUMNS = {"ECG": ("ecg", ""), "PPG": ("pulse", ""), "EDA": ("skin", "uS")}
+"""The kind and unit of each."""
 _LOADER = "eegaffect.tracking.pyfunc"
 _OUR_KEYS = ("loader_module", "data", "env", "python_version", "cloudpickle_version")
 # eegaffect itself is left out: an index could serve someone else's package of that name.
@@ -48,7 +50,11 @@ def package_model(folder: Path) -> None:
     inputs += [ColSpec("boolean", "calibration", required=False)]
     if member["preprocess"]["eye_artefacts"]:
         inputs += [ColSpec("double", name, required=False) for name in EOG_COLUMNS]
-    outputs = [ColSpec("double", "onset"), ColSpec("string", "predicted")]
+    of_the_body = any(
+        each["_target_"].endswith(("features.Heart", "features.Skin")) for each in member["features"].values()
+    )
+    inputs += [ColSpec("double", name, required=False) for name in SENSOR_COLUMNS if of_the_body]
+    outputs = [ColSpec("double", "onset"), ColSpec("double" if description["rating"] else "string", "predicted")]
     outputs += [ColSpec("double", f"probability_{name}") for name in description["classes"]]
     packages = _REQUIREMENTS + _FOR_NETWORKS * (folder / DATA / WEIGHTS.format(0)).exists()
     with tempfile.TemporaryDirectory(dir=folder, prefix=".packaging-") as name:
@@ -60,7 +66,7 @@ def package_model(folder: Path) -> None:
             signature=ModelSignature(
                 Schema(inputs), Schema([*outputs, *(ColSpec("string", name) for name in ("quality", "warnings"))])
             ),
-            input_example=None if table else _example(subject, member),
+            input_example=None if table or of_the_body else _example(subject, member),
             pip_requirements=[f"{package}=={_version(package)}" for package in packages],
             metadata={key: description[key] for key in ("format_version", "classes", "marks", "verdict")},
         )

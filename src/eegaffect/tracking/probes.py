@@ -64,7 +64,7 @@ def checked(model: Model, data: Path, changes: str) -> Model:
 def _answers(member: Member, rows: FloatArray) -> FloatArray:
     """Uncalibrated, since a model at chance calibrates every answer to the same."""
     decoders = [member.decoder, *([member.adaptable.group] if member.adaptable else [])]
-    return np.vstack([each.predict_proba(rows, np.zeros(len(rows), dtype=np.intp)) for each in decoders])
+    return np.vstack([each.outputs(rows, np.zeros(len(rows), dtype=np.intp)) for each in decoders])
 
 
 def _fault(member: Member, rows: FloatArray, then: FloatArray) -> str | None:
@@ -72,8 +72,9 @@ def _fault(member: Member, rows: FloatArray, then: FloatArray) -> str | None:
         now = _answers(member, rows)
     except (AttributeError, TypeError, ValueError, LookupError) as error:
         return f"it fails ({error})"
-    # As logarithms, which still differ where a sure model says 0 and 1.
-    same = np.allclose(np.log(now + _SMALLEST), np.log(then + _SMALLEST), rtol=_TOLERANCE, atol=5 * _TOLERANCE)
+    # Scores as logarithms, which still differ where a sure model says 0 and 1.
+    one, other = (now, then) if now.shape[1] == 1 else (np.log(now + _SMALLEST), np.log(then + _SMALLEST))
+    same = np.allclose(one, other, rtol=_TOLERANCE, atol=5 * _TOLERANCE)
     return None if same else f"its scores have moved by up to {np.abs(now - then).max():.2g}"
 
 

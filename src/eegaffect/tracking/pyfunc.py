@@ -11,8 +11,8 @@ from mlflow.exceptions import MlflowException
 from eegaffect.errors import EEGAffectError
 from eegaffect.models.trained import Model
 from eegaffect.tracking.model_files import read_model_files
-from eegaffect.tracking.packaging import EOG_COLUMNS
-from eegaffect.trial import Recording
+from eegaffect.tracking.packaging import EOG_COLUMNS, SENSOR_COLUMNS
+from eegaffect.trial import Recording, Sensor
 
 _SFREQ_LIMITS = (16, 100_000)
 
@@ -64,7 +64,12 @@ def _recording(samples: pd.DataFrame, sfreq: float, channels: tuple[str, ...]) -
     eyes = [name for name in EOG_COLUMNS if name in samples]
     data = np.array(samples[[*channels, *eyes]].to_numpy(dtype=float).T, order="C")
     data[~np.isfinite(data)] = np.nan
-    return Recording(data[: len(channels)], sfreq, channels, eog=data[len(channels) :] if eyes else None)
+    sensors = tuple(
+        Sensor(name, kind, samples[name].to_numpy(float), sfreq, unit)
+        for name, (kind, unit) in SENSOR_COLUMNS.items()
+        if name in samples
+    )
+    return Recording(data[: len(channels)], sfreq, channels, data[len(channels) :] if eyes else None, sensors=sensors)
 
 
 def _load_pyfunc(data_path: str) -> _Served:

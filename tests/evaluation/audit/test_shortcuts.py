@@ -26,6 +26,7 @@ from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.evaluation import Calibrated, Recipe, Search, TrialKFold, WithinSubject, evaluate
 from eegaffect.preprocess import Preprocess
 from eegaffect.store.findings import design_kinds, suspect_kinds
+from eegaffect.trial import Sensor
 from tests.studies import quietly, relabelled, small
 
 CHANNELS = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "T7", "T8", "P3", "P4", "O1", "O2"]
@@ -133,7 +134,8 @@ def test_a_fault_that_the_model_cannot_see_does_not_condemn_it(name):
 def test_recorded_eyes_and_muscles_are_measured_and_do_not_condemn_an_eeg_that_lacks_them(rows):
     trials, rng = with_alpha()
     sizes = {"a": 1e-6, "b": 1e-5}
-    signals = [{rows: sizes[each.info.label] * rng.normal(size=each.recording.data[:1].shape)} for each in trials]
+    noises = [(sizes[t.info.label] * rng.normal(size=t.recording.data[:1].shape), t.recording.sfreq) for t in trials]
+    signals = [{"eog": x} if rows == "eog" else {"sensors": (Sensor("", rows, x[0], sfreq),)} for x, sfreq in noises]
     result = run([replace(t, recording=replace(t.recording, **own)) for t, own in zip(trials, signals, strict=True)], 0)
     assert rows.upper() in result.findings[0]["message"]
     assert result.survives == "yes"

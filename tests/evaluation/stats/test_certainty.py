@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import binomtest, fisher_exact, norm, permutation_test
 
 from eegaffect.evaluation import CrossDataset, LeaveSubjectOut, StimulusHoldout, TrialKFold
-from eegaffect.evaluation.audit.permutation import permuted_labels
-from eegaffect.evaluation.stats.inference import Tally, interval, p_over_blocks, p_value, sign_flip_p, wilson
+from eegaffect.evaluation.stats.inference import Tally, p_over_blocks, p_value, sign_flip_p, wilson
+from eegaffect.evaluation.stats.targets import Classes
 from tests.studies import quietly, small
 
 LOSO = LeaveSubjectOut()
@@ -47,7 +47,7 @@ def test_seven_people_with_both_trials_right_beat_chance():
 def test_a_score_below_chance_is_not_significant_however_well_it_orders_each_persons_trials():
     subject, place = np.divmod(np.arange(800), 40)
     scored = tally((place < 32) ^ subject % 2, (place < 8) ^ subject % 2, subject)
-    assert scored.balanced_accuracy() == pytest.approx(0.4)
+    assert scored.score() == pytest.approx(0.4)
     assert p_of(scored, TrialKFold()) > 0.99
 
 
@@ -85,7 +85,7 @@ def test_within_one_person_the_p_value_is_fishers_on_blocks():
 
 def test_the_interval_is_students_on_subjects_and_never_collapses():
     def ends(scored):
-        return interval(scored.subject, scored, 1, np.random.default_rng(0))
+        return scored.interval(scored.subject, 1, np.random.default_rng(0))
 
     half = 2.0096 * np.sqrt(0.6 * 0.4 / 49)
     assert ends(paired_tally(30, 50)) == pytest.approx((0.6 - half, 0.6 + half), abs=0.008)
@@ -96,11 +96,11 @@ def test_the_interval_is_students_on_subjects_and_never_collapses():
 def test_labels_are_permuted_as_blocks_within_subjects_or_swapped_for_whole_subjects():
     rng, block = np.random.default_rng(0), np.arange(80) // 2
     trials = pd.DataFrame({"subject": block % 4, "block": block, "y": rng.integers(2, size=40)[block]})
-    within = permuted_labels(trials, None, rng)
+    within = Classes(("a", "b")).permuted(trials, None, rng)
     assert (within != trials["y"]).any()
     assert np.array_equal(within[::2], within[1::2])
     assert np.array_equal(np.bincount(trials["subject"], within), np.bincount(trials["subject"], trials["y"]))
-    swaps = [(permuted_labels(trials, "subject", rng) != trials["y"]) for _ in range(100)]
+    swaps = [(Classes(("a", "b")).permuted(trials, "subject", rng) != trials["y"]) for _ in range(100)]
     shares = {tuple(swap.groupby(trials["subject"]).mean()) for swap in swaps}
     assert (len(shares), set(np.ravel(list(shares)))) == (16, {0, 1})
 

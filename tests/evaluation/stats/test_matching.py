@@ -36,7 +36,7 @@ def test_with_nothing_to_match_on_it_is_balanced_accuracy(n_classes):
     y = rng.integers(n_classes, size=300)
     guess = np.where(rng.random(300) < 0.5, y, rng.integers(n_classes, size=300))
     tally, matched = scored(y, guess, indicators(np.zeros(300)))
-    assert matched.score == pytest.approx(tally.balanced_accuracy(), abs=1e-4)
+    assert matched.score == pytest.approx(tally.score(), abs=1e-4)
     assert matched.p_value < 0.001
 
 
@@ -46,7 +46,7 @@ def test_a_model_that_only_repeats_a_confound_falls_to_chance(n_classes):
     y = rng.integers(n_classes, size=600)
     room = np.where(rng.random(600) < 0.6, y, rng.integers(n_classes, size=600))
     tally, matched = scored(y, room, indicators(room))
-    assert tally.balanced_accuracy() > 0.7
+    assert tally.score() > 0.7
     assert matched.score == pytest.approx(1 / n_classes, abs=1e-3)
     assert matched.p_value > 0.9
 

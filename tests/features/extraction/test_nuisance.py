@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.shortcuts import heartbeat
 from eegaffect.features.extraction.nuisance import BANDS, SOURCES, STEP_HERTZ, measure_nuisance, neighbours
-from eegaffect.trial import Recording
+from eegaffect.trial import Recording, Sensor
 
 CHANNELS = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2")
 
@@ -54,7 +54,13 @@ def test_a_pulse_is_counted_in_the_eeg_and_in_an_ecg(rate):
     beats = heartbeat(recording, np.random.default_rng(1), 1, rate)
     true = np.random.default_rng(1).normal(rate, 5)
     sources = dict(
-        zip(SOURCES, measured(recording, data=recording.data + beats, ecg=beats[:1])["sources"], strict=True)
+        zip(
+            SOURCES,
+            measured(recording, data=recording.data + beats, sensors=(Sensor("", "ecg", beats[0], recording.sfreq),))[
+                "sources"
+            ],
+            strict=True,
+        )
     )
     assert (sources["pulse"], sources["ecg"]) == pytest.approx((true, true), abs=3)
     assert np.isnan(measured(recording)["sources"][SOURCES.index("pulse")])

@@ -22,7 +22,7 @@ from eegaffect.settings.rules import (
     check_keys,
     one_of,
 )
-from eegaffect.trial import Dataset, LeftOut, Recording, Trial, TrialInfo
+from eegaffect.trial import Dataset, LeftOut, Recording, Sensor, Trial, TrialInfo
 
 FILES = PublishedFiles(
     "AMIGOS",
@@ -51,7 +51,9 @@ def _trial(path: Path, subject: str, number: int, signal: Any, assessment: Any) 
     if len(values) < len(_RATINGS) or np.isnan(values).any() or not values.any():
         return left_out("not rated")
     eeg = np.ascontiguousarray(data[:, :_EEG].T)
-    whole = Recording(eeg, _SFREQ, EPOC_CHANNELS, ignored_channels=_PERIPHERAL[: data.shape[1] - _EEG])
+    rows = zip(_PERIPHERAL, ("ecg", "ecg", "skin"), data[:, _EEG:].T, strict=False)
+    sensors = tuple(Sensor(name, kind, row.copy(), _SFREQ) for name, kind, row in rows)
+    whole = Recording(eeg, _SFREQ, EPOC_CHANNELS, ignored_channels=_PERIPHERAL[: len(sensors)], sensors=sensors)
     info = TrialInfo(
         subject, str(number), ratings=published_ratings(where, _RATINGS, values), stimulus=f"video {number}"
     )

@@ -17,7 +17,7 @@ from eegaffect.settings.dataset import LAST, PATH, SUBJECTS
 from eegaffect.settings.rules import (
     accepts,
 )
-from eegaffect.trial import Dataset, Recording, Trial, TrialInfo
+from eegaffect.trial import Dataset, Recording, Sensor, Trial, TrialInfo
 
 FILES = PublishedFiles(
     "DEAP",
@@ -31,6 +31,7 @@ _BASELINE = 3.0
 _SAMPLES = 8064
 _EEG = len(DEAP_CHANNELS)
 _PERIPHERAL = ("hEOG", "vEOG", "zEMG", "tEMG", "GSR", "Respiration", "Plethysmograph", "Temperature")
+_KINDS = {"zEMG": "emg", "tEMG": "emg", "GSR": "skin", "Plethysmograph": "pulse"}
 
 
 def _load(path: Path, subject: str) -> list[Trial]:
@@ -53,7 +54,11 @@ def _load(path: Path, subject: str) -> list[Trial]:
             _SFREQ,
             DEAP_CHANNELS,
             eog=signals[_EEG : _EEG + 2].copy() if len(signals) > _EEG else None,
-            emg=signals[_EEG + 2 : _EEG + 4].copy() if len(signals) > _EEG + 2 else None,
+            sensors=tuple(
+                Sensor(name, _KINDS[name], row.copy(), _SFREQ)
+                for name, row in zip(_PERIPHERAL, signals[_EEG:], strict=False)
+                if name in _KINDS
+            ),
             ignored_channels=_PERIPHERAL[: len(signals) - _EEG],
             warnings=tuple(warnings),
         )

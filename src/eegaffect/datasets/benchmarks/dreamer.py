@@ -1,5 +1,6 @@
 """DREAMER (Katsigiannis and Ramzan 2018): every subject in one MATLAB file."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,10 @@ from eegaffect.datasets.subjects import Subjects, choose_subjects, subject_names
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import LAST, PATH, SUBJECTS
 from eegaffect.settings.rules import accepts
-from eegaffect.trial import Dataset, Recording, Source, Trial, TrialInfo
+from eegaffect.trial import Dataset, Recording, Sensor, Source, Trial, TrialInfo
 
 FILES = PublishedFiles("DREAMER", "https://zenodo.org/records/546113 (on request)", "DREAMER.mat", "dreamer")
-_SFREQ = 128.0
+_SFREQ, _ECG_SFREQ = 128.0, 256.0
 _SCALE = (1.0, 5.0)
 _RATINGS = ("valence", "arousal", "dominance")
 
@@ -40,6 +41,14 @@ def _recording(where: str, name: str, value: Any) -> Recording:
     return Recording(np.ascontiguousarray(data.T), _SFREQ, EPOC_CHANNELS)
 
 
+def _with_ecg(recording: Recording, person: Any, part: str, number: int) -> Recording:
+    """Two leads. A copy of the file that lacks them still gives its EEG."""
+    held = cells(person["ECG"][part]) if isinstance(person.get("ECG"), dict) and part in person["ECG"] else []
+    leads: Any = np.asarray(held[number - 1], dtype=float) if number <= len(held) else np.empty(0)
+    rows: Any = enumerate(leads.T if leads.ndim == 2 else (), start=1)
+    return replace(recording, sensors=tuple(Sensor(f"ECG {at}", "ecg", row.copy(), _ECG_SFREQ) for at, row in rows))
+
+
 def _trials(path: Path, subject: str, person: Any) -> list[Trial]:
     where = f"{path}, subject {subject}"
     stimuli, baselines = (cells(_field(where, person, "EEG", name)) for name in ("stimuli", "baseline"))
@@ -51,7 +60,9 @@ def _trials(path: Path, subject: str, person: Any) -> list[Trial]:
         here = f"{where}, trial {number}"
         ratings = published_ratings(here, _RATINGS, values, _SCALE)
         info = TrialInfo(subject, str(number), ratings=ratings, stimulus=f"clip {number}")
-        trials.append(Trial(info, _recording(here, "stimuli", stimulus), _recording(here, "baseline", baseline)))
+        parts = {"stimuli": stimulus, "baseline": baseline}
+        shown, rest = (_with_ecg(_recording(here, part, each), person, part, number) for part, each in parts.items())
+        trials.append(Trial(info, shown, rest))
     return trials
 
 

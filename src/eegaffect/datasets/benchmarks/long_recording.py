@@ -88,7 +88,7 @@ class LongRecording(Sequence[Trial]):
         cut = self._cuts[index]
         duration = cut.duration or 0.0
         signals = self._read(cut.onset, duration)
-        signals *= self._factor
+        signals[: len(self._roles.scaled)] *= self._factor
         marks = (replace(mark, onset=mark.onset - cut.onset) for mark in self._marks)
         within = [mark for mark in marks if -mark.duration <= mark.onset < duration]
         return Trial(cut.info, self._roles.recording(self._path, signals, self._sfreq, within).crop(0), start=cut.onset)

@@ -1,5 +1,6 @@
 """MAHNOB-HCI (Soleymani et al. 2012): the emotion experiment, with a folder for each clip that a person saw."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from eegaffect.datasets.formats.options import ReadingOptions
 from eegaffect.datasets.guards import MAX_SHEET_BYTES, PathName, checked_size, damaged, reading
 from eegaffect.datasets.published_files import PublishedFiles
 from eegaffect.datasets.ratings import published_ratings
-from eegaffect.datasets.recordings import read_with
+from eegaffect.datasets.recordings import read_outline, read_with
 from eegaffect.datasets.subjects import Subjects, choose_subjects, subject_number
 from eegaffect.settings.dataset import LAST, PATH, SUBJECTS
 from eegaffect.settings.rules import accepts
@@ -55,7 +56,12 @@ def _info(recording: Path, subject: str, trial: str) -> TrialInfo:
 
 
 def _load(path: Path, info: TrialInfo) -> list[Trial | LeftOut]:
-    whole = read_with(path, ReadingOptions())
+    # Two electrodes on the chest, each against the amplifier's reference.
+    chest = [name for name in ("EXG1", "EXG2") if name in read_outline(path).names]
+    whole = read_with(path, ReadingOptions(types=tuple((name, "ecg") for name in chest)))
+    if len(leads := [each for each in whole.sensors if each.name in chest]) == 2:
+        ecg = replace(leads[1], name="EXG2-EXG1", data=leads[1].data - leads[0].data)
+        whole = replace(whole, sensors=(ecg, *(each for each in whole.sensors if each not in leads)))
     # The Status channel pulses as the clip starts and as it ends. What it holds at first is its resting level.
     resting = {mark.text for mark in whole.annotations if mark.onset == 0}
     pulses = [mark.onset for mark in whole.annotations if mark.text not in resting]

@@ -6,7 +6,7 @@ The patient and recording fields are never looked at.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import gcd, isfinite
 from pathlib import Path
@@ -231,8 +231,14 @@ def read_edf(path: Path, options: ReadingOptions) -> Recording:
     sfreq = round(count / header.record_seconds, 6)
     check_shape(path, len(roles.used), count * header.n_records)
     with reading(path, "EDF"):
-        signals = np.empty((len(roles.used), count * header.n_records))
-        for row, signal in zip(signals, roles.used, strict=True):
+        # A sensor that is set up wrongly must not cost the EEG.
+        roles = replace(
+            roles, sensors={at: own for at, own in roles.sensors.items() if header.counts[at] and header.has_range(at)}
+        )
+        # Pauses are laid out in the EEG's samples, so there sensors take its rate.
+        rows, apart = (roles.used, []) if header.discontinuous else (roles.scaled, list(roles.sensors))
+        signals = np.empty((len(rows), count * header.n_records))
+        for row, signal in zip(signals, rows, strict=True):
             row[:] = _at_rate(header.physical(signal), header.counts[signal], count)
         units = [header.fields["unit"][at] for at in roles.scaled]
         warnings = header.warnings + to_microvolts(signals, sfreq, units, options.units, len(roles.eeg))
@@ -250,4 +256,6 @@ def read_edf(path: Path, options: ReadingOptions) -> Recording:
             annotations = _moved(annotations, starts, places[::count] / sfreq)
             warnings += gaps
         annotations += [*_triggers(header, places, sfreq), *options.marks]
-        return roles.recording(path, signals, sfreq, annotations, warnings + options.overruled(sfreq))
+        sensors = [(header.physical(at), header.counts[at] / header.record_seconds) for at in apart]
+        warnings += options.overruled(sfreq)
+        return roles.recording(path, signals, sfreq, annotations, warnings, header.fields["unit"], sensors)

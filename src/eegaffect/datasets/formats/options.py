@@ -10,6 +10,7 @@ from eegaffect.settings.rules import check
 from eegaffect.trial import Annotation
 
 ChannelNames = str | Sequence[str] | Mapping[Any, str] | None
+ChannelTypes = Mapping[Any, str] | None
 
 
 class UndescribedError(EEGAffectError):
@@ -22,8 +23,9 @@ class ReadingOptions:
 
     `in_order` names unnamed channels by position, and `renamed` holds (old, new) pairs. The next four come from
     the sidecars of a BIDS recording: (name, type) pairs, bad channels, marks of unusable signal, and the reference.
-    `label_column` is a table's column of classes, and `partly` accepts EEGLAB's samples as far as they go. The last
-    three are not in the `repr`, since the fingerprints of stored runs are made from it.
+    `label_column` is a table's column of classes, and `partly` accepts EEGLAB's samples as far as they go. `types`
+    are the user's (name, type) pairs. The last four are not in the `repr`, since the fingerprints of stored runs are
+    made from it.
     """
 
     sfreq: float | None = None
@@ -38,13 +40,23 @@ class ReadingOptions:
     reference: str | None = field(default=None, repr=False)
     label_column: str | None = field(default=None, repr=False)
     partly: bool = field(default=False, repr=False)
+    types: tuple[tuple[str, str], ...] = field(default=(), repr=False)
 
     @classmethod
     def checked(
-        cls, sfreq: float | None, channel_names: ChannelNames, units: str | None, stream: str | None = None
+        cls,
+        sfreq: float | None,
+        channel_names: ChannelNames,
+        units: str | None,
+        stream: str | None = None,
+        channel_types: ChannelTypes = None,
     ) -> Self:
         check("dataset", {"sfreq": sfreq, "channel_names": channel_names, "units": units, "stream": stream}, READING)
+        check("dataset", {"channel_types": channel_types}, READING)
         options = cls(None if sfreq is None else float(sfreq), units, stream=None if stream is None else str(stream))
+        options = replace(
+            options, types=tuple((str(name), kind.lower()) for name, kind in (channel_types or {}).items())
+        )
         if isinstance(channel_names, Mapping):
             return replace(options, renamed=tuple((str(old), str(new)) for old, new in channel_names.items()))
         names = (channel_names,) if isinstance(channel_names, str) else tuple(map(str, channel_names or ()))

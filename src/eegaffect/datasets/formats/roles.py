@@ -1,8 +1,8 @@
-"""Which of a file's channels are scalp EEG, which are the eyes, muscles or heart, and which are set aside."""
+"""Which of a file's channels are scalp EEG, which are the eyes or other sensors, and which are set aside."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,11 +15,18 @@ from eegaffect.datasets.formats.marks import blank_unusable, is_trigger
 from eegaffect.datasets.formats.options import ReadingOptions, UndescribedError
 from eegaffect.datasets.guards import MAX_SFREQ
 from eegaffect.errors import EEGAffectError
+from eegaffect.settings.dataset import SENSOR_KINDS
 from eegaffect.shell import some
-from eegaffect.trial import Annotation, Recording
+from eegaffect.trial import Annotation, Recording, Sensor
 
 _EYE = re.compile(r"eog|^(eeg )?(heo|veo|loc|roc)\b", re.IGNORECASE)
-_BODY = {"emg": re.compile(r"emg", re.IGNORECASE), "ecg": re.compile(r"e[ck]g", re.IGNORECASE)}
+_SENSORS = {
+    "emg": re.compile(r"emg", re.IGNORECASE),
+    "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
+    "pulse": re.compile(r"ppg|pleth|bvp|^pulse\d?$", re.IGNORECASE),
+    "skin": re.compile(r"gsr|(?<![a-z])(eda|scl)(?![a-z])|skin.?cond|electrodermal|galvanic", re.IGNORECASE),
+}
+_UNIT_IN_A_NAME = re.compile(r"[(\[ _/]([µμun]S|k?Ohms?)[)\]]?$", re.IGNORECASE)
 _NOT_A_SIGNAL = re.compile(
     r"time|(sample|index|counter|marker|event|trigger|stim|status|label|annotation|element|accel|gyro"
     r"|battery|validation)|(sti|t|n|id)\b|$",
@@ -30,15 +37,16 @@ _MOST_NAMED_ON_A_NET = 2
 
 @dataclass(frozen=True)
 class Roles:
-    """`eeg`, `eog`, `emg` and `ecg` index the file's channels; `channels` names those in `eeg`.
+    """`eeg` and `eog` index the file's channels, `channels` names those in `eeg`, and `sensors` has the others' places.
+
+    Each of those comes with its name and kind.
 
     `reference` is the electrode that the others were recorded against, where that is known.
     """
 
     eeg: tuple[int, ...]
     eog: tuple[int, ...]
-    emg: tuple[int, ...]
-    ecg: tuple[int, ...]
+    sensors: Mapping[int, tuple[str, str]]
     channels: tuple[str, ...]
     ignored: tuple[str, ...]
     marked_bad: tuple[str, ...]
@@ -52,7 +60,7 @@ class Roles:
 
     @property
     def used(self) -> list[int]:
-        return [*self.scaled, *self.emg, *self.ecg]
+        return [*self.scaled, *self.sensors]
 
     def recording(
         self,
@@ -61,15 +69,25 @@ class Roles:
         sfreq: float,
         annotations: Sequence[Annotation] = (),
         warnings: Sequence[str] = (),
+        units: Sequence[str] = (),
+        apart: Sequence[tuple[FloatArray, float]] = (),
     ) -> Recording:
-        """The recording whose `used` channels are the rows of `microvolts`, which it takes over."""
+        """The recording whose `used` channels are the rows of `microvolts`, which it takes over.
+
+        `units` are those of all the file's channels. Sensors with rates of their own come `apart`, with those rates.
+        """
         if not 0 < sfreq <= MAX_SFREQ:
             raise EEGAffectError(f"{where} has a rate of {sfreq:g} Hz, outside 0 to {MAX_SFREQ:,}. Correct it.")
         microvolts[np.isinf(microvolts)] = np.nan
         # Formats that cannot say "no duration" say "one sample".
         annotations = [replace(each, duration=0.0) if each.duration * sfreq < 1.5 else each for each in annotations]
         blanked = blank_unusable(microvolts, sfreq, annotations)
-        data, eog, emg, ecg = np.split(microvolts, np.cumsum([len(self.eeg), len(self.eog), len(self.emg)]))
+        data, eog, others = np.split(microvolts, np.cumsum([len(self.eeg), len(self.eog)]))
+        signals = apart or [(row, float(sfreq)) for row in others]
+        sensors = (
+            Sensor(name, kind, *signal, (units[at] if units else "") or "".join(_UNIT_IN_A_NAME.findall(name)))
+            for (at, (name, kind)), signal in zip(self.sensors.items(), signals, strict=True)
+        )
         if np.isnan(data).all():
             raise EEGAffectError(f"{where} holds no EEG samples. Record or export it again.")
         kept, ignored = self.channels, self.ignored
@@ -85,8 +103,7 @@ class Roles:
             sfreq=float(sfreq),
             channels=kept,
             eog=eog if self.eog else None,
-            emg=emg if self.emg else None,
-            ecg=ecg if self.ecg else None,
+            sensors=tuple(sensors),
             ignored_channels=ignored,
             annotations=tuple(annotations),
             warnings=(*self.warnings, *warnings, *blanked),
@@ -175,10 +192,16 @@ def assign_roles(
     given = _given_names(where, names, own if not named else None, options)
     eeg: dict[str, int] = {}
     eog = []
-    body: dict[str, list[int]] = {name: [] for name in _BODY}
+    sensors: dict[int, tuple[str, str]] = {}
+    typed = {name.casefold(): kind for name, kind in options.types}
+    if unknown := typed.keys() - {name.casefold() for name in names}:
+        warnings.append(f"dataset.channel_types names {some(sorted(unknown))}, which the file does not have.")
     for at, kind in enumerate(_kinds(names, own, kinds, options)):
         electrode, kind = (canonical(given[at]), "eeg") if at in given else (own[at], kind)
-        if kind.endswith("eog") or _EYE.search(given.get(at, names[at])):
+        if stated := typed.get(names[at].casefold()):
+            eog += [at] * (stated == "eog")
+            sensors |= {at: (names[at], SENSOR_KINDS[stated])} if stated in SENSOR_KINDS else {}
+        elif kind.endswith("eog") or _EYE.search(given.get(at, names[at])):
             eog.append(at)
         elif electrode and kind == "eeg":
             if electrode in eeg:
@@ -187,8 +210,14 @@ def assign_roles(
                     "Remove one, or rename it with dataset.channel_names (--channel-names)."
                 )
             eeg[electrode] = at
-        elif role := next((role for role, word in _BODY.items() if kind == role or word.search(names[at])), None):
-            body[role].append(at)
+        else:
+            name = given.get(at, names[at])
+            told = [
+                SENSOR_KINDS.get(kind),
+                *(each for each, word in _SENSORS.items() if word.search(name) or word.search(names[at])),
+            ]
+            if role := next(filter(None, told), None):
+                sensors[at] = names[at], role
     if not eeg or not (named or given):
         if net:
             hint = "These are the sensors of an EGI net: name those that you need, as in {E22:Fp1,E9:Fp2}."
@@ -208,8 +237,7 @@ def assign_roles(
     return Roles(
         eeg=tuple(eeg.values()),
         eog=tuple(eog),
-        emg=tuple(body["emg"]),
-        ecg=tuple(body["ecg"]),
+        sensors=sensors,
         channels=tuple(eeg),
         ignored=tuple(name for at, name in enumerate(names) if name and at not in eeg.values()),
         marked_bad=tuple(electrode for electrode, at in eeg.items() if names[at] in (*bad, *options.bad)),

@@ -96,7 +96,7 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     markers = [at for at in dict.fromkeys([*markers, classes]) if at is not None and at not in roles.used]
     frame = table.parse([*roles.used, *flags.values(), *(at for at in (clock, counter) if at is not None)], markers)
 
-    # A column that is only named like EMG or ECG must not cost the EEG.
+    # A column that is only named like a sensor must not cost the EEG.
     signals = np.array([table.values(frame[at], names[at], lenient=at not in roles.scaled) for at in roles.used])
     warnings = [*table.warnings, *opensignals.from_counts(table.preamble, signals, roles.used)]
     needed = signals[: len(roles.scaled)]
@@ -109,7 +109,7 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     signals, rows = np.ascontiguousarray(signals[:, sampled]), frame[sampled]
     warnings += _empty_cells(signals[: len(roles.eeg)], roles.channels)
     warnings += blank_flagged(signals, {name: table.values(rows[at], names[at]) for name, at in flags.items()})
-    warnings += blank_lost_packets(signals, names)
+    warnings += blank_lost_packets(signals[: len(roles.scaled)], names)
 
     times = None
     if clock is not None:
@@ -122,14 +122,16 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
 
     unconnected: list[int] = []
     if device.rail:
-        unconnected, railed = blank_rails(signals, device.rail)
+        unconnected, railed = blank_rails(signals[: len(roles.scaled)], device.rail)
         if np.isnan(signals[: len(roles.scaled)]).all():
             raise EEGAffectError(f"{path}: every named input sits at the rail. Check which were connected.")
         warnings += railed
     units = [table.units[at] or device.unit for at in roles.scaled]
     warnings += timing.warnings + to_microvolts(signals, timing.sfreq, units, options.units, len(roles.eeg))
     annotations = _annotations(frame[markers], classes, sampled, timing.places / timing.sfreq, timing.sfreq)
-    recording = roles.recording(path, spread_out(signals, timing.places), timing.sfreq, annotations, warnings)
+    recording = roles.recording(
+        path, spread_out(signals, timing.places), timing.sfreq, annotations, warnings, table.units
+    )
     return without_unconnected(recording, unconnected)
 
 

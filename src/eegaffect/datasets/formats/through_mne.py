@@ -21,6 +21,7 @@ from eegaffect.trial import Annotation, Recording
 _COMBINED_TRIGGERS = ("STI101", "STI 014", "STI014")
 # No EEG is this large in volts, so MNE has not known the file's unit.
 _LARGEST_STEP_IN_VOLTS = 0.01
+_IN_VOLTS = ("eeg", "eog", "ecg", "emg", "bio")
 
 
 def _is_continuous(held: Any) -> bool:
@@ -85,7 +86,13 @@ def convert(held: Any, units: list[str] | str, where: Path | str, options: Readi
     signals = _samples(held, roles.used)
     stated = _in_file_units(signals, [kinds[at] for at in roles.scaled], [units[at] for at in roles.scaled])
     warnings = to_microvolts(signals, sfreq, stated, options.units, len(roles.eeg)) + options.overruled(sfreq)
-    recording = roles.recording(where, signals, sfreq, [*_annotations(held), *options.marks], warnings)
+    of_sensors = [""] * len(kinds)
+    for row, at in zip(signals[len(roles.scaled) :], roles.sensors, strict=True):
+        # MNE turns into volts whatever a file gives in µV, as EEGLAB gives everything.
+        factor = microvolts_in(units[at]) if kinds[at] in _IN_VOLTS else None
+        row *= 1e6 / factor if factor else 1
+        of_sensors[at] = "S" if kinds[at] == "gsr" else units[at] if factor or not microvolts_in(units[at]) else ""
+    recording = roles.recording(where, signals, sfreq, [*_annotations(held), *options.marks], warnings, of_sensors)
     if _is_continuous(held):
         return recording
     return replace(recording, seams=tuple(range(len(held.times), signals.shape[1], len(held.times))))

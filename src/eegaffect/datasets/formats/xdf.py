@@ -148,7 +148,9 @@ def read_xdf(path: Path, options: ReadingOptions) -> Recording:
         stamps = in_seconds(stamps)
         signals = values[roles.used].astype(float)
         warnings = [] if whole == path.stat().st_size else ["The file is cut off in its last chunk, which is left out."]
-        warnings += blank_flagged(signals, flag_rows(names, values)) + blank_lost_packets(signals, names)
+        warnings += blank_flagged(signals, flag_rows(names, values)) + blank_lost_packets(
+            signals[: len(roles.scaled)], names
+        )
         counter = None if (at := counter_column(names)) is None else values[at].astype(float)
         timing = time_rows(path, options, np.zeros(len(stamps) - 1), stamps, counter, stream.sfreq or None)
         check_shape(path, len(signals), int(timing.places.max()))
@@ -170,7 +172,9 @@ def read_xdf(path: Path, options: ReadingOptions) -> Recording:
         annotations, outside = _placed(markers, stamps, timing)
         for at in (at for at, name in enumerate(names) if is_trigger(name)):
             annotations += trigger_annotations(values[at].astype(float), timing.places / timing.sfreq, timing.sfreq)
-        return roles.recording(path, spread_out(signals, timing.places), timing.sfreq, annotations, warnings + outside)
+        return roles.recording(
+            path, spread_out(signals, timing.places), timing.sfreq, annotations, warnings + outside, stream.units
+        )
 
 
 def _count(file: BinaryIO) -> int:

@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse, stats
 from scipy.linalg import orth
 
@@ -63,16 +65,17 @@ def _handicap(measure: Measure) -> float:
 
 
 class Selection:
-    """Tests within each `person`, with the trials of one class in one `unit` counted once.
+    """Tests within each `person`, with the trials of one label in one `unit` counted once. Floats in `y` are ratings.
 
     `personal` also tries each quantity with a slope for each person.
     """
 
-    def __init__(self, y: IntArray, person: IntArray, unit: IntArray, personal: bool) -> None:
+    def __init__(self, y: NDArray[Any], person: IntArray, unit: IntArray, personal: bool) -> None:
         members = indicators(crossed(person, unit, y)).T
         self._averaging = sparse.csr_array(members.multiply(1 / members.sum(axis=1)[:, None]))
         self._people, self._person = self._averaging @ indicators(person), person
-        self._labels = orth(self._centred(indicators(y).toarray()), 1e-9)
+        labels = self._centred(y[:, None] if y.dtype.kind == "f" else indicators(y).toarray())
+        self._labels = orth(labels, 1e-9) if np.abs(labels).max() > 1e-9 else labels[:, :0]
         self._degrees = self._people.shape[0] - self._people.shape[1]
         self._personal = personal and self._people.shape[1] > 1
 

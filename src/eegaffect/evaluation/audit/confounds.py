@@ -10,6 +10,7 @@ from eegaffect.evaluation.audit.association import Association
 from eegaffect.evaluation.audit.remedies import Advisor, override
 from eegaffect.evaluation.audit.survival import Design
 from eegaffect.evaluation.audit.verdict import listed
+from eegaffect.evaluation.protocols import is_rated
 from eegaffect.store.findings import Finding, format_p
 
 _UNEQUAL_LOSS, _SURE = 0.1, 0.01
@@ -36,9 +37,13 @@ def design_findings(design: Design, advisor: Advisor, unsurvived: bool = False) 
 
 
 def signal_findings(found: Sequence[Association], advisor: Advisor, meaning: str, serious: bool) -> Iterator[Finding]:
+    rated = is_rated(advisor.trials)
     for kind, (first, *others) in _by_kind(found).items():
         also = listed(each.measure.topic for each in others if each.measure.topic != first.measure.topic)
-        message = f"The classes differ in {first.measure.sign}{_evidence(first)}" + f", and in {also}" * bool(also)
+        message = (
+            f"{'The rating goes with' if rated else 'The classes differ in'} {first.measure.sign}{_evidence(first)}"
+            + f", and {'with' if rated else 'in'} {also}" * bool(also)
+        )
         # Advice about a confound that does no harm would only cost electrodes.
         remedy = f" {advisor.remedy(first, others)}" if serious else ""
         yield Finding(kind=kind, message=f"{message}. {meaning}{remedy}", serious=serious, scope="signal")

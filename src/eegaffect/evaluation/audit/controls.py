@@ -9,11 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import ridge_regression
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.evaluation.audit.measures import Measure, filled
-from eegaffect.evaluation.protocols import Fold, Protocol
+from eegaffect.evaluation.protocols import Fold, Protocol, is_rated
 from eegaffect.evaluation.stats.inference import Tally, p_over, p_over_blocks, variance_correction
+from eegaffect.evaluation.stats.matching import indicators
+from eegaffect.evaluation.stats.ratings import RatingTally, about_means
+from eegaffect.evaluation.stats.targets import AnyTally
 from eegaffect.store.findings import SIGNIFICANCE
 
 _FEWEST_FOR_A_PERSON = 6
@@ -21,20 +25,22 @@ _FEWEST_FOR_A_PERSON = 6
 _BINS = (2, 4, 8, 16)
 _LEAST_SHRINKAGE = 0.01
 
+Sides = Iterable[tuple[IntArray, IntArray]]
+
 
 @dataclass(frozen=True)
 class Control:
     """How well the measures of one kind predict the label by themselves."""
 
     kind: str
-    balanced_accuracy: float
+    score: float
     p_value: float
 
 
 def run_controls(
     trials: pd.DataFrame, folds: Sequence[Fold], measures: Sequence[Measure], protocol: Protocol, seed: int
 ) -> list[Control]:
-    """One for each kind of measure. `trials` has the class code `y`, and `folds` hold its rows."""
+    """One for each kind of measure. `trials` has the class code or rating `y`, and `folds` hold its rows."""
     subject = pd.factorize(trials["subject"])[0]
     # A model that pools known people can learn a shortcut that points another way in each of them.
     pools_known = not protocol.tests_new_people and any(np.ptp(subject[fold.train]) for fold in folds)
@@ -44,18 +50,15 @@ def run_controls(
     controls = []
     for kind in _PREDICTORS:
         # Single frequencies and pairs of electrodes are too many to fit a simple predictor on.
-        own = [each.values for each in measures if each.kind == kind and not each.hertz and len(each.electrodes) < 2]
+        own = [each for each in measures if each.kind == kind and not each.hertz and len(each.electrodes) < 2]
         if not own:
             continue
-        values = filled(np.column_stack(own))
         tried = []
         for personal in (False, True) if pools_known and not protocol.leaky else (False,):
             sides = _by_person(folds, subject, fewest) if personal else ((fold.train, fold.test) for fold in folds)
-            votes = _predictions(kind, trials, values, sides, protocol)
-            tested = votes.any(axis=1)
-            tally = Tally.of(trials[tested], votes[tested])
+            tally = _by_regression(trials, own, sides) if is_rated(trials) else _by_votes(trials, own, sides, protocol)
             p = _p_value(tally, protocol, np.random.default_rng([seed, 3]))
-            tried.append(Control(kind, tally.balanced_accuracy(), min(1.0, 2 * p) if personal else p))
+            tried.append(Control(kind, tally.score(), min(1.0, 2 * p) if personal else p))
         controls.append(tried[-1] if tried[-1].p_value < min(tried[0].p_value, SIGNIFICANCE) else tried[0])
     return controls
 
@@ -67,19 +70,41 @@ def _by_person(folds: Sequence[Fold], subject: IntArray, fewest: int) -> Iterato
             yield train if len(train) >= fewest else train[:0], fold.test[subject[fold.test] == person]
 
 
-def _predictions(
-    kind: str, trials: pd.DataFrame, values: FloatArray, sides: Iterable[tuple[IntArray, IntArray]], protocol: Protocol
-) -> FloatArray:
-    y = trials["y"].to_numpy()
+def _by_regression(trials: pd.DataFrame, measures: Sequence[Measure], sides: Sides) -> RatingTally:
+    """Ridge regression on what varies within a person. It leaves out the mean, which folds shift against the test."""
+    y, subject = trials["y"].to_numpy(), pd.factorize(trials["subject"])[0]
+    X = np.hstack(
+        [indicators(each.values).toarray() if each.nominal else filled(each.values[:, None]) for each in measures]
+    )
+    is_quantity = np.concatenate([[False] * len(set(each.values)) if each.nominal else [True] for each in measures])
+    sums, counts = np.zeros((2, len(y)))
+    for train, test in sides:
+        counts[test] += 1
+        if len(train):
+            known, rated = (about_means(each[train], subject[train]) for each in (X, y))
+            scale = np.where(is_quantity, known.std(axis=0) + 1e-9, 1)
+            weights = ridge_regression(
+                known / scale, rated, 1.0 + is_quantity.sum(), check_input=False, solver="cholesky"
+            )
+            sums[test] += (X[test] - X[train].mean(axis=0)) / scale @ weights
+    return RatingTally.of(trials[counts > 0], sums[counts > 0] / counts[counts > 0])
+
+
+def _by_votes(trials: pd.DataFrame, measures: Sequence[Measure], sides: Sides, protocol: Protocol) -> Tally:
+    y, kind, values = (
+        trials["y"].to_numpy(),
+        measures[0].kind,
+        filled(np.column_stack([each.values for each in measures])),
+    )
     groups = pd.factorize(trials["subject" if protocol.tests_new_people else "block"])[0]
     votes = np.zeros((len(y), y.max() + 1))
     for train, test in sides:
         training = Training(values[train], y[train], groups[train], votes.shape[1])
         votes[test] += _PREDICTORS[kind](training, values[test]) if len(train) else 1 / votes.shape[1]
-    return votes
+    return Tally.of(trials[tested := votes.any(axis=1)], votes[tested])
 
 
-def _p_value(tally: Tally, protocol: Protocol, rng: np.random.Generator) -> float:
+def _p_value(tally: AnyTally, protocol: Protocol, rng: np.random.Generator) -> float:
     """A control makes no claim on new people, so it counts if it works within these people or across them."""
     within = p_over_blocks(tally, variance_correction(protocol), rng)
     return (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Task
-from eegaffect.evaluation.protocols import Fold, Protocol
+from eegaffect.evaluation.protocols import Fold, Protocol, is_rated
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.stats.inference import corrected, variance_correction
 from eegaffect.store.findings import SIGNIFICANCE, Finding
@@ -60,7 +60,6 @@ def _faults(folds: Sequence[Fold], epochs: pd.DataFrame, protocol: Protocol) -> 
 
 def design_warnings(epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Protocol, recipe: Recipe) -> Iterator[str]:
     trials = epochs.drop_duplicates("record")
-    per_class = trials["label"].value_counts()
     per_subject_and_class = trials.groupby(["subject", "label"])["block"].nunique()
     one_of_each = (per_subject_and_class == 1).all() and len(per_subject_and_class) > trials["subject"].nunique()
 
@@ -69,6 +68,28 @@ def design_warnings(epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Proto
             f"validation={protocol.name} leaks: windows of one trial are in both training and test, so the "
             "score is inflated. Use validation=trial_kfold or loso for one that can be believed."
         )
+    if not is_rated(trials):
+        yield from _of_classes(trials, protocol, one_of_each)
+    elif n_constant := np.sum(trials.groupby("subject")["label"].nunique() < 2):
+        yield (
+            f"{n_constant} of the {trials['subject'].nunique()} subjects gave all their trials one rating. The "
+            "correlation r is taken within each person, so they have none, and count only in the errors. To tell such "
+            "people apart, compare the RMSE with the training mean's, or train on classes."
+        )
+    if recipe.alignment is not None and recipe.alignment.transductive:
+        yield (
+            "This run is transductive: alignment uses the test subject's unlabelled EEG. Compare it only with "
+            "runs that do the same."
+            + (
+                " Each subject has one trial of each class, and alignment exploits that balance too."
+                if one_of_each and not is_rated(trials)
+                else ""
+            )
+        )
+
+
+def _of_classes(trials: pd.DataFrame, protocol: Protocol, one_of_each: bool) -> Iterator[str]:
+    per_class = trials["label"].value_counts()
     if len(rare := per_class[per_class < _RARE_BELOW]):
         counts = ", ".join(f"{label} ({count})" for label, count in rare.items())
         yield f"Rare classes, with their trials: {counts}. Their scores are noise, yet count fully in balanced ones."
@@ -80,16 +101,6 @@ def design_warnings(epochs: pd.DataFrame, folds: Sequence[Fold], protocol: Proto
         yield (
             "Each subject has one trial or block of each class, so pooled folds can score far below chance: the model "
             "learns the person, whose held-out trial has another label. Use validation=loso."
-        )
-    if recipe.alignment is not None and recipe.alignment.transductive:
-        yield (
-            "This run is transductive: alignment uses the test subject's unlabelled EEG. Compare it only with "
-            "runs that do the same."
-            + (
-                " Each subject has one trial of each class, and alignment exploits that balance too."
-                if one_of_each
-                else ""
-            )
         )
 
 

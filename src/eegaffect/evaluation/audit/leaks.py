@@ -11,7 +11,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.audit.copies import find_copied
 from eegaffect.evaluation.audit.pieces import groups_of
 from eegaffect.evaluation.fitting.samples import Samples
-from eegaffect.evaluation.protocols import Fold, Protocol
+from eegaffect.evaluation.protocols import Fold, Protocol, is_rated
 from eegaffect.features.extraction.signature import find_copies
 from eegaffect.shell import command, some
 from eegaffect.store.findings import Finding
@@ -38,7 +38,7 @@ def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol, refuse_co
         for name, values in held_out.items():
             if np.intersect1d(values[fold.train], values[fold.test]).size:
                 raise EEGAffectError(f"{where} has a {name} in both training and test. Mend the splitter.")
-        if len(np.unique(labels[fold.train])) < 2:
+        if len(np.unique(labels[fold.train])) < 2 and not is_rated(samples.epochs):
             raise EEGAffectError(
                 f"few_trials: {where} would train on a single class. Add trials of the other classes, or choose "
                 "other labels or another protocol."
@@ -72,7 +72,7 @@ def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol, refuse_co
                 f"block: {one} and {other} are in one block, and {where} would train on one and test "
                 "on the other. Keep each block within one subject and session, or choose another protocol."
             )
-    if len({label for fold in folds for label in labels[fold.test]}) < 2:
+    if len({label for fold in folds for label in labels[fold.test]}) < 2 and not is_rated(samples.epochs):
         raise EEGAffectError(
             f"few_trials: validation={protocol.name} would test on a single class. Choose other labels or another "
             "protocol."

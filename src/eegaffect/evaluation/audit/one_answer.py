@@ -17,6 +17,9 @@ _REMEDY = (
 def one_answer(folds: Sequence[FoldResult], finals: Sequence[FinalFit], classes: Sequence[str]) -> str:
     """A sentence, or nothing. One class for one person is common, and is not held against a model."""
     tested = [fold for fold in folds if len(fold.scores)]
+    if not classes:
+        n_flat = sum(is_flat(fold.scores) for fold in tested)
+        return f"In {n_flat} of {len(folds)} folds the model predicts one rating for all epochs." * bool(n_flat)
     answers = [set(fold.scores.argmax(axis=1)) for fold in tested]
     if len(given := set.union(*answers)) == 1:
         return f"The model gives all epochs one answer, {classes[given.pop()]}, whatever their EEG."

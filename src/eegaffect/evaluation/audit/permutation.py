@@ -5,20 +5,19 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from eegaffect.arrays import IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.folds import pooled, score_fold
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.protocols import Fold
 from eegaffect.evaluation.search.nested import search_and_fit
 from eegaffect.evaluation.search.space import Search
-from eegaffect.evaluation.stats.inference import Tally, crossed, p_from_null, p_over, shuffled
+from eegaffect.evaluation.stats.inference import p_from_null, p_over
+from eegaffect.evaluation.stats.targets import AnyTally
 from eegaffect.parallel import Progress, parallel_map
 
 
-def refitted_p_value(task: Task, search: Search, observed: Tally, n_jobs: int, progress: Progress | None) -> float:
+def refitted_p_value(task: Task, search: Search, observed: AnyTally, n_jobs: int, progress: Progress | None) -> float:
     """The largest over what the protocol generalises to, each from `permutations` runs."""
     numbers, p_values = range(task.protocol.permutations), []
     for unit in task.protocol.generalises_over or [None]:
@@ -30,28 +29,17 @@ def refitted_p_value(task: Task, search: Search, observed: Tally, n_jobs: int, p
     return max(p_values)
 
 
-def permuted_labels(trials: pd.DataFrame, unit: str | None, rng: np.random.Generator) -> IntArray:
-    """The classes swap names within each `unit`. With no unit, each subject's blocks swap labels."""
-    y = trials["y"].to_numpy()
-    if unit is not None:
-        units = pd.factorize(trials[unit])[0]
-        return rng.permuted(np.tile(np.arange(y.max() + 1), (units.max() + 1, 1)), axis=1)[units, y]
-    subject = pd.factorize(trials["subject"])[0]
-    _, first, cell = np.unique(crossed(subject, trials["block"].to_numpy(), y), return_index=True, return_inverse=True)
-    return shuffled(y[first], subject[first], 1, rng)[0, cell]
-
-
-def _evidence(tally: Tally, unit: str | None) -> float:
+def _evidence(tally: AnyTally, unit: str | None) -> float:
     """Swapping names changes the sizes of the classes, and with them the spread of a plain score."""
-    return tally.balanced_accuracy() if unit is None else -p_over(getattr(tally, unit), tally, 1.0)
+    return tally.score() if unit is None else -p_over(getattr(tally, unit), tally, 1.0)
 
 
 def _null_evidence(task: Task, search: Search, unit: str | None, number: int) -> float:
     trials = task.base.epochs.assign(y=task.y).drop_duplicates("record")
-    permuted = permuted_labels(trials, unit, np.random.default_rng([task.seed, 1, number]))
+    permuted = task.target.permuted(trials, unit, np.random.default_rng([task.seed, 1, number]))
     task = replace(task, targets=dict(zip(trials["key"], permuted.tolist(), strict=True)))
     # Stratified folds depend on the labels, so they are cut again.
-    epochs = task.base.epochs.assign(label=np.asarray(task.classes)[task.y])
+    epochs = task.target.relabelled(task.base.epochs, task.y)
     folds = []
     with suppress(EEGAffectError):
         folds = [
@@ -60,4 +48,4 @@ def _null_evidence(task: Task, search: Search, unit: str | None, number: int) ->
     if not folds:
         return 1.0  # Counts against the result, which keeps the test valid.
     outcomes = search_and_fit(task, search, [(score_fold, fold) for fold in folds])
-    return _evidence(pooled([result for _, result in outcomes], task.classes).tally(), unit)
+    return _evidence(pooled([result for _, result in outcomes], task.target).tally(), unit)

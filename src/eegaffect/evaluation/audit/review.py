@@ -21,18 +21,20 @@ from eegaffect.evaluation.audit.measures import (
     signal_measures,
 )
 from eegaffect.evaluation.audit.remedies import Advisor
-from eegaffect.evaluation.audit.survival import Matcher
+from eegaffect.evaluation.audit.survival import Matcher, RatingMatcher
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.protocols import Fold, Protocol
 from eegaffect.evaluation.recipe import Recipe
-from eegaffect.evaluation.stats.inference import Tally, p_over_blocks, variance_correction
+from eegaffect.evaluation.stats.inference import p_over_blocks, variance_correction
 from eegaffect.evaluation.stats.matching import Matched
-from eegaffect.evaluation.stats.metrics import Predictions
+from eegaffect.evaluation.stats.targets import AnyPredictions, AnyTally
+from eegaffect.features import Heart
 from eegaffect.preprocess import Preprocess
-from eegaffect.store.findings import SIGNIFICANCE, Finding, beats_chance
+from eegaffect.store.findings import SIGNIFICANCE, Finding, beats_chance, score_of
 
 # As a share of chance, and in half-widths of the 95% interval.
 _FAR_BELOW, _SURELY_BELOW = 0.8, 1.5
+_FAR_BELOW_ZERO = -0.2
 # As a share of the way from chance to a perfect score.
 _STRONG = 0.4
 # As a share of the score's lead over chance.
@@ -54,12 +56,16 @@ class Review:
 
 
 def review(
-    task: Task, folds: Sequence[Fold], recipes: Sequence[Recipe], predictions: Predictions, metrics: Mapping[str, float]
+    task: Task,
+    folds: Sequence[Fold],
+    recipes: Sequence[Recipe],
+    predictions: AnyPredictions,
+    metrics: Mapping[str, float],
 ) -> Review:
     """`recipes` has the one that each fold chose, and then those of the saved models."""
     protocol, tally = task.protocol, predictions.tally()
     trials = task.base.labelled_trials.reset_index(drop=True)
-    trials["y"] = pd.Index(task.classes).get_indexer(trials["label"])
+    trials["y"] = task.target.y_of(trials)
     tested = pd.Index(trials["record"]).get_indexer(predictions.trials["record"].unique())
     usual = Counter(recipe.table_key for recipe in recipes).most_common(1)[0][0]
     recipe = next(each for each in recipes if each.table_key == usual)
@@ -69,8 +75,8 @@ def review(
 
     of_design = design_measures(trials, protocol, task.in_order, recipe.preprocess.crop)
     of_baselines = baseline_measures(trials) if relative else []
-    of_signal = [*of_baselines, *signal_measures(trials)]
-    matcher = Matcher(trials, protocol)
+    of_signal = [*of_baselines, *_unless_wanted(signal_measures(trials), recipe)]
+    matcher = (RatingMatcher if task.target.is_number else Matcher)(trials, protocol)
     design, found = matcher.design(of_design), matcher.selection.of(of_signal)
     # Where the design leaves nothing to match, the signal's confounds are still worth knowing about.
     fixed = [*design.associations, *design.doubtful] if design.separable else []
@@ -88,9 +94,12 @@ def review(
         withstands = not any(each.sign in rivals for each in _within_sight(trials, task, recipes))
     holds = withstands and beats_chance(metrics)
     unsurvived = not withstands and not task.leaky and _looks_like_an_effect(tally, metrics, protocol, task.seed)
-    advisor = Advisor(trials, protocol, recipe, task.recipe.electrodes or samples.channels)
+    advisor = Advisor(
+        _in_classes(trials, task.target.is_number), protocol, recipe, task.recipe.electrodes or samples.channels
+    )
     findings += design_findings(design, advisor, unsurvived)
-    findings += unequal_loss(samples.losses, unsurvived)
+    findings = _with_running_order(findings, task)
+    findings += unequal_loss(_in_classes(samples.losses, task.target.is_number), unsurvived)
     if task.leaky:
         message = task.leak or (
             f"validation={protocol.name} puts windows of one trial in both training and test, so a model could score "
@@ -106,9 +115,9 @@ def review(
 
     survives = "yes" if holds else "not_shown" if matched or task.leaky else "inseparable"
     controls = run_controls(trials, _trial_folds(task, trials, folds), [*of_design, *of_signal], protocol, task.seed)
-    scores = {f"control/{each.kind}": each.balanced_accuracy for each in controls}
+    scores = {f"control/{each.kind}": each.score for each in controls}
     if matched and design.separable:
-        scores |= {"matched_balanced_accuracy": matched.score}
+        scores |= {f"matched_{task.target.metric}": matched.score}
         scores |= {"matched_ci_low": matched.low, "matched_ci_high": matched.high}
     details = {
         "survives": survives if design.separable else "inseparable",
@@ -116,10 +125,38 @@ def review(
         "matched": matched and asdict(matched),
         "matched_on": ["the person"] * bool(matcher.within_people and np.ptp(tally.subject))
         + [each for each in dict.fromkeys(each.measure.topic for each in matched_on) if each != "the person"],
-        "controls": [asdict(each) for each in controls],
+        "controls": [{"kind": each.kind, task.target.metric: each.score, "p_value": each.p_value} for each in controls],
         "controls_not_run": not_measured([*of_design, *of_signal], trials, task.in_order),
     }
     return Review(findings, scores, details)
+
+
+def _with_running_order(findings: list[Finding], task: Task) -> list[Finding]:
+    """Running normalisation writes an epoch's place in its session into every feature."""
+    if task.recipe.adaptation is None or task.recipe.adaptation.transductive:
+        return findings
+    if not task.in_order:
+        message = (
+            "alignment=running takes a person's past from the order of the dataset, which is not that of recording "
+            "here. So the score is only a guide to what live use would give."
+        )
+        return [*findings, Finding(kind="order", message=message, serious=False, scope="signal")]
+    warning = (
+        " alignment=running makes that easy: a person's first epochs look different from later ones, whatever they "
+        "felt. Compare with alignment=none, and record the classes in a shuffled order."
+    )
+    return [
+        each | {"message": each["message"] + warning, "serious": True} if each["kind"] == "order" else each
+        for each in findings
+    ]
+
+
+def _in_classes(rows: pd.DataFrame, is_number: bool) -> pd.DataFrame:
+    """Advice that compares classes compares the higher ratings with the lower."""
+    if not is_number or rows.empty:
+        return rows
+    ratings = rows["label"].astype(float)
+    return rows.assign(label=np.where(ratings > ratings.mean(), "higher ratings", "lower ratings"))
 
 
 def _as_measured(trials: pd.DataFrame, chosen: pd.DataFrame) -> pd.DataFrame:
@@ -152,7 +189,14 @@ def _within_sight(trials: pd.DataFrame, task: Task, recipes: Sequence[Recipe]) -
         # A repair draws on every electrode of the file.
         electrodes.update(chosen if chosen and not settings.repair else trials["recorded"].iloc[0])
     every = {recipe.preprocess for recipe in recipes}
-    return signal_measures(trials, electrodes, lambda hertz: all(_is_filtered_out(hertz, each) for each in every))
+    seen = signal_measures(trials, electrodes, lambda hertz: all(_is_filtered_out(hertz, each) for each in every))
+    return _unless_wanted(seen, task.recipe)
+
+
+def _unless_wanted(measures: Sequence[Measure], recipe: Recipe) -> list[Measure]:
+    """The heart is no confound of a model that is meant to read it."""
+    reads_heart = any(isinstance(each, Heart) for each in recipe.features.values())
+    return [each for each in measures if not (reads_heart and each.topic == "heartbeat")]
 
 
 def _is_filtered_out(hertz: float, settings: Preprocess) -> bool:
@@ -168,7 +212,7 @@ def _rivals(metrics: Mapping[str, float], found: Sequence[Association]) -> set[s
 
     Such a confound may be in all of one class, and the trials that seem to match be those in which it was missed.
     """
-    lead = (metrics["balanced_accuracy"] - metrics["chance"]) / (1 - metrics["chance"])
+    lead = (score_of(metrics) - metrics["chance"]) / (1 - metrics["chance"])
     strong = [each for each in found if each.measure.crude and each.explained >= (_RIVAL * lead) ** 2]
     return {
         each.measure.sign for each in strong if each.measure.topic == "heartbeat" or each.explained >= _WEAKEST_LINE
@@ -176,13 +220,13 @@ def _rivals(metrics: Mapping[str, float], found: Sequence[Association]) -> set[s
 
 
 def _drops(metrics: Mapping[str, float], matched: Matched | None) -> bool:
-    score = metrics["balanced_accuracy"]
+    score = score_of(metrics)
     return matched is None or score - matched.score >= _LARGE_DROP * (score - metrics["chance"])
 
 
 def _meaning(metrics: Mapping[str, float], withstands: bool, unsurvived: bool) -> str:
     if unsurvived:
-        return f"That could explain the model's {metrics['balanced_accuracy']:.2f}."
+        return f"That could explain the model's {score_of(metrics):.2f}."
     return (
         "It does not explain the score: that stays above chance once matched."
         if withstands
@@ -190,9 +234,9 @@ def _meaning(metrics: Mapping[str, float], withstands: bool, unsurvived: bool) -
     )
 
 
-def _looks_like_an_effect(tally: Tally, metrics: Mapping[str, float], protocol: Protocol, seed: int) -> bool:
+def _looks_like_an_effect(tally: AnyTally, metrics: Mapping[str, float], protocol: Protocol, seed: int) -> bool:
     """Wider than the verdict's test, since people quote a high score from a study too small to prove it."""
-    chance, lead = metrics["chance"], metrics["balanced_accuracy"] - metrics["chance"]
+    chance, lead = metrics["chance"], score_of(metrics) - metrics["chance"]
     return lead > 0 and (
         metrics["p_value"] < SIGNIFICANCE
         or metrics["ci_low"] > chance
@@ -202,13 +246,14 @@ def _looks_like_an_effect(tally: Tally, metrics: Mapping[str, float], protocol: 
 
 
 def _far_below_chance(protocol: Protocol, metrics: Mapping[str, float]) -> Iterator[Finding]:
-    score, chance, high = metrics["balanced_accuracy"], metrics["chance"], metrics["ci_high"]
-    if high < chance and score <= _FAR_BELOW * chance:
+    score, chance, high = score_of(metrics), metrics["chance"], metrics["ci_high"]
+    if high < chance and score <= (_FAR_BELOW * chance or _FAR_BELOW_ZERO):
         remedy = "It needs more people" if protocol.tests_new_people else "Use validation=loso, or more trials"
         message = (
             f"The score of {score:.2f} is far below chance ({chance:.2f}). With few trials, a model can learn a "
             "person or a moment whose held-out trials have another label. That is no sign of an inverted effect. "
             f"{remedy}."
         )
-        serious = bool(score + _SURELY_BELOW * (high - score) < chance)
+        # Folds of a person's own trials pull r below 0, since a training side without a high rating has a low mean.
+        serious = bool(chance and score + _SURELY_BELOW * (high - score) < chance)
         yield Finding(kind="few_trials", message=message, serious=serious, scope="signal")

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.arrays import BoolArray, FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column, to_table
 from eegaffect.features.extraction.table import table_like
 from eegaffect.models import Alignment
 from eegaffect.models.grouping import joined_groups
+from eegaffect.models.smoothing import Smoothing
 from eegaffect.store.specs import digest
 
 _DESIGN = ["subject", "session", "trial", "label", "stimulus", "dataset", "record", "block", "key"]
@@ -26,9 +27,9 @@ _UNMEASURED = ("start", "duration", "epoch_duration")
 def trial_table(metadata: pd.DataFrame) -> pd.DataFrame:
     """Complete a table that has a row for each trial, with its `subject`, `trial` and `label`.
 
-    It may have `session`, `stimulus`, a stated `block`, and `dataset`, which is 1 for a test dataset. It gains
-    `record`, which numbers the rows, and `key`, which names a trial in any table of the same data. `block` becomes the
-    first record of the trial's block.
+    It may have `session`, `stimulus`, a stated `block`, a `rating` to predict, and `dataset`, which is 1 for a test
+    dataset. It gains `record`, which numbers the rows, and `key`, which names a trial in any table of the same data.
+    `block` becomes the first record of the trial's block.
 
     The audit reads these where they are there: `name` in messages; the `file` that it was cut from, with `start`,
     `duration` and `epoch_duration` in seconds; `signature` and `baseline_signature`, which tell copies; a mapping of
@@ -53,7 +54,8 @@ class Samples:
     its epochs that preprocessing lost, and the `reason`.
 
     Where features came ready-made, `likeness` has those by which rows are told to be copies, and without `trials_known`
-    each row merely stands as a trial. `memo` keeps what the audit has worked out.
+    each row merely stands as a trial. `decision_seconds` is the EEG that a typical smoothed epoch holds. `memo` keeps
+    what the audit has worked out.
     """
 
     X: FloatArray
@@ -65,6 +67,7 @@ class Samples:
     losses: pd.DataFrame = field(default_factory=pd.DataFrame)
     likeness: FloatArray | None = None
     trials_known: bool = True
+    decision_seconds: float | None = None
     memo: dict[str, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -74,16 +77,30 @@ class Samples:
         trials: pd.DataFrame,
         alignment: Alignment | None = None,
         baselines: xr.Dataset | None = None,
+        smoothing: Smoothing | None = None,
+        begins: Any = None,
     ) -> Self:
-        """Along `epoch`, the cube and that of the `baselines` carry `record`, a row of `trials`, and `onset`."""
-        epochs = trials[_DESIGN].iloc[cube["record"].to_numpy()].reset_index(drop=True)
+        """Along `epoch`, the cube and that of the `baselines` carry `record`, a row of `trials`, and `onset`.
+
+        For `smoothing`, `begins` marks the first epoch of each unbroken stretch.
+        """
+        epochs = (
+            trials[[*_DESIGN, *["rating"] * ("rating" in trials)]]
+            .iloc[cube["record"].to_numpy()]
+            .reset_index(drop=True)
+        )
         epochs["onset"] = cube["onset"].to_numpy()
         X, columns = to_table(cube)
+        seconds = None
+        if smoothing is not None:
+            smoothing.apply(X, begins, columns)
+            seconds = _decision_seconds(smoothing, cube, begins) if "duration" in cube.coords else None
         if alignment is not None:
             X = _aligned(X, columns, epochs, trials, alignment, baselines)
         if not (labelled := epochs["label"].notna().to_numpy()).all():
             X, epochs = X[labelled], epochs[labelled].reset_index(drop=True)
-        return cls(X, columns, epochs, trials, tuple(dict.fromkeys(name for c in columns for name in c.channels)))
+        channels = tuple(dict.fromkeys(name for column in columns for name in column.channels))
+        return cls(X, columns, epochs, trials, channels, decision_seconds=seconds)
 
     @classmethod
     def of_epochs(cls, cube: xr.Dataset, metadata: pd.DataFrame, alignment: Alignment | None = None) -> Self:
@@ -117,6 +134,11 @@ class Samples:
         """Each row's trial."""
         return self.epochs["record"].to_numpy()
 
+    def people(self, by: str) -> IntArray:
+        """A code for each row's `subject`, or for their `session`."""
+        keys = ["subject", "session"] if by == "session" else ["subject"]
+        return self.trials.groupby(keys, sort=False).ngroup().to_numpy()[self.records]
+
     @property
     def labelled_trials(self) -> pd.DataFrame:
         return self.trials.iloc[np.unique(self.records)]
@@ -126,6 +148,13 @@ class Samples:
         """Of the values, and of whatever folds are cut by."""
         design = self.epochs[["key", "block", "stimulus"]].drop_duplicates().to_numpy()
         return digest(self.fingerprint, hashlib.sha256(np.ascontiguousarray(self.X).data).hexdigest(), design)
+
+
+def _decision_seconds(smoothing: Smoothing, cube: xr.Dataset, begins: BoolArray) -> float:
+    firsts, window = np.flatnonzero(begins), float(cube["duration"].median())
+    reach = np.concatenate([smoothing.reach(n) for n in np.diff(firsts, append=len(begins))])
+    steps = np.diff(cube["onset"].to_numpy())[~begins[1:]]
+    return round(window + float((np.median(reach) - 1) * (np.median(steps) if len(steps) else 0)), 1)
 
 
 def _aligned(

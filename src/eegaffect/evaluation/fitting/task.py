@@ -9,26 +9,30 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import sklearn
+from numpy.typing import NDArray
 
-from eegaffect.arrays import IntArray
+from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.channels import REGIONS, canonical, regions_of
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.samples import Samples
 from eegaffect.evaluation.protocols import Protocol
 from eegaffect.evaluation.recipe import ELECTRODES, Recipe
-from eegaffect.models.decoder import Decoder
+from eegaffect.evaluation.stats.targets import Target, target_of
+from eegaffect.models.adaptation import for_each_person
+from eegaffect.models.decoder import BaseDecoder
 from eegaffect.models.estimators import Needs, needs_of
 from eegaffect.models.grouping import crossed_folds, grouped_folds, joined_groups
+from eegaffect.models.regression import RatingDecoder
 from eegaffect.parallel import Cost
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some rows of a recipe's table, with their class codes."""
+    """Some rows of a recipe's table, with their class codes or ratings."""
 
     samples: Samples
     rows: IntArray
-    y: IntArray
+    y: NDArray[Any]
 
     @property
     def X(self) -> np.ndarray:
@@ -41,7 +45,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Folds are rows of `base`, the table of the run's own recipe. `targets` gives each trial's class code.
+    """Folds are rows of `base`, the table of the run's own recipe. `targets` gives each trial's class code or rating.
 
     `axes` has each class's level on the axes of the labels, where those are learnt apart. `table_of` gives the table of
     a recipe with other preprocessing or features, where there is EEG to extract it from. `in_order` says that a
@@ -51,8 +55,8 @@ class Task:
     base: Samples
     recipe: Recipe
     protocol: Protocol
-    classes: tuple[str, ...]
-    targets: Mapping[str, int]
+    target: Target
+    targets: Mapping[str, float]
     seed: int
     axes: Sequence[Sequence[int]] | None = None
     table_of: Callable[[Recipe], Samples] | None = None
@@ -68,12 +72,15 @@ class Task:
         if recipe.electrodes is not None:
             recipe = recipe.with_settings({ELECTRODES: _electrodes_among(base.channels, recipe.electrodes)})
         trials = base.labelled_trials
-        classes = tuple(sorted(trials["label"].unique()))
-        targets = {key: classes.index(label) for key, label in zip(trials["key"], trials["label"], strict=True)}
-        return cls(base, recipe, protocol, classes, targets, seed)
+        target = target_of(trials)
+        return cls(base, recipe, protocol, target, dict(zip(trials["key"], target.y_of(trials), strict=True)), seed)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.target.classes
 
     @cached_property
-    def y(self) -> IntArray:
+    def y(self) -> NDArray[Any]:
         return self.base.epochs["key"].map(self.targets).to_numpy()
 
     @property
@@ -116,7 +123,7 @@ class Task:
                 "Choose a protocol that splits trials."
             )
         rows = np.flatnonzero(keys.isin(base["key"].iloc[rows]))
-        return Part(samples, rows, keys.iloc[rows].map(self.targets).to_numpy(dtype=np.intp))
+        return Part(samples, rows, keys.iloc[rows].map(self.targets).to_numpy(dtype=self.y.dtype))
 
     def base_rows(self, samples: Samples, rows: IntArray) -> IntArray:
         """For rows of any table, a row of `base` that belongs to the same trial."""
@@ -149,13 +156,44 @@ class Task:
                 folds = crossed_folds(groups, self.base.epochs["stimulus"].iloc[rows], y, n_splits, rng)
         return [(rows[train], rows[test]) for train, test in folds or grouped_folds(groups, y, n_splits, rng)]
 
-    def decoder(self, recipe: Recipe) -> Decoder:
+    def decoder(self, recipe: Recipe) -> BaseDecoder:
+        if self.target.is_number:
+            return recipe.decoder(RatingDecoder, random_state=self.seed)
         return recipe.decoder(classes=np.arange(len(self.classes)), axes=self.axes, random_state=self.seed)
 
-    def fit(self, recipe: Recipe, rows: IntArray) -> Decoder:
+    def fit(self, recipe: Recipe, rows: IntArray) -> BaseDecoder:
         part = self.part(recipe, rows)
         groups = self.groups(part.samples, part.rows)
-        return self.decoder(recipe).fit(part.X, part.y, part.samples.columns, part.trials, groups)
+        aligner, X = self.learn_alignment(recipe, part)
+        decoder = self.decoder(recipe).fit(X, part.y, part.samples.columns, part.trials, groups)
+        decoder.aligner_ = aligner
+        return decoder
+
+    def learn_alignment(self, recipe: Recipe, train: Part) -> tuple[Any, FloatArray]:
+        """What the recipe's adaptation learns, and the training rows after it. No other row plays a part."""
+        X = train.X
+        if recipe.adaptation is None:
+            return None, X
+        people = train.samples.people(recipe.adaptation.by)[train.rows]
+        aligner = recipe.adaptation.learn(X, people, train.samples.columns)
+        return aligner, X if aligner is None else for_each_person(aligner, X, people)
+
+    def aligned(self, aligner: Any, recipe: Recipe, test: Part) -> FloatArray:
+        """Test rows, each aligned among all the epochs of its person."""
+        if aligner is None or recipe.adaptation is None:
+            return test.X
+        people = test.samples.people(recipe.adaptation.by)
+        theirs = np.flatnonzero(np.isin(people, people[test.rows]))
+        return for_each_person(aligner, test.samples.X[theirs], people[theirs])[np.searchsorted(theirs, test.rows)]
+
+    def outputs(self, decoder: BaseDecoder, recipe: Recipe, test: Part) -> FloatArray:
+        X = self.aligned(decoder.aligner_, recipe, test)
+        if recipe.adaptation is None:
+            return decoder.outputs(X, test.trials)
+        found, people = np.empty((len(X), self.target.n_outputs)), test.samples.people(recipe.adaptation.by)[test.rows]
+        for rows in pd.Series(people).groupby(people).indices.values():
+            found[rows] = decoder.outputs(X[rows], test.trials[rows])
+        return found
 
 
 def _electrodes_among(channels: Sequence[str], wanted: Sequence[str]) -> list[str]:

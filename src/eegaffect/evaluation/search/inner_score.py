@@ -1,4 +1,4 @@
-"""The score that a search maximises: balanced accuracy per epoch, averaged over inner folds, and how noisy it is."""
+"""The score that a search maximises: balanced accuracy or r per epoch, over inner folds, and how noisy it is."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -13,6 +13,8 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Part, Task
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
+from eegaffect.evaluation.stats.inference import crossed
+from eegaffect.evaluation.stats.ratings import correlation_shares
 from eegaffect.features import Column
 from eegaffect.models.estimators import margins_to_scores, needs_of
 from eegaffect.models.grouping import evened
@@ -62,6 +64,19 @@ class InnerScore:
             n_constant += count * (not np.ptp(predicted))
         return cls(1 / n_classes, leads, weights, 2 * n_constant >= n_folds)
 
+    @classmethod
+    def of_ratings(cls, folds: Sequence[tuple[Any, ...]], n_units: int) -> "InnerScore":
+        """From each fold's ratings, predictions, units and subjects.
+
+        Each correlation is of one person in one fold, or over the folds that test only one of their ratings.
+        """
+        y, predicted, units, subject = map(np.concatenate, zip(*folds, strict=True))
+        fold = np.repeat(np.arange(len(folds)), [len(each[0]) for each in folds])
+        varies = pd.Series(y).groupby([fold, subject]).transform("nunique").to_numpy() > 1
+        parts = correlation_shares(y, predicted, crossed(np.where(varies, fold, -1), subject))
+        leads, weights = (np.bincount(units, each, n_units).astype(float) for each in parts)
+        return cls(0.0, leads, weights, all(np.ptp(each[1]) < 1e-9 for each in folds))
+
 
 @dataclass(eq=False)
 class _Prepared:
@@ -76,6 +91,7 @@ class _Prepared:
     groups: IntArray
     columns: list[Column] | None
     test_units: IntArray
+    test_subjects: IntArray
     n_epochs: float
     kernel: SharedKernel | None = None
 
@@ -97,22 +113,26 @@ class InnerScorer:
         self.folds = task.inner_folds(rows, search.inner_splits)
         blocks, groups = task.base.epochs["block"].to_numpy(), np.zeros(len(task.y), np.intp)
         groups[rows] = blocks[rows] if search.inner_splits == "trials" else task.groups(task.base, rows)
-        if not all(np.ptp(task.y[test]) for _, test in self.folds):
+        if not task.target.is_number and not all(np.ptp(task.y[test]) for _, test in self.folds):
             rng = np.random.default_rng(task.seed)
             # Shuffled, since they come class by class, and a trial may be given up after the first few.
             shuffled = [self.folds[number] for number in rng.permutation(len(self.folds))]
             self.folds = [(evened(train, test, groups, task.y, rng), test) for train, test in shuffled]
         self._units = pd.factorize(groups if len(np.unique(groups[rows])) >= _FEWEST_GROUPS else blocks)[0]
+        self._subjects = pd.factorize(task.base.epochs["subject"])[0]
         self._n_classes = len(np.unique(task.y[rows]))
         self._prepared: dict[tuple[str, int], _Prepared] = {}
         self._bytes = 0
 
     def running_scores(self, recipe: Recipe) -> Iterator[InnerScore]:
         """The score over the folds so far, after each one."""
-        tested = []
+        tested, n_units = [], self._units.max() + 1
         for fold in self._folds_for(recipe):
-            tested.append((fold.y_test, self._predict(recipe, fold), fold.test_units))
-            yield InnerScore.of(tested, self._n_classes, self._units.max() + 1)
+            tested.append((fold.y_test, self._predict(recipe, fold), fold.test_units, fold.test_subjects))
+            if self.task.target.is_number:
+                yield InnerScore.of_ratings(tested, n_units)
+            else:
+                yield InnerScore.of([each[:3] for each in tested], self._n_classes, n_units)
 
     def gamma_scale(self, settings: Mapping[str, Any]) -> float:
         """What `gamma=scale` comes to, for the table that the classifier gets under these settings."""
@@ -125,6 +145,7 @@ class InnerScorer:
     def _folds_for(self, recipe: Recipe) -> Iterator[_Prepared]:
         kernel = needs_of(recipe.classifier).kernel
         shares_pairs = kernel is not None and self.task.axes is None and recipe.classifier_input == "table"
+        shares_pairs &= self.task.decoder(recipe).classifier is recipe.classifier
         key = digest(recipe.table_key, recipe.selection, recipe.electrodes, kernel)
         for number in range(len(self.folds)):
             if fold := self._prepared.get((key, number)) or self._prepare(recipe, number, shares_pairs):
@@ -139,7 +160,7 @@ class InnerScorer:
             return np.unique(fold.y_train)[margins_to_scores(margins).argmax(axis=1)]
         head = self.task.decoder(recipe).halves()[1]
         head.fit(fold.train, fold.y_train, trials=fold.train_trials, groups=fold.groups, columns=fold.columns)
-        return head.predict_proba(fold.test, fold.test_trials).argmax(axis=1)
+        return self.task.target.answers(head.outputs(fold.test, fold.test_trials))
 
     def _prepare(self, recipe: Recipe, number: int, shares_pairs: bool) -> _Prepared | None:
         train, test = (self.task.part(recipe, rows) for rows in self.folds[number])
@@ -149,16 +170,18 @@ class InnerScorer:
         if is_thinned(recipe, self.search, n_both):
             train, test = (_thinned(part, _MOST_EPOCHS_FOR_A_KERNEL / n_both) for part in (train, test))
         inputs, groups = self.task.decoder(recipe).halves()[0], self.task.groups(train.samples, train.rows)
+        aligner, X = self.task.learn_alignment(recipe, train)
         fold = _Prepared(
-            inputs.fit_transform(train.X, train.y, train.samples.columns, trials=train.trials, groups=groups),
-            inputs.transform(test.X),
+            inputs.fit_transform(X, train.y, train.samples.columns, trials=train.trials, groups=groups),
+            inputs.transform(self.task.aligned(aligner, recipe, test)),
             train.y,
             test.y,
             train.trials,
             test.trials,
             groups,
             inputs.output_columns(train.samples.columns),
-            self._units[self.task.base_rows(test.samples, test.rows)],
+            self._units[in_base := self.task.base_rows(test.samples, test.rows)],
+            self._subjects[in_base],
             n_epochs / len(train.rows),
         )
         # A kernel that cannot be kept for the next setting is no better than a plain fit.

@@ -40,7 +40,7 @@ def choose(task: Task, search: Search, name: str, rows: IntArray, wait: bool) ->
     if search.n_steps:
         with open_study(search.storage, title, key, wait) as stored:
             steps = search_settings(scorer, stored)
-        number = chosen_step(steps, 1 / len(np.unique(task.y[rows])))
+        number = chosen_step(steps, task.target.chance(task.y[rows]))
         choice = replace(
             choice, settings=steps[number].settings, score=steps[number].score, steps=tuple(steps), step=number
         )

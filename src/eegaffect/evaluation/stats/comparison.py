@@ -23,7 +23,8 @@ _TINY = 1e-12
 class Difference:
     """One score minus another, with half the width of its 95% interval, and a two-sided p-value over `n` of `unit`.
 
-    `least_p` is the smallest that so many could give. The interval excludes 0 just when the p-value is under 0.05.
+    `least_p` is the smallest that so many could give. The interval excludes 0 just when the p-value is under 0.05,
+    and stays within `limit`, the largest difference that there can be.
     """
 
     value: float
@@ -32,6 +33,7 @@ class Difference:
     n: int
     unit: str
     least_p: float
+    limit: float = 1.0
 
     @classmethod
     def of(
@@ -55,7 +57,7 @@ class Difference:
 
     @property
     def interval(self) -> tuple[float, float]:
-        return max(-1.0, self.value - self.half_width), min(1.0, self.value + self.half_width)
+        return max(-self.limit, self.value - self.half_width), min(self.limit, self.value + self.half_width)
 
 
 def _z(p_value: float) -> float:
@@ -104,4 +106,4 @@ def combined(differences: Sequence[Difference], n_subjects: Sequence[int]) -> Di
     value, half_width = weights @ values / weights.sum(), np.linalg.norm(weights * widths) / weights.sum()
     if (p < SIGNIFICANCE) != (half_width < abs(value)):
         half_width = abs(value) * _z(SIGNIFICANCE) / max(_z(p), _TINY)
-    return Difference(float(value), float(half_width), p, len(differences), "datasets", least)
+    return Difference(float(value), float(half_width), p, len(differences), "datasets", least, differences[0].limit)

@@ -1,5 +1,7 @@
 """How sure a score is. The unit is the subject, the stimulus or the block of trials, never the epoch."""
 
+import typing
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,6 +22,17 @@ _STEPS_IN_A_SUM = 20_000
 RECIPROCAL_CORRECTION = float(np.sqrt(2))
 
 
+class Evidence(typing.Protocol):
+    """What a test asks of a target's tally of trials."""
+
+    @property
+    def chance(self) -> float: ...
+
+    def shares(self) -> FloatArray: ...
+
+    def permuted_scores(self, rng: np.random.Generator) -> tuple[float, FloatArray]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """For each tested trial: its class, how often each class was predicted for it, and codes for its groups."""
@@ -35,8 +48,58 @@ class Tally:
         groups = (pd.factorize(trials[name])[0] for name in ("subject", "block", "stimulus"))
         return cls(trials["y"].to_numpy(), votes, *groups)
 
-    def balanced_accuracy(self) -> float:
+    @property
+    def chance(self) -> float:
+        return 1 / len(np.unique(self.y))
+
+    def score(self) -> float:
+        """Balanced accuracy."""
         return float(_balanced_accuracies(self.y[None], self.votes)[0])
+
+    def score_shares(self) -> FloatArray:
+        """Each trial's part of the score."""
+        totals = np.bincount(self.y, self.votes.sum(axis=1))
+        return self.votes[np.arange(len(self.y)), self.y] / totals[self.y] / np.count_nonzero(totals)
+
+    def shares(self) -> FloatArray:
+        """Each trial's part of the lead over chance: how its predictions covary with its class, with classes balanced.
+
+        That needs no case for people with one class or with several.
+        """
+        truth, tests = np.eye(self.votes.shape[1])[self.y], self.votes.sum(axis=1)
+        weights = tests / np.bincount(self.y, tests)[self.y]
+        truth, said = (each - np.average(each, 0, weights) for each in (truth, self.votes / tests[:, None]))
+        return weights * np.sum(truth * said, axis=1)
+
+    def permuted_scores(self, rng: np.random.Generator) -> tuple[float, FloatArray]:
+        """The score, and those with the blocks' labels permuted within each subject."""
+        _, first, cell = np.unique(crossed(self.subject, self.block, self.y), return_index=True, return_inverse=True)
+        votes = np.zeros((len(first), self.votes.shape[1]))
+        np.add.at(votes, cell, self.votes)
+        batches = permuted_batches(self.y[first], self.subject[first], rng)
+        return self.score(), np.concatenate([_balanced_accuracies(each, votes) for each in batches])
+
+    def interval(self, units: IntArray, correction: float, rng: np.random.Generator) -> tuple[float, float]:
+        """95% for balanced accuracy: Student's t on the bootstrap spread over `units`, or over blocks if there is one.
+
+        Subjects who all score alike give the bootstrap no spread, and a rare class too little. So it is never narrower
+        than Wilson's intervals on each class's blocks, joined as Newcombe (1998) does.
+        """
+        cells = crossed(self.block, self.y)
+        unit = units if np.ptp(units) else cells
+        n_units = unit.max() + 1
+        hits, totals = np.zeros((2, n_units, self.votes.shape[1]))
+        np.add.at(hits, (unit, self.y), self.votes[np.arange(len(unit)), self.y])
+        np.add.at(totals, (unit, self.y), self.votes.sum(axis=1))
+        draws = rng.multinomial(n_units, np.full(n_units, 1 / n_units), _DRAWS)
+        spread = _mean_recall(draws @ hits, draws @ totals).std() * np.sqrt(n_units / (n_units - 1))
+        half = correction * spread * stdtrit(n_units - 1, 0.975)
+        score = self.score()
+        tested = np.flatnonzero(totals.any(axis=0))
+        recalls = hits.sum(axis=0)[tested] / totals.sum(axis=0)[tested]
+        ends = [wilson(recall, len(set(cells[self.y == code]))) for code, recall in zip(tested, recalls, strict=True)]
+        low, high = score + np.array([-1, 1]) * np.linalg.norm(ends - recalls[:, None], axis=0) / len(tested)
+        return float(max(0.0, min(low, score - half))), float(min(1.0, max(high, score + half)))
 
 
 def _mean_recall(hits: NDArray[Any], totals: NDArray[Any]) -> FloatArray:
@@ -50,7 +113,7 @@ def _balanced_accuracies(labellings: IntArray, votes: FloatArray) -> FloatArray:
     return _mean_recall(hits, totals)
 
 
-def crossed(*codes: IntArray) -> IntArray:
+def crossed(*codes: NDArray[Any]) -> IntArray:
     """One code for each combination of codes."""
     return np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1].ravel()
 
@@ -59,24 +122,16 @@ def variance_correction(protocol: Protocol) -> float:
     return RECIPROCAL_CORRECTION if protocol.reciprocal else 1.0
 
 
-def p_value(tally: Tally, protocol: Protocol, rng: np.random.Generator) -> float:
-    """One-sided, for balanced accuracy, over whatever the protocol claims to generalise to."""
+def p_value(tally: Evidence, protocol: Protocol, rng: np.random.Generator) -> float:
+    """One-sided, over whatever the protocol claims to generalise to."""
     if not protocol.generalises_over:
         return p_over_blocks(tally, variance_correction(protocol), rng)
     return max(p_over(getattr(tally, name), tally, variance_correction(protocol)) for name in protocol.generalises_over)
 
 
-def p_over(units: IntArray, tally: Tally, correction: float) -> float:
-    """From flipping the sign of each unit's share of the lead over chance, in every possible way.
-
-    A share is how the unit's predictions covary with its labels, with the classes weighted to balance. That
-    needs no case for units with one class or with several.
-    """
-    truth, tests = np.eye(tally.votes.shape[1])[tally.y], tally.votes.sum(axis=1)
-    weights = tests / np.bincount(tally.y, tests)[tally.y]
-    truth, guess = (each - np.average(each, 0, weights) for each in (truth, tally.votes / tests[:, None]))
-    shares = np.bincount(units, weights * np.sum(truth * guess, axis=1)).astype(float)
-    return corrected(sign_flip_p(shares), correction)
+def p_over(units: IntArray, tally: Evidence, correction: float) -> float:
+    """From flipping the sign of each unit's share of the lead over chance, in every possible way."""
+    return corrected(sign_flip_p(np.bincount(units, tally.shares()).astype(float)), correction)
 
 
 def sign_flip_p(shares: FloatArray) -> float:
@@ -96,7 +151,7 @@ def corrected(p: float, correction: float) -> float:
     return max(p, float(ndtr(ndtri(p) / correction)))
 
 
-def shuffled(y: IntArray, strata: IntArray, n_draws: int, rng: np.random.Generator) -> IntArray:
+def shuffled(y: NDArray[Any], strata: IntArray, n_draws: int, rng: np.random.Generator) -> NDArray[Any]:
     """`draw × label`, permuted within each stratum."""
     permuted = np.tile(y, (n_draws, 1))
     for rows in np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1]):
@@ -105,49 +160,23 @@ def shuffled(y: IntArray, strata: IntArray, n_draws: int, rng: np.random.Generat
     return permuted
 
 
+def permuted_batches(y: NDArray[Any], strata: IntArray, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
+    for batch in np.array_split(range(_DRAWS), 1 + _DRAWS * len(y) // _MOST_LABELS_AT_ONCE):
+        yield shuffled(y, strata, len(batch), rng)
+
+
 def p_from_null(observed: float, null: FloatArray) -> float:
     return float((1 + np.sum(null >= observed - 1e-12)) / (1 + len(null)))
 
 
-def p_over_blocks(tally: Tally, correction: float, rng: np.random.Generator) -> float:
+def p_over_blocks(tally: Evidence, correction: float, rng: np.random.Generator) -> float:
     """From permuting the blocks' labels within each subject, against the predictions as they are.
 
     A subject's own mix of classes so earns nothing.
     """
-    strata = tally.subject
-    _, first, cell = np.unique(crossed(strata, tally.block, tally.y), return_index=True, return_inverse=True)
-    votes = np.zeros((len(first), tally.votes.shape[1]))
-    np.add.at(votes, cell, tally.votes)
-    batches = np.array_split(range(_DRAWS), 1 + _DRAWS * len(first) // _MOST_LABELS_AT_ONCE)
-    null = np.concatenate(
-        [_balanced_accuracies(shuffled(tally.y[first], strata[first], len(batch), rng), votes) for batch in batches]
-    )
+    score, null = tally.permuted_scores(rng)
     # A model can be wrong about whole subjects and still order their trials well. That does not beat chance.
-    centre = max(null.mean(), 1 / len(np.unique(tally.y)))
-    return p_from_null(tally.balanced_accuracy(), centre + correction * (null - null.mean()))
-
-
-def interval(units: IntArray, tally: Tally, correction: float, rng: np.random.Generator) -> tuple[float, float]:
-    """95% for balanced accuracy: Student's t on the bootstrap spread over `units`, or over blocks if there is one.
-
-    Subjects who all score alike give the bootstrap no spread, and a rare class too little. So it is never narrower than
-    Wilson's intervals on each class's blocks, joined as Newcombe (1998) does.
-    """
-    cells = crossed(tally.block, tally.y)
-    unit = units if np.ptp(units) else cells
-    n_units = unit.max() + 1
-    hits, totals = np.zeros((2, n_units, tally.votes.shape[1]))
-    np.add.at(hits, (unit, tally.y), tally.votes[np.arange(len(unit)), tally.y])
-    np.add.at(totals, (unit, tally.y), tally.votes.sum(axis=1))
-    draws = rng.multinomial(n_units, np.full(n_units, 1 / n_units), _DRAWS)
-    spread = _mean_recall(draws @ hits, draws @ totals).std() * np.sqrt(n_units / (n_units - 1))
-    half = correction * spread * stdtrit(n_units - 1, 0.975)
-    score = tally.balanced_accuracy()
-    tested = np.flatnonzero(totals.any(axis=0))
-    recalls = hits.sum(axis=0)[tested] / totals.sum(axis=0)[tested]
-    ends = [wilson(recall, len(set(cells[tally.y == code]))) for code, recall in zip(tested, recalls, strict=True)]
-    low, high = score + np.array([-1, 1]) * np.linalg.norm(ends - recalls[:, None], axis=0) / len(tested)
-    return float(max(0.0, min(low, score - half))), float(min(1.0, max(high, score + half)))
+    return p_from_null(score, max(null.mean(), tally.chance) + correction * (null - null.mean()))
 
 
 def wilson(share: float, n: int) -> tuple[float, float]:

@@ -59,9 +59,18 @@ def overlap_weights(y: IntArray, confounds: sparse.csr_array) -> Weights:
             warnings.filterwarnings("ignore", "Line search of Newton solver", ConvergenceWarning)
             weights = np.abs(second - model.fit(own, second).predict_proba(own)[:, 1])
         share = weights.sum() / (2 * len(rows) * second.var())
-        if share >= _AMPLE_SHARE or (share >= _LEAST_SHARE and 2 * weights.sum() >= _FEWEST_TRIALS):
+        if enough_is_left(share, 2 * weights.sum()):
             found[pair] = np.bincount(rows, weights, len(y)).astype(float)
     return found
+
+
+def cautious_lead(matched: float, unmatched: float) -> float:
+    return matched - _DROP_AGAIN * max(0.0, unmatched - matched)
+
+
+def enough_is_left(share: float, n_trials: float) -> bool:
+    """Whether the confounds leave so much of the labels' variance, and so many trials' worth, as to go by."""
+    return share >= _AMPLE_SHARE or (share >= _LEAST_SHARE and n_trials >= _FEWEST_TRIALS)
 
 
 def matched_score(tally: Tally, weights: Weights, units: Sequence[IntArray], correction: float) -> Matched:
@@ -89,7 +98,7 @@ def matched_score(tally: Tally, weights: Weights, units: Sequence[IntArray], cor
     half = max(error * stdtrit(n, 0.975) for error, n in zip(errors, degrees, strict=True))
     score = float(np.clip(chance + lead, 0, 1))
     low, high = wilson(score, max(1, round(chance * (1 - chance) / least_variance)))
-    cautious = lead - _DROP_AGAIN * max(0.0, tally.balanced_accuracy() - score)
+    cautious = cautious_lead(lead, lead + tally.score() - score)
     p = max(stdtr(n, -cautious / max(error, np.sqrt(least_variance))) for error, n in zip(errors, degrees, strict=True))
     ends = max(0, min(low, score - half)), min(1, max(high, score + half))
     # The last digits depend on the number of threads, and a run must give the same figures twice.

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.evaluation.labels import quadrant_axes
 from eegaffect.evaluation.stats.inference import Tally
 
 SCORE_PREFIX = "score_"
@@ -74,7 +75,7 @@ class Predictions:
             rows.append({column: name, "n_trials": own["record"].nunique(), **by_trial, **by_epoch})
         return rows
 
-    def accuracies(self) -> dict[str, float]:
+    def main_scores(self) -> dict[str, float]:
         """Plain and balanced, per trial and per epoch."""
         by_trial, by_epoch = ((rows["y"].to_numpy(), rows["y_pred"].to_numpy()) for rows in (self.trials, self.epochs))
         return _accuracies(*by_trial) | _accuracies(*by_epoch, "epoch_")
@@ -83,7 +84,7 @@ class Predictions:
         y, prior = self.trials["y"].to_numpy(), self.trials["prior"].to_numpy()
         per_class = self.per_class()
         metrics = {
-            **self.accuracies(),
+            **self.main_scores(),
             **{f"{name}_macro": per_class[name].mean() for name in ("precision", "recall", "f1")},
             "auc": np.mean([roc_auc_score(y == code, self.trial_scores[:, code]) for code in np.unique(y)]),
             "chance": 1 / len(per_class),
@@ -93,7 +94,15 @@ class Predictions:
         }
         for row in per_class.to_dict("records"):
             metrics |= {f"{name}/{row['label']}": row[name] for name in ("precision", "recall", "f1")}
+        # Of quadrants: how often the predicted one is on the right side of each axis.
+        for axis, levels in quadrant_axes(self.classes).items():
+            metrics |= _accuracies(levels[y], levels[self.trials["y_pred"]], f"{axis}_")
         return {name: float(value) for name, value in metrics.items()}
+
+    def details(self) -> dict[str, Any]:
+        """Its part of `run.json`."""
+        per_class = self.per_class().to_dict("records")
+        return {"classes": list(self.classes), "confusion": self.confusion().tolist(), "per_class": per_class}
 
     def table(self) -> pd.DataFrame:
         """One row for each test epoch, as in `predictions.csv`."""

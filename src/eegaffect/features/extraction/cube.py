@@ -14,6 +14,7 @@ from joblib import effective_n_jobs
 from eegaffect.arrays import FloatArray
 from eegaffect.datasets.in_memory import signal_digest
 from eegaffect.errors import EEGAffectError
+from eegaffect.features.body import of_the_body
 from eegaffect.features.builtin import WAVELET_BANDS
 from eegaffect.features.epochs import Feature, Labelled
 from eegaffect.features.extraction import notices
@@ -68,9 +69,14 @@ def build_cube(
     if not dataset.sources:
         raise EEGAffectError(f"The {dataset.name} dataset has no recordings. Check its manifest or root.")
     _check_features(features)
+    if (body := of_the_body(features)) and (baselines or preprocess.baseline):
+        raise EEGAffectError(
+            f"features={next(iter(body))} cannot be taken relative to a baseline, which is mostly too short for it. "
+            "Leave the baseline out, or make the features relative to each person with alignment=zscore."
+        )
     keys = {name: key for name in features if cache_dir and (key := feature_key(name, features[name]))}
     request = Request(preprocess, dict(features), baselines, cache_dir, keys)
-    settings = settings_key(preprocess) if cache_dir else ""
+    settings = settings_key(preprocess) + "".join(map(digest, body.values())) if cache_dir else ""
     jobs = []
     for source, content in zip(dataset.sources, _contents(dataset.sources, n_jobs), strict=True):
         key = source_key(source, content, settings) if cache_dir else ""

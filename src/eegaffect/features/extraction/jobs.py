@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from eegaffect.features.body import of_the_body
 from eegaffect.features.builtin import BuiltinFeature
 from eegaffect.features.epochs import Feature, Variables
 from eegaffect.features.extraction.cache import read_entry, write_entry
@@ -73,7 +74,8 @@ class Job:
     def complete(self) -> Self:
         request = self.request
         wanted = {name: request.features[name] for name in self.missing}
-        parts = compute_source(self.source, request.preprocess, wanted, request.baselines, TRIALS not in self.records)
+        measure, body = TRIALS not in self.records, of_the_body(request.features)
+        parts = compute_source(self.source, request.preprocess, wanted, request.baselines, measure, body)
         for part, (records, features) in parts.items():
             if part not in self.records:
                 self.records[part] = records

@@ -56,6 +56,8 @@ def nothing_left(
         remedy = f"Lower it: the longest trial lasts {duration:g} s"
     elif "peak_to_peak" in reason or "max_muscle" in reason:
         remedy = "Widen that limit, or check that the samples are in µV"
+    elif "sensor" in reason:
+        remedy = "Check that the channel holds that signal, and its type in dataset.channel_types"
     elif TOO_SHORT in reason:
         remedy += ", or shorten preprocess.window"
     return EEGAffectError(f"No usable epoch is left. {_and_others(first, count, 'trial')}: {reason}. {remedy}.")
@@ -118,7 +120,7 @@ def warnings(records: Sequence[TrialRecord], features: Mapping[str, Feature], re
     for name, feature in features.items():
         if declared(feature, "grows_with_length") and max(durations) > min(durations) * _LENGTH_TOLERANCE:
             yield (
-                f"{name} grows with an epoch's length, which runs from {min(durations):g} to "
+                f"{name} changes with an epoch's length, which runs from {min(durations):g} to "
                 f"{max(durations):g} s, so a model can learn the length. Set preprocess.window or preprocess.crop."
             )
         uses_wavelet = isinstance(feature, BuiltinFeature) and getattr(feature, "source", "wavelet") == "wavelet"

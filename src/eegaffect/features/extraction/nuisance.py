@@ -85,15 +85,24 @@ def measure_nuisance(recording: Recording, onsets: Sequence[float], durations: S
     nearest, every = neighbours(recording.channels), np.arange(len(recording.channels))
     both = own[:, nearest] + own[:, None]
     sources = [*(_log(cross.mean(axis=(1, 2))) - _log(own.mean(axis=1))), *_pulse(pieces)]
-    for rows, band in ((recording.eog, "slow"), (recording.emg, "fast")):
+    for rows, band in ((recording.eog, "slow"), (_sensor_rows(recording, "emg"), "fast")):
         sources.append(np.nan if rows is None else _band(_power(_transformed(rows, spans, sfreq)), band).mean())
-    heart = [] if recording.ecg is None else _transformed(recording.ecg, spans, sfreq)
+    heart = [] if (ecg := _sensor_rows(recording, "ecg")) is None else _transformed(ecg, spans, sfreq)
     return {
         "powers": np.array([_band(power, band) for band in BANDS]),
         "distances": np.ascontiguousarray(_log(np.maximum(both - 2 * cross[:, nearest, every], 1e-5 * both))),
         "lines": _lines(np.vstack([power, _power([piece.whitened() for piece in pieces])])),
         "sources": np.array([*sources, _pulse(heart)[0] if heart else np.nan, sum(piece.seconds for piece in pieces)]),
     }
+
+
+def _sensor_rows(recording: Recording, kind: str) -> FloatArray | None:
+    """At the EEG's times. What a faster sensor holds above that rate folds down, and still counts as its power."""
+    times = np.arange(recording.data.shape[1]) / recording.sfreq
+    own = [each for each in recording.sensors if each.kind == kind and len(each.data)]
+    return (
+        np.array([np.interp(times * each.sfreq, np.arange(len(each.data)), each.data) for each in own]) if own else None
+    )
 
 
 def _log(power: FloatArray) -> FloatArray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
+from eegaffect.features.body import BodyFeature
 from eegaffect.features.covariance import relative_to
 from eegaffect.features.epochs import SPD, Epochs, Feature, Labelled, Variables
 from eegaffect.features.extraction.nuisance import measure_nuisance
@@ -31,14 +32,22 @@ Part = tuple[list[TrialRecord], dict[str, Variables]]
 
 
 def compute_source(
-    source: Source, preprocess: Preprocess, features: Mapping[str, Feature], baselines: bool, measure: bool
+    source: Source,
+    preprocess: Preprocess,
+    features: Mapping[str, Feature],
+    baselines: bool,
+    measure: bool,
+    body: Mapping[str, BodyFeature],
 ) -> dict[str, Part]:
-    """The `TRIALS` part and, if asked for, the `BASELINES` part. Without `measure`, records lack their arrays."""
+    """The `TRIALS` part and, if asked for, the `BASELINES` part. Without `measure`, records lack their arrays.
+
+    `body` has all of the run's features of the body, wanted here or not, since they decide which epochs are kept.
+    """
     # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each trial's
     # scratch arrays are mapped afresh, which takes a quarter of the time.
     np.empty(30 * 2**20, dtype=np.uint8)
     items = source.load()
-    collector = _Collector(preprocess, features, baselines, measure)
+    collector = _Collector(preprocess, features, baselines, measure, body)
     try:
         for item in items:
             collector.add(item)
@@ -48,7 +57,15 @@ def compute_source(
 
 
 class _Collector:
-    def __init__(self, preprocess: Preprocess, features: Mapping[str, Feature], baselines: bool, measure: bool) -> None:
+    def __init__(
+        self,
+        preprocess: Preprocess,
+        features: Mapping[str, Feature],
+        baselines: bool,
+        measure: bool,
+        body: Mapping[str, BodyFeature],
+    ) -> None:
+        self.body = body
         self.preprocess, self.features, self.measure = preprocess, features, measure
         # Trials often share one long baseline.
         self.baseline_signature = lru_cache(maxsize=1)(signature)
@@ -81,7 +98,7 @@ class _Collector:
         for recording in filter(None, (trial.recording, trial.baseline)):
             require_possible_values(recording)
         cleaned = self._clean(trial)
-        rest = None
+        rest, of_body = None, self._of_the_body(trial, cleaned)
         if self.reads_baseline and trial.baseline is not None and cleaned.windows:
             rest = self.preprocess.clean_baseline(trial.baseline, cleaned)
             if self.preprocess.baseline and not rest.windows:
@@ -97,6 +114,8 @@ class _Collector:
         )
         if cleaned.windows:
             self._add_epochs(record, cleaned, rest if rest and rest.windows else None)
+            for name in of_body.keys() & self.features.keys():
+                self.batches[TRIALS, name].append(of_body[name])
         if cleaned.windows and self.measure:
             found = cleaned.repaired or bad_electrodes(trial.recording.crop(0, self.preprocess.crop))
             record.bad_electrodes = {name: fault for name, fault in found.items() if name in cleaned.channels}
@@ -108,6 +127,29 @@ class _Collector:
             if trial.baseline is not None and set(cleaned.channels) <= set(trial.baseline.channels):
                 record.baseline_signature = self.baseline_signature(trial.baseline, cleaned.channels)
         return record, _record(rest) if rest else TrialRecord()
+
+    def _of_the_body(self, trial: Trial, cleaned: Cleaned) -> dict[str, Variables]:
+        """The epochs for which a sensor has no value are taken out of `cleaned`, and counted."""
+        if not (self.body and cleaned.windows):
+            return {}
+        record, recording, found = _record(cleaned), trial.recording.crop(0, self.preprocess.crop), {}
+        lost = np.zeros(len(record.onsets), dtype=bool)
+        for name, feature in self.body.items():
+            found[name], doubts = feature.of_trial(recording, np.array(record.onsets), np.array(record.durations))
+            own = np.any([np.isnan(each.values) for each in found[name].values()], axis=0) & ~lost
+            cleaned.warnings += doubts
+            cleaned.losses += [(feature.lost, int(own.sum()), "epochs")] * bool(own.any())
+            lost |= own
+        masks = np.split(lost, np.cumsum([len(windows.starts) for windows in cleaned.windows])[:-1])
+        cleaned.windows = [
+            each.without(mask) for each, mask in zip(cleaned.windows, masks, strict=True) if not mask.all()
+        ]
+        if not cleaned.windows:
+            cleaned.losses = [(cleaned.losses[-1][0], 1, "trials")]
+        return {
+            name: {key: replace(each, values=each.values[~lost]) for key, each in own.items()}
+            for name, own in found.items()
+        }
 
     def _screened(self, trial: Trial, record: TrialRecord) -> dict[str, Any]:
         n_epochs = len(record.onsets)
@@ -142,7 +184,7 @@ class _Collector:
             epochs = Epochs(data, cleaned.sfreq, cleaned.channels, baseline.epochs if baseline else None)
             if self.measure:
                 variances.append(variance(epochs))
-            for name, feature in self.features.items():
+            for name, feature in ((name, each) for name, each in self.features.items() if name not in self.body):
                 self._keep(TRIALS, name, variables_of(name, feature, epochs), baseline)
         if baselines and BASELINES in self.records:
             baseline = baselines[max(baselines)]
@@ -189,11 +231,14 @@ def _batches(cleaned: Cleaned) -> Iterator[FloatArray]:
 
 def _record(cleaned: Cleaned) -> TrialRecord:
     every, sfreq = cleaned.windows, cleaned.sfreq
+    # A step may be a sample longer than a window, by rounding.
+    steps = [step > each.length + 1 for each in every for step in np.diff(each.starts, prepend=-np.inf)]
     return TrialRecord(
         sfreq=sfreq,
         channels=cleaned.channels,
         onsets=[onset for windows in every for onset in (windows.onset + windows.starts / sfreq).tolist()],
         durations=[windows.length / sfreq for windows in every for _ in windows.starts],
+        after_gaps=np.flatnonzero(steps)[1:].tolist(),
         losses=cleaned.losses,
         warnings=cleaned.warnings,
     )

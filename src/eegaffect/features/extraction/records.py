@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from eegaffect.arrays import FloatArray
+from eegaffect.arrays import BoolArray, FloatArray
 from eegaffect.features.epochs import Labelled, Variables
 from eegaffect.trial import FeatureTable, LeftOut, TrialInfo
 
@@ -23,14 +23,13 @@ class TrialRecord:
 
     `source` and `content` are its file's name and digest, `start` and `duration` its stretch of that file
     in seconds, and `where` its name in messages. `onsets` and `durations` are its epochs', in seconds; a
-    trial that was left out has none. `losses` are `(reason, count, unit)`. `unbroken_from` is where
-    the stretches of its file that touch it, directly or through others, begin. `signature` and
-    `baseline_signature` tell a copy from an original, and `edges` what it was cut from.
-    Over the epochs, `std_uv` is each channel's median
-    standard deviation. `powers`, `distances`, `lines` and `sources` are from `measure_nuisance`, at the `recorded`
-    electrodes. `faults`, `correlations` and `spectrum` are from `screen`, of a few epochs.
-    `baseline` is the record of its baseline, where the baselines' features were asked for.
-    `bad_electrodes` gives each one's fault, and `repaired` says that they were interpolated.
+    trial that was left out has none. `after_gaps` numbers the epochs that follow a gap. `losses` are `(reason, count,
+    unit)`. `unbroken_from` is where the stretches of its file that touch it, directly or through others, begin.
+    `signature` and `baseline_signature` tell a copy from an original, and `edges` what it was cut from. Over the
+    epochs, `std_uv` is each channel's median standard deviation. `powers`, `distances`, `lines` and `sources` are from
+    `measure_nuisance`, at the `recorded` electrodes. `faults`, `correlations` and `spectrum` are from `screen`, of a
+    few epochs. `baseline` is the record of its baseline, where the baselines' features were asked for. `bad_electrodes`
+    gives each one's fault, and `repaired` says that they were interpolated.
     """
 
     info: TrialInfo = field(default_factory=partial(TrialInfo, "", ""))
@@ -46,6 +45,7 @@ class TrialRecord:
     ignored_channels: Sequence[str] = ()
     onsets: Sequence[float] = ()
     durations: Sequence[float] = ()
+    after_gaps: Sequence[int] = ()
     losses: Sequence[tuple[str, float, str]] = ()
     warnings: Sequence[str] = ()
     bad_electrodes: Mapping[str, str] = field(default_factory=dict)
@@ -63,6 +63,11 @@ class TrialRecord:
     spectrum: FloatArray = field(default_factory=_NOTHING)
     baseline_signature: FloatArray = field(default_factory=_NOTHING)
     baseline: "TrialRecord | None" = None
+
+    @property
+    def begins(self) -> BoolArray:
+        """Marks the first epoch of each unbroken stretch."""
+        return np.isin(np.arange(len(self.onsets)), [0, *self.after_gaps])
 
 
 def mark_unbroken(records: Sequence[TrialRecord]) -> None:

@@ -1,0 +1,3 @@
+_target_: eegaffect.models.Coral
+regularisation: 1
+by: session  # or subject

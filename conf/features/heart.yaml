@@ -1,0 +1,4 @@
+# From an ECG or a pulse sensor. It needs the body extra.
+heart:
+  _target_: eegaffect.features.Heart
+  variables: [heart_rate, rmssd]  # beats a minute; ms

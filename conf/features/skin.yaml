@@ -1,0 +1,4 @@
+# From skin conductance. It needs the body extra.
+skin:
+  _target_: eegaffect.features.Skin
+  variables: [skin_level, skin_response, skin_response_rate]  # µS; µS; responses a minute

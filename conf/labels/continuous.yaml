@@ -1,0 +1,3 @@
+# A rating as a number: regression.
+_target_: eegaffect.evaluation.Continuous
+rating: null  # such as arousal; the dataset's own if null, or else valence

@@ -1,0 +1,4 @@
+space:
+  classifier:
+    min_samples_leaf: [1, 5, 20]
+    max_features: [sqrt, log2]

@@ -1,0 +1,242 @@
+"""Alignments that also learn from the training people, and so are fitted in each fold. None uses a test label."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import has_fit_parameter
+
+from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.errors import EEGAffectError
+from eegaffect.features import Column
+from eegaffect.features.epochs import SIGNAL, SPD
+from eegaffect.models.estimators import call_with_metadata, class_scores
+from eegaffect.settings.rules import POSITIVE, Rule, accepts, check_keys, one_of
+
+_BY = one_of("subject", "session")
+# A covariance to aim at needs no more rows than this, and its factors grow with them.
+_MOST_ROWS = 2000
+
+
+class Adaptation:
+    """`learn` gives what the training people teach: an object with `of_person` and `transform`, or None."""
+
+    by: str
+    transductive: ClassVar[bool] = True
+    uses_baselines: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_keys("alignment", self, vars(self))
+
+    def learn(self, X: FloatArray, people: IntArray, columns: Sequence[Column]) -> Any:
+        return None
+
+    def around(self, classifier: Any) -> Any:
+        return classifier
+
+
+def for_each_person(aligner: Any, X: FloatArray, people: IntArray) -> FloatArray:
+    """In place."""
+    for rows in pd.Series(people).groupby(people).indices.values():
+        X[rows] = aligner.of_person(X[rows])
+    return X
+
+
+def _within_people(X: FloatArray, people: IntArray, columns: Sequence[Column]) -> tuple[FloatArray, FloatArray]:
+    """Some rows about their person's mean and of unit variance, and each column's scale."""
+    if any(column.kind in (SPD, SIGNAL) for column in columns):
+        raise EEGAffectError(
+            "This alignment scales single values, which would spoil a covariance matrix or a signal. Give "
+            "features=log_covariance, or alignment=recenter."
+        )
+    codes, rows = pd.factorize(people)[0], slice(None, None, 1 + len(X) // _MOST_ROWS)
+    centred = X[rows] - pd.DataFrame(X, copy=False).groupby(codes).mean().to_numpy()[codes[rows]]
+    scale = np.where((size := centred.std(axis=0)) > 1e-9 * np.abs(X[rows]).max(axis=0), size, 1.0)
+    return centred / scale, scale
+
+
+@accepts(prior=POSITIVE, by=_BY)
+@dataclass(frozen=True)
+class Running(Adaptation):
+    """Running normalisation: each epoch is standardised by its person's epochs so far, with no labels and no future.
+
+    It starts from the training people's mean and variance. Its result depends on the order of the trials, so where
+    everyone had the classes in one order, a model can score by that alone.
+
+    Parameters
+    ----------
+    prior : float, default=8
+        How many of the person's epochs the training people count for. Their mean counts for less in a column where
+        people differ more than one person's epochs do, by the ratio of those variances.
+    by : {"subject", "session"}, default="session"
+        What has a past of its own.
+
+    References
+    ----------
+    Shen et al. 2022, Contrastive learning of subject-invariant EEG representations for cross-subject emotion
+    recognition. IEEE Transactions on Affective Computing.
+    """
+
+    prior: float = 8
+    by: str = "session"
+    transductive = False
+
+    def learn(self, X: FloatArray, people: IntArray, columns: Sequence[Column]) -> Any:
+        return RunningScaler(self.prior).fit(X, people, columns)
+
+
+class RunningScaler(BaseEstimator):
+    """A person's `past` is their count, sum and sum of squares for each column, or None before their first epoch."""
+
+    def __init__(self, prior: float) -> None:
+        self.prior = prior
+
+    def fit(self, X: FloatArray, people: IntArray, columns: Sequence[Column]) -> Self:
+        self.mean_, self.scale_ = X.mean(axis=0), _within_people(X, people, columns)[1]
+        # The more people differ in a column, the less the others' mean says of a new one.
+        between = pd.DataFrame(X, copy=False).groupby(people).mean().var(ddof=0).to_numpy() / self.scale_**2
+        self.weight_ = self.prior / np.maximum(between, 1)
+        return self
+
+    def _moments(self, X: FloatArray, past: FloatArray | None) -> FloatArray:
+        z = (X - self.mean_) / self.scale_
+        return np.cumsum([np.ones_like(z), z, z**2], axis=1) + (0 if past is None else past[:, None])
+
+    def remembering(self, X: FloatArray, past: FloatArray | None) -> FloatArray | None:
+        return self._moments(X, past)[:, -1] if len(X) else past
+
+    def transform(self, X: FloatArray, past: FloatArray | None) -> FloatArray:
+        count, total, squares = self._moments(X, past)
+        variance = (self.prior + np.maximum(squares - total**2 / count, 0)) / (self.prior + count - 1)
+        return ((X - self.mean_) / self.scale_ - total / (self.weight_ + count)) / np.sqrt(variance)
+
+    def of_person(self, X: FloatArray) -> FloatArray:
+        return self.transform(X, None)
+
+
+@accepts(regularisation=POSITIVE, by=_BY)
+@dataclass(frozen=True)
+class Coral(Adaptation):
+    """Domain adaptation by correlation alignment (CORAL): each person's features get the training people's covariance.
+
+    They are centred, whitened by their own covariance, and coloured with the one that the training people have about
+    their own means. It uses all of the test person's unlabelled epochs, so a run is marked as transductive.
+
+    Parameters
+    ----------
+    regularisation : float, default=1
+        Added to the diagonal of both covariances, of standardised features.
+    by : {"subject", "session"}, default="session"
+        What counts as a domain.
+
+    References
+    ----------
+    Sun, Feng and Saenko 2016, Return of frustratingly easy domain adaptation. Proceedings of AAAI 30.
+    """
+
+    regularisation: float = 1
+    by: str = "session"
+
+    def learn(self, X: FloatArray, people: IntArray, columns: Sequence[Column]) -> Any:
+        return CoralMap(self.regularisation).fit(X, people, columns)
+
+
+class CoralMap(BaseEstimator):
+    def __init__(self, regularisation: float) -> None:
+        self.regularisation = regularisation
+
+    def fit(self, X: FloatArray, people: IntArray, columns: Sequence[Column]) -> Self:
+        centred, self.scale_ = _within_people(X, people, columns)
+        self.variances_, self.axes_ = _principal(centred)
+        return self
+
+    def transform(self, X: FloatArray, reference: FloatArray) -> FloatArray:
+        mean = reference.mean(axis=0)
+        white = self._times((X - mean) / self.scale_, *_principal((reference - mean) / self.scale_), -0.5)
+        return self._times(white, self.variances_, self.axes_, 0.5)
+
+    def of_person(self, X: FloatArray) -> FloatArray:
+        return self.transform(X, X)
+
+    def _times(self, X: FloatArray, variances: FloatArray, axes: FloatArray, power: float) -> FloatArray:
+        """X times a power of the regularised covariance, which is never formed: it may have thousands of columns."""
+        floor = self.regularisation**power
+        return floor * X + (X @ axes.T * ((variances + self.regularisation) ** power - floor)) @ axes
+
+
+def _principal(centred: FloatArray) -> tuple[FloatArray, FloatArray]:
+    _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
+    return sizes**2 / len(centred), axes
+
+
+@accepts(adapter=Rule(lambda value: value is not None, "an adapter, such as {_target_:skada.CORALAdapter}"), by=_BY)
+@dataclass(frozen=True)
+class Adapter(Adaptation):
+    """Domain adaptation by any adapter of skada, which is fitted with the classifier anew for each test person.
+
+    It sees that person's unlabelled epochs, so a run is marked as transductive. A saved model holds the training
+    features, and needs ``--trust skada``. A search tunes the classifier with all inner test people as one domain.
+
+    Parameters
+    ----------
+    adapter : skada adapter
+        Such as ``skada.SubspaceAlignmentAdapter(20)``. It gets standardised features.
+    by : {"subject", "session"}, default="session"
+        What counts as a domain.
+    """
+
+    adapter: Any
+    by: str = "session"
+
+    def around(self, classifier: Any) -> Any:
+        return Adapted(self.adapter, classifier)
+
+
+class Adapted(BaseEstimator):
+    """Keeps the source domain, and takes whatever it is asked about as the target."""
+
+    def __init__(self, adapter: Any, estimator: Any) -> None:
+        self.adapter = adapter
+        self.estimator = estimator
+
+    def fit(self, X: FloatArray, y: Any, groups: IntArray | None = None, trials: IntArray | None = None) -> Self:
+        self.X_, self.y_, self.metadata_ = X, np.asarray(y), {"groups": groups, "trials": trials}
+        return self
+
+    def _fitted_for(self, X: FloatArray) -> tuple[Any, FloatArray]:
+        n, adapter, estimator = len(self.X_), clone(self.adapter), clone(self.estimator)
+        # skada's marks of a target domain, and of its unknown labels.
+        domain, unknown = np.r_[np.ones(n, int), -np.ones(len(X), int)], np.nan if self.y_.dtype.kind == "f" else -1
+        try:
+            moved = adapter.fit_transform(
+                np.vstack([self.X_, X]), np.r_[self.y_, [unknown] * len(X)], sample_domain=domain
+            )
+            target = adapter.transform(X, sample_domain=domain[n:])
+        except (ValueError, TypeError, AttributeError, RuntimeError) as error:
+            raise EEGAffectError(
+                f"alignment.adapter: {type(adapter).__name__} fails on a person with {len(X)} epochs of {X.shape[1]} "
+                f"features: {error} Give an adapter of skada, or change its settings."
+            ) from error
+        source, weights = (moved[0], moved[-1].get("sample_weight")) if isinstance(moved, tuple) else (moved, None)
+        if weights is None:
+            call_with_metadata(estimator, "fit", source[:n], self.y_, **self.metadata_)
+        elif has_fit_parameter(estimator, "sample_weight"):
+            estimator.fit(source[:n], self.y_, sample_weight=weights[:n])
+        else:
+            raise EEGAffectError(
+                f"{type(adapter).__name__} weights the training epochs, which {type(estimator).__name__} cannot take. "
+                "Give classifier=logistic, svm_linear or forest."
+            )
+        return estimator, target
+
+    @available_if(lambda self: self.y_.dtype.kind != "f")
+    def predict_proba(self, X: FloatArray) -> FloatArray:
+        return class_scores(*self._fitted_for(X))
+
+    def predict(self, X: FloatArray) -> Any:
+        estimator, target = self._fitted_for(X)
+        return estimator.predict(target)
