@@ -2,8 +2,8 @@
 How do I tune without fooling myself?
 =====================================
 
-Try many settings and keep the best, and its score includes luck. So a ``Search`` runs inside each training fold, and
-the setting that it chooses is tested on a person whom it never saw.
+Try many hyperparameters and keep the best, and its score includes luck. So a ``Search`` runs inside each training fold,
+and the setting that it chooses is tested on a person whom it never saw.
 """
 
 # %%

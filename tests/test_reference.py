@@ -1,5 +1,6 @@
 """The docstrings of the public names, the commands' help, and the site that is built from them."""
 
+import ast
 import doctest
 import inspect
 import re
@@ -29,6 +30,8 @@ def test_a_docstring_describes_the_signature(name):
     described = [each.strip("*") for entry in parsed["Parameters"] for each in entry.name.split(", ")]
     assert described == [each for each in signature.parameters if each != "self"]
     assert parsed["Summary"] and all(entry.type and entry.desc for entry in parsed["Parameters"])
+    for entry in (each for each in parsed["Parameters"] if "default=" in each.type and each.name in described):
+        assert ast.literal_eval(entry.type.partition("default=")[2]) == signature.parameters[entry.name].default
     if inspect.isfunction(member) and signature.return_annotation is not None:
         assert parsed["Returns"] or parsed["Yields"]
 

@@ -130,7 +130,7 @@ class TrialInfo:
         The person. Here and in the other names, a number is taken as text.
     trial : str
         Unique within a subject's session.
-    session : str
+    session : str, default="1"
         The day or sitting.
     label : str, optional
         Its class.
@@ -277,15 +277,15 @@ class Dataset:
         What reports call it.
     sources : tuple of Source
         One for each file.
-    labels : str
+    labels : str, default="given"
         The labelling that suits it: ``"given"``, or the name of a rating.
-    scale : (float, float)
+    scale : (float, float), default=(1.0, 9.0)
         The ends of the rating scale.
-    simulated : bool
+    simulated : bool, default=False
         Whether its scores are marked as saying nothing about people.
     warnings : tuple of str
         Doubts that every run repeats.
-    in_order : bool
+    in_order : bool, default=True
         False where a session's trials are not listed in the order in which they were recorded.
     ready_made : callable, optional
         Gives the features, for a dataset that has those and no `sources`, as `~eegaffect.datasets.table` does.

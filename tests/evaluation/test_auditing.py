@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import (
     FixedThresholdClassifier,
@@ -152,14 +152,14 @@ def test_epochs_name_their_metadata_and_get_the_controls_of_the_signal():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda X, y: audit(X, y, SVC()), "classifier first"),
-        (lambda X, y: audit(Ridge(), X, y), "neither a regressor"),
+        (lambda X, y: audit(X, y, SVC()), "classifier or regressor first"),
+        (lambda X, y: audit(StandardScaler(), X, y), "classifier or regressor first"),
         (lambda X, y: audit(SVC(), X, y[1:]), "X has 720 rows"),
-        (lambda X, y: audit(SVC(), X, X[:, 0]), "Give classes"),
+        (lambda X, y: audit(SVC(), X, X[:, 0]), "or give a regressor"),
         (lambda X, y: audit(SVC(), X, y, subjects="who"), "X has no metadata"),
         (lambda X, y: audit(SVC(), X, y, cv=GroupKFold()), "needs groups"),
         (lambda X, y: audit(SVC(), X, y, cv="loso"), "is no split"),
-        (lambda X, y: audit(SVC(), X, y, trials=np.zeros(720)), "different classes"),
+        (lambda X, y: audit(SVC(), X, y, trials=np.zeros(720)), "different values of y"),
         (lambda X, y: audit(SVC(), X * np.nan, y), "Your SVC cannot be fitted"),
         (lambda X, y: evaluate(X, SVC()), r"You may mean eegaffect\.audit\(estimator, X"),
         (lambda X, y: evaluate(small(), SVC()), r"Recipe\(classifier=estimator\)"),

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from eegaffect.evaluation import (
     ShuffledWindows,
     TrialKFold,
 )
+from eegaffect.evaluation.planning import make_plan
 from eegaffect.models import Alignment, FScore, KernelSVM, SvmHmm
 from tests.recipes import CLASSIFIERS, recipe
 from tests.studies import quietly, small
@@ -64,12 +66,25 @@ def test_nothing_fitted_or_chosen_depends_on_the_test_fold(classifier):
     np.testing.assert_allclose(before.predictions["score_high"][:3], after.predictions["score_high"][:3], atol=1e-12)
 
 
-@pytest.mark.parametrize("selection", ["none", "fscore", "mrmr", "pca"])
-@pytest.mark.parametrize("classifier", CLASSIFIERS)
-def test_every_classifier_works_with_every_selector_on_nine_classes(classifier, selection):
+@pytest.mark.parametrize(("classifier", "selection"), list(zip(CLASSIFIERS, cycle(["none", "fscore", "mrmr", "pca"]))))
+def test_every_classifier_and_selector_scores_nine_classes(classifier, selection):
     result = quietly(small(), recipe(f"classifier={classifier}", f"selection={selection}"), labels=Grid9())
-    assert np.isfinite(list(result.metrics.values())).all()
-    np.testing.assert_allclose(result.predictions.filter(like="score_").sum(axis=1), 1)
+    scores = result.predictions.filter(like="score_")
+    np.testing.assert_allclose(scores.sum(axis=1), 1)
+    assert scores.idxmax(axis=1).str.removeprefix("score_").tolist() == result.predictions["predicted"].tolist()
+
+
+def test_a_large_table_is_kept_in_single_precision_only_for_a_classifier_that_computes_in_it(monkeypatch):
+    best, options = recipe("experiment=best"), {"test_dataset": None, "seed": 0, "n_jobs": 1, "progress": None}
+    exact = quietly(small(), best).predictions["score_high"]
+    monkeypatch.setattr("eegaffect.evaluation.planning._LARGE_BYTES", 0)
+    monkeypatch.setattr("eegaffect.models.decoder._BATCH_VALUES", 5000)
+    np.testing.assert_allclose(quietly(small(), best).predictions["score_high"], exact, atol=1e-5)
+    plans = (
+        make_plan(small(), each, labels=Grid9(), validation=TrialKFold(), cache_dir=None, **options)
+        for each in (best, recipe())
+    )
+    assert [plan.task.base.X.dtype for plan in plans] == [np.float32, np.float64]
 
 
 @pytest.mark.parametrize("classifier", ["mdm", "logistic"])

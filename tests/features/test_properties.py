@@ -49,12 +49,16 @@ def test_channel_order_changes_nothing(seed, order):
             np.testing.assert_allclose(shuffled[name].values, variable.values, atol=1e-9, err_msg=name)
 
 
-@given(SEEDS, st.integers(4, 140), st.sampled_from([0.0, 0.1, 4200.0]))
-def test_flat_and_very_short_input_gives_finite_values(seed, n_samples, level):
+@given(SEEDS, st.integers(4, 140) | st.just(256), st.sampled_from([0.0, 0.1, 4200.0]))
+def test_flat_and_very_short_input_gives_finite_values_or_a_refusal(seed, n_samples, level):
     data = random_epochs(seed, n_samples)
     data[0], data[1, 0] = level, level
     epochs = f.Epochs(data, 128, CHANNELS, baseline=f.Epochs(data[:1], 128, CHANNELS))
     for feature in EVERY.values():
+        if n_samples < {f.Connectivity: 256, f.Nonlinear: 64}.get(type(feature), 0):
+            with pytest.raises(EEGAffectError, match=r"preprocess\.window"):
+                feature.compute(epochs)
+            continue
         for name, variable in feature.compute(epochs).items():
             assert np.isfinite(variable.values).all(), name
 

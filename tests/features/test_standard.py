@@ -52,7 +52,7 @@ def hidden(change):
     ("feature", "change"),
     [
         (Connectivity(), lambda source, rng: 0.7 * np.roll(source, 2) + 0.71 * rng.normal(size=1024)),
-        (Nonlinear(), lambda source, rng: 4 * rng.choice([-1, 1], 1024) * (np.arange(1024) % 16 == 0)),
+        (Nonlinear(), lambda source, rng: 2**0.5 * rng.normal(size=1024) * (np.arange(1024) % 32 < 16)),
     ],
     ids=["connectivity", "nonlinear"],
 )

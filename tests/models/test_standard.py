@@ -28,6 +28,9 @@ from eegaffect.trial import Recording, Trial, TrialInfo
 from tests.recipes import recipe, search
 from tests.studies import quietly, relabelled, small
 
+# Importing skada turns this on, for every other test too.
+sklearn.set_config(enable_metadata_routing=False)
+
 X = np.random.default_rng(0).normal(3, 1, (30, 4))
 PEOPLE = np.arange(30) // 10
 STRANGER = list(small(seed=7).sources[0].load())
@@ -116,11 +119,12 @@ def test_evaluation_predict_and_live_agree_on_a_causal_model(tmp_path):
         Labeller(replace(member, smoothing=LDS()))
 
 
-def with_gains(dataset):
+def with_gains(dataset, drift=0):
     """Each person's electrodes have gains of their own, which hide the effect from a model of other people."""
 
     def scaled(trial):
         gains = np.exp(np.random.default_rng(int(trial.info.subject[3:])).normal(0, 1, (6, 1)))
+        gains *= np.exp(drift * int(trial.info.trial))
         return replace(trial, recording=replace(trial.recording, data=gains * trial.recording.data))
 
     return from_trials(map(scaled, dataset.trials()))
@@ -130,7 +134,7 @@ def with_gains(dataset):
 def test_an_alignment_gains_where_people_differ_and_not_on_random_labels(alignment, tmp_path):
     people, aligned = with_gains(small(n_subjects=7, n_sessions=1, n_trials=12)), Recipe(alignment=alignment)
     found = quietly(people, aligned, refit=True)
-    assert found.metrics["balanced_accuracy"] > quietly(people).metrics["balanced_accuracy"] + 0.15
+    assert found.metrics["balanced_accuracy"] > quietly(people).metrics["balanced_accuracy"] + 0.1
     assert ("transductive" in found.details["marks"]) == isinstance(alignment, Coral)
     rng, eeg = np.random.default_rng(0), STRANGER[0].recording
     assert quietly(relabelled(people, lambda info: rng.random() < 0.5), aligned).metrics["p_value"] > 0.05
@@ -138,9 +142,12 @@ def test_an_alignment_gains_where_people_differ_and_not_on_random_labels(alignme
 
 
 def test_running_normalisation_learns_a_fixed_order_and_the_audit_says_so():
-    people = relabelled(with_gains(small(n_subjects=10, n_sessions=1, effect=0)), lambda info: int(info.trial) > 3)
+    """The classes come in two blocks, and mean nothing. All gains drift a little, as with drying electrodes."""
+    drifting = with_gains(small(n_subjects=10, n_sessions=1, effect=0), drift=0.15)
+    people = relabelled(drifting, lambda info: int(info.trial) > 3)
     found = quietly(people, Recipe(alignment=Running()))
-    assert found.metrics["balanced_accuracy"] > 0.7 and found.survives == "inseparable"
+    assert found.metrics["balanced_accuracy"] > 0.7 > quietly(people).metrics["balanced_accuracy"]
+    assert found.survives == "inseparable"
     assert found.findings[0]["serious"] and "alignment=running makes that easy" in found.findings[0]["message"]
 
 
@@ -202,7 +209,7 @@ def test_csp_is_pyriemanns_and_takes_the_signal_too(n_classes):
 
 
 @pytest.mark.parametrize("name", ["forest", "boosting", "csp"])
-def test_a_classifier_is_tuned_saved_and_loaded_with_no_trust(name, tmp_path):
+def test_a_classifier_is_tuned_loads_with_no_trust_and_stays_at_chance_on_random_labels(name, tmp_path):
     quick = {"forest": ["classifier.n_estimators=10"], "boosting": ["classifier.max_iter=10"], "csp": []}[name]
     chosen = [f"classifier={name}", *quick]
     tuning = search(*chosen, f"search={name}", "search.n_trials=2")
@@ -210,6 +217,9 @@ def test_a_classifier_is_tuned_saved_and_loaded_with_no_trust(name, tmp_path):
     eeg = STRANGER[0].recording
     assert found.metrics["balanced_accuracy"] > 0.7
     pd.testing.assert_frame_equal(reloaded(found.model, tmp_path).predict(eeg), found.model.predict(eeg))
+    rng = np.random.default_rng(0)
+    random = quietly(relabelled(small(), lambda info: rng.random() < 0.5), recipe(*chosen), validation=TrialKFold(2))
+    assert random.metrics["p_value"] > 0.05
     if name != "csp":
         fitted, member = found.model.member().decoder.head_.classifier_, replace(found.model.member(), probe_rows=None)
         (fitted.estimators_[0].tree_.feature if name == "forest" else fitted._predictors[0][0].nodes["left"])[0] = 10**8

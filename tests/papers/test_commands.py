@@ -28,13 +28,25 @@ def test_a_dataset_that_lacks_what_a_recipe_needs_says_what_to_override(tmp_path
         )
 
 
-def test_the_leaderboard_ranks_seven_recipes_and_marks_the_transductive_one(tmp_path):
+def test_the_leaderboard_ranks_every_recipe_and_marks_the_transductive_ones(tmp_path):
     overrides = [*SMALL_OVERRIDES, "dataset.channels=muse", "search.n_trials=2", "n_jobs=1", "tracking.enabled=false"]
     eegaffect(tmp_path, "leaderboard", *(f"--set={override}" for override in overrides))
     table = pd.read_csv(tmp_path / "outputs/leaderboard/leaderboard.csv")
-    assert sorted(name.split()[1] for name in table["run"]) == sorted([*PAPERS, "best", "best_aligned"])
+    standard = [
+        "de_lds",
+        "moving_average",
+        "running",
+        "coral",
+        "connectivity",
+        "nonlinear",
+        "forest",
+        "boosting",
+        "csp",
+    ]
+    names = table["run"].str.split().str[1]
+    assert sorted(names) == sorted([*PAPERS, "best", "best_aligned", *standard])
     assert table["balanced"].is_monotonic_decreasing
-    assert table["run"][table["run"].str.contains("TRANSDUCTIVE")].str.contains("best_aligned").tolist() == [True]
+    assert set(names[table["run"].str.contains("TRANSDUCTIVE")]) == {"best_aligned", "coral"}
 
 
 def test_missing_electrodes_give_way_to_their_neighbours():

@@ -62,9 +62,8 @@ def test_guo_finds_the_planted_axis_in_deaps_layout_and_resumes(tmp_path):
     assert {(run.data.tags["group"], run.info.status) for run in runs} == {("out", "FINISHED")}
     assert len(runs) == study.done.stderr.count("Run ")
 
-    # As a kill leaves a run whose files were being moved into place.
+    # As a kill leaves a run that was not yet recorded.
     (leaky / ".done").unlink()
-    (leaky / "run.json").unlink()
     # The folder may be someone else's, whose configs name any code.
     for config in study.out.glob("runs/*/config.yaml"):
         config.write_text(config.read_text() + "validation: {_target_: os.mkdir, _args_: [made]}\n")

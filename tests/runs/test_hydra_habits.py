@@ -33,7 +33,7 @@ def typed(tmp_path, monkeypatch, capsys):
         ),
         ("-m selection=none,fscore selection.k=2", "is a key with selection=fscore, but not with selection=none"),
         ("-m selection=fscore,mrmr selection.kk=2", "Did you mean k?"),
-        ("-m classifier=glob(zz*)", "gives no value to sweep over. The options are dgcnn"),
+        ("-m classifier=glob(zz*)", "gives no value to sweep over. The options are boosting"),
         ("-m seed=glob(*)", "gives no value"),
         ("-m seed=range(3,1)", "gives no value"),
         ("-m seed=range(a)", "cannot be read: mismatch type"),
@@ -75,7 +75,7 @@ def test_a_habit_that_cannot_work_gets_one_message(line, message, typed, tmp_pat
     ("line", "key", "values"),
     [
         ("-m features=lpc,hjorth", "features", ["lpc", "hjorth"]),
-        ("-m classifier=glob(svm*,exclude=[*hmm,*nystroem])", "classifier.kernel", ["poly", "rbf"]),
+        ("-m classifier=glob(svm*,exclude=[*hmm,*linear,*nystroem])", "classifier.kernel", ["poly", "rbf"]),
         ("-m seed=range(1,3)", "seed", [1, 2]),
         ("-m seed=sort(int(choice(5.0,2.0)))", "seed", [2, 5]),
         ("hydra.mode=MULTIRUN seed=1,2", "seed", [1, 2]),

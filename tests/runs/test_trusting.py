@@ -57,7 +57,7 @@ def test_trusting_a_plug_in_does_not_trust_what_it_imports(name, real, theirs):
 
 
 @pytest.mark.parametrize(
-    ("command", "name"), [("report", "report.html"), ("log", "model/notes"), ("explain", ".explanation.json")]
+    ("command", "name"), [("report", "report.html"), ("log", "model/notes"), ("explain", "explanation.json")]
 )
 def test_a_link_out_of_a_run_is_neither_written_through_nor_uploaded(command, name, theirs, capsys):
     (mine := theirs.parent / "mine").write_text("private")

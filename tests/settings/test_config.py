@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from inspect import Parameter, signature
 from pkgutil import resolve_name
 
@@ -40,7 +40,8 @@ def flat(node, prefix=""):
 
 def defaults_of(method):
     if is_dataclass(method):
-        return describe({each.name: getattr(method(), each.name) for each in fields(method)})
+        made = {each.name: each.default_factory() for each in fields(method) if callable(each.default_factory)}
+        return describe({each.name: each.default for each in fields(method) if each.default is not MISSING} | made)
     found = signature(method).parameters.values()
     return describe({each.name: each.default for each in found if each.default is not Parameter.empty})
 
@@ -55,7 +56,9 @@ def test_a_methods_defaults_are_those_of_its_file_and_every_key_has_a_rule(optio
     if ".deep." in (target := METHODS[option]["_target_"]):
         pytest.importorskip("skorch", reason="networks need the deep extra")
     root, method = default_config(), resolve_name(target)
-    given = {key: value for key, value in METHODS[option].items() if key not in ("_target_", "defaults", "module")}
+    given = {
+        key: value for key, value in METHODS[option].items() if key not in ("_target_", "defaults", "module", "adapter")
+    }
     given = {key: root[value[2:-1]] if str(value).startswith("${") else value for key, value in given.items()}
     assert {key: defaults_of(method)[key] for key in given} == given
     if not option.startswith("preprocess"):

@@ -77,7 +77,7 @@ def test_a_result_is_recorded_once_and_a_copy_writes_only_into_itself(original, 
     before = sorted(original[0].rglob("*"))
     done = eegaffect(copy, "log", ".")
     assert done.stderr == "Ann's run was already recorded.\n"
-    assert done.stdout.endswith("models:/affect/1\n")
+    assert eegaffect(copy, "log", ".", "tracking.register=affect").stdout.endswith("models:/affect/1\n")
     assert eegaffect(copy, "log", "Ann's run", "tracking.register=other").stdout.endswith("models:/other/1\n")
     client, [run] = tracked(copy)
     assert client.get_model_version_download_uri("other", "1").startswith(copy.as_uri())
@@ -120,9 +120,13 @@ def test_a_deleted_experiment_is_said_before_training_with_remedies_that_work(co
     assert not (copy / "new/metrics.json").exists()
     assert eegaffect(copy, "log", "Ann's run", status=1).stderr == error
 
-    logged = eegaffect(copy, "log", "Ann's run", env={"MLFLOW_EXPERIMENT_NAME": "thesis"}).stdout
+    logged = eegaffect(
+        copy, "log", "Ann's run", "tracking.register=affect", env={"MLFLOW_EXPERIMENT_NAME": "thesis"}
+    ).stdout
     assert logged.endswith("models:/affect/2\n")
-    assert eegaffect(copy, "log", "Ann's run", "tracking.experiment=thesis").stdout == logged
+    assert (
+        eegaffect(copy, "log", "Ann's run", "tracking.experiment=thesis", "tracking.register=affect").stdout == logged
+    )
     subprocess.run(pasted(error, "bring it back with: "), cwd=copy, check=True, capture_output=True)
     assert client.get_experiment(run.info.experiment_id).lifecycle_stage == "active"
 

@@ -1,4 +1,4 @@
-"""`eegaffect leaderboard`: the papers' recipes and the two best ones, on people that the model never saw."""
+"""`eegaffect leaderboard`: the built-in recipes and standard methods, on people that the model never saw."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from eegaffect.papers.leaderboard import run_recipes
 def run(argv: list[str]) -> int:
     parser = CommandParser(
         "leaderboard",
-        "Rank the five papers' recipes, best and best_aligned under LOSO.",
+        "Rank the five papers' recipes, the standard methods, best and best_aligned, leaving out each subject in turn.",
     )
     parser.add_argument(
         "datasets",

@@ -6,7 +6,7 @@ from pathlib import Path
 from eegaffect.commands.terminal import print_paragraphs, print_table
 from eegaffect.shell import command, shown
 from eegaffect.store import run_folder
-from eegaffect.store.findings import COLUMNS, RATING_BASELINES, axes_in_words, score_of, span, spoken
+from eegaffect.store.findings import COLUMNS, RATING_BASELINES, axes_in_words, labels_in_words, score_of, span, spoken
 from eegaffect.store.run_folder import Run
 from eegaffect.store.searches import chosen_settings, untuned_note
 from eegaffect.tracking.next_command import next_command
@@ -21,7 +21,9 @@ def print_run(run: Run) -> None:
     counts = ", ".join(f"{metrics[f'n_{what}']} {what}" for what in sizes)
     tested = ", ".join(f"{row['label']} {row['n_trials']}" for row in details.get("per_class", ()))
     task = (
-        f"Tested on {details['labels']} labels: {tested}" if tested else f"Predicting {details['labels']} as a number"
+        f"Trials of each class, by {labels_in_words(details['labels'])}: {tested}"
+        if tested
+        else f"Predicting {details['labels']} as a number"
     )
     print(f"\n{run.marked_name}\n{counts}\n{task}")
     _print_left_out(run)
@@ -43,8 +45,8 @@ def print_run(run: Run) -> None:
         print(f"\n{axes}")
     if search := details["search"]:
         print(
-            f"\nSearch: inner best {metrics['inner_best']:.3f} per epoch, a figure that selection flatters; "
-            f"the outer folds give {score_of(metrics, 'epoch_'):.3f}."
+            f"\nSearch: its best inner score was {metrics['inner_best']:.3f} per epoch. The best of many tries is "
+            f"partly luck, so report the test folds' score, which is {score_of(metrics, 'epoch_'):.3f} per epoch."
         )
         if note := untuned_note(search):
             print(note)

@@ -12,7 +12,7 @@ from eegaffect.comparison.figures import intervals
 from eegaffect.comparison.scores import Metric, difference
 from eegaffect.evaluation.stats.comparison import holm
 from eegaffect.report.methods import Reporting
-from eegaffect.store.findings import COLUMNS, SCORE_WORDS
+from eegaffect.store.findings import COLUMNS, SCORE_WORDS, labels_in_words
 from eegaffect.store.run_folder import Run, serious_findings
 
 _SHOWN = ("difference", "p vs best", "95% interval", "p vs chance", "matched")
@@ -71,7 +71,7 @@ def _ranking(number: int, entries: Sequence[Entry], labels: Sequence[str]) -> tu
     # Two sets may differ only in a threshold or a number of folds, which the rest of their titles does not show.
     title = (
         f"{number}. {best.values.get('dataset', about['dataset'])} ({best.run.metrics['n_trials']} trials, data "
-        f"{about['fingerprints']['data'][:6]}), {about['labels']} labels, {about['protocol']}"
+        f"{about['fingerprints']['data'][:6]}), {labels_in_words(about['labels'])}, {about['protocol']}"
     )
     table = pd.DataFrame(
         {"ranking": title} | _row(entry, best, p) | {"label": label}

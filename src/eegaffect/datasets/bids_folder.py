@@ -259,19 +259,19 @@ def bids(
 
     Parameters
     ----------
-    root : str or path
+    root : str or path, default=None
         The folder that holds the subjects' folders.
     subjects : list of str or int, optional
         Whom to keep, by name or number: ``[1, 2]`` finds ``S01`` and ``S02``. Everyone by default.
     task : str, optional
         The one task to read.
-    label_column : str
+    label_column : str, default="trial_type"
         The column of ``events.tsv`` that holds the labels.
     events : list or mapping, optional
         The events that are trials, or a mapping from their names to labels.
     event_duration : float, optional
         Seconds from each onset, in place of the events' own durations.
-    scale : (float, float)
+    scale : (float, float), default=(1, 9)
         The ends of the rating scale.
     channel_names : list, mapping or str, optional
         Electrodes for unnamed channels in order, or by the file's names, or a cap such as ``"biosemi64"``.
@@ -279,7 +279,7 @@ def bids(
         For files that state no unit, or a wrong one.
     event_end : str or list, optional
         The events that end a trial. One that is among `events` too starts and ends trials in turn.
-    onset_unit : {"seconds", "ms", "samples"}
+    onset_unit : {"seconds", "ms", "samples"}, default="seconds"
         Of the table's onsets and durations.
     stimulus_column : str, optional
         The column of ``events.tsv`` that says what was shown.

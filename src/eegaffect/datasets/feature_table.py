@@ -59,7 +59,7 @@ def table(
 
     Parameters
     ----------
-    file : str or path
+    file : str or path, default=None
         CSV, xlsx, Parquet or NetCDF, such as a run's ``features.nc``.
     columns : mapping of str to str, optional
         The columns of ``subject``, ``session``, ``trial``, ``label``, ``stimulus`` and ``block``, where they have other
@@ -70,7 +70,7 @@ def table(
         Columns that are features, though they look like an index, a time or another label.
     subjects : list of str or int, optional
         Whom to keep, by name or number. Everyone by default.
-    scale : (float, float)
+    scale : (float, float), default=(1.0, 9.0)
         The ends of the scale of any ratings, such as ``valence``.
     covariates : list of str, optional
         Columns of nuisances for the audit to match on, such as ``["room"]``.

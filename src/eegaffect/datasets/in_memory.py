@@ -20,9 +20,9 @@ def from_trials(trials: Iterable[Trial], scale: tuple[float, float] = Dataset.sc
     ----------
     trials : iterable of Trial
         EEG in µV, with a label or ratings.
-    scale : (float, float)
+    scale : (float, float), default=(1.0, 9.0)
         The ends of the rating scale.
-    name : str
+    name : str, default="trials"
         What reports call it.
 
     Returns

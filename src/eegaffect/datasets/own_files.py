@@ -161,11 +161,11 @@ def files(
 
     Parameters
     ----------
-    manifest : str or path
+    manifest : str or path, default=None
         A CSV, TSV or xlsx table with a row for each trial: ``file``, ``subject``, and ``label`` or ratings.
     subjects : list of str or int, optional
         Whom to keep, by name or number: ``[1, 2]`` finds ``S01`` and ``S02``. Everyone by default.
-    scale : (float, float)
+    scale : (float, float), default=(1, 9)
         The ends of the rating scale.
     sfreq : float, optional
         The rate in Hz, for tables that state none.
@@ -186,7 +186,7 @@ def files(
         columns of text with at most 20 values.
     event_end : str or list, optional
         The events that end a trial. One that is among `events` too starts and ends trials in turn.
-    onset_unit : {"seconds", "ms", "samples"}
+    onset_unit : {"seconds", "ms", "samples"}, default="seconds"
         Of the table's onsets and durations.
     label_column : str, optional
         The column of classes: in the manifest if it has one of that name, and else in each table of samples or labels.

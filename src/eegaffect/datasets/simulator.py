@@ -112,31 +112,31 @@ def simulated(
 
     Parameters
     ----------
-    n_subjects : int
+    n_subjects : int, default=12
         The number of people.
-    n_sessions : int
+    n_sessions : int, default=2
         For each of them.
-    n_trials : int
+    n_trials : int, default=10
         In each session.
-    duration : float
+    duration : float, default=24.0
         Seconds in a trial.
-    baseline : float
+    baseline : float, default=6.0
         Seconds of rest before each trial; 0 for none.
-    sfreq : float
+    sfreq : float, default=128.0
         The rate in Hz.
-    channels : {"deap", "seed", "epoc", "muse"} or sequence of str
+    channels : {"deap", "seed", "epoc", "muse"} or sequence of str, default="deap"
         A montage, or its electrodes.
-    effect : float
+    effect : float, default=1.0
         At 1, the end of the scale changes log amplitude by 0.45. At 0, the EEG is independent of the ratings.
-    blinks : float
+    blinks : float, default=12.0
         Blinks in a minute.
-    mains : float
+    mains : float, default=50.0
         The frequency of the hum, in Hz.
-    seed : int
+    seed : int, default=0
         The same seed gives the same samples.
     last : float, optional
         The seconds kept from the end of each trial. Whole trials by default.
-    body : bool
+    body : bool, default=False
         Whether each trial has an ECG and skin conductance, whose rate and responses rise with arousal and `effect`.
 
     Returns

@@ -107,7 +107,7 @@ class Audit(Result):
         ----------
         folder : str or path
             Where to write it. An earlier run there is replaced.
-        log : bool
+        log : bool, default=False
             Whether to record it in MLflow too.
 
         Returns
@@ -144,7 +144,7 @@ def audit(
         It is cloned for each fold, and gets X as you gave it; of `mne.Epochs`, their data.
     X : array, DataFrame or mne.Epochs
         Of shape (n_rows, n_features) or (n_rows, n_channels, n_samples).
-    y : array of shape (n_rows,), or str
+    y : array of shape (n_rows,), or str, default=None
         The classes or ratings. Here and below, text names a column of the epochs' metadata. For epochs it defaults
         to their events.
     subjects, trials, sessions, stimuli : array of shape (n_rows,), or str, optional
@@ -159,9 +159,9 @@ def audit(
         The electrodes of such an array.
     groups : array of shape (n_rows,), optional
         For a splitter such as ``GroupKFold``. By default the subjects, or else the trials.
-    seed : int
+    seed : int, default=0
         Seeds the stricter splits and the intervals.
-    n_jobs : int
+    n_jobs : int, default=1
         The number of processes for the folds.
 
     Returns

@@ -151,19 +151,19 @@ def evaluate(
         Settings to tune inside each training fold.
     test_dataset : Dataset, optional
         The second dataset of `CrossDataset`.
-    seed : int
+    seed : int, default=0
         Seeds the folds, the search, and any `random_state` in the recipe that is None.
-    n_jobs : int
+    n_jobs : int, default=1
         The number of processes; -1 is one for each core, if memory allows.
     cache_dir : path, optional
         Where features are kept for the next call. Nothing is written by default.
-    refit : bool
+    refit : bool, default=True
         Whether the result has a model.
     progress : callable, optional
         Called with the name of a stage, its finished steps and their total.
     warn : callable
         Is given each doubt about the data or the design, before any fit.
-    drop_copies : bool
+    drop_copies : bool, default=False
         Whether a trial that repeats an earlier one is left out. Otherwise a fold that would part them is refused.
 
     Returns

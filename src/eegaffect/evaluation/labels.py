@@ -131,14 +131,18 @@ class HighLow(Labels):
 
     Parameters
     ----------
-    rating : str
+    rating : str, default="valence"
         Such as ``"valence"``, ``"arousal"`` or any column of numbers in a manifest.
     threshold : float or "median", optional
         The rating above which a trial is high, or each person's own median. The middle of the scale by default.
-    inclusive : bool
+    inclusive : bool, default=False
         Whether a rating on the threshold is high.
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
+
+    Notes
+    -----
+    Kraljević et al. write "above five" without saying where a five goes. Here it is low by default.
     """
 
     rating: str = "valence"
@@ -163,9 +167,9 @@ class Quadrants(Labels):
     ----------
     threshold : float or "median", optional
         The rating above which a trial is high, or each person's own median. The middle of the scale by default.
-    inclusive : bool
+    inclusive : bool, default=False
         Whether a rating on the threshold is high.
-    per_axis : bool
+    per_axis : bool, default=False
         Whether a classifier is fitted for each axis and their scores are multiplied, as in Guo et al. 2017.
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
@@ -199,9 +203,16 @@ class Grid9(Labels):
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
 
+    Notes
+    -----
+    From low to high valence, the classes are distressed, excited and happy at high arousal; miserable, neutral and
+    pleased; and depressed, calm and relaxed at low arousal. The paper groups whole ratings as 1–3, 4–6 and 7–9, but
+    DEAP's are continuous, hence the cuts.
+
     References
     ----------
-    Khateeb, Anwar and Alnowami 2021.
+    Khateeb et al. 2021, Multi-domain feature fusion for emotion classification using DEAP dataset, IEEE Access
+    9:12134–12142, doi:10.1109/ACCESS.2021.3051281.
     """
 
     cuts: Sequence[float] | None = None
@@ -226,7 +237,7 @@ class AutoLabels(Labels):
     ----------
     threshold : float or "median", optional
         The rating above which a trial is high, or each person's own median. The middle of the scale by default.
-    inclusive : bool
+    inclusive : bool, default=False
         Whether a rating on the threshold is high.
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.

@@ -27,12 +27,15 @@ from eegaffect.evaluation.splitters import is_splitter, protocol_of
 from eegaffect.features import build_cube
 from eegaffect.features.epochs import POWER_FLOOR, SIGNAL
 from eegaffect.features.extraction.records import Extraction, TrialRecord
+from eegaffect.models.columns import spd_blocks
+from eegaffect.models.estimators import needs_of
 from eegaffect.models.grouping import joined_groups
 from eegaffect.parallel import Progress
 from eegaffect.store.specs import digest
 from eegaffect.trial import Dataset, LeftOut
 
 _KEPT_BYTES = 2**31
+_LARGE_BYTES = 2**28
 _MOST_TABLES_AHEAD = 32
 # Subject 01 of the test dataset is not subject 01 of the training one.
 _TEST_PREFIX = "test:"
@@ -105,6 +108,13 @@ class SampleStore:
         )
         if extraction.given:
             samples = replace(samples, likeness=samples.X, trials_known=extraction.given.trials_known)
+        elif (
+            samples.X.nbytes > _LARGE_BYTES
+            and needs_of(recipe.classifier).single_precision
+            and not spd_blocks(samples.columns)
+        ):
+            # Every worker holds a copy, and the filters had no more precision than this.
+            samples = replace(samples, X=samples.X.astype(np.float32))
         return (
             replace(samples, channels=extraction.channels, fingerprint=extraction.fingerprint, losses=losses),
             replace(extraction, cube=xr.Dataset(), baseline_cube=None, left_out=left_out),

@@ -29,7 +29,7 @@ class Fold:
         Unique among a protocol's folds.
     train, test : ndarray of int, shape (n_rows,), or of bool, shape (n_epochs,)
         Rows of the epoch table, as positions or as a mask.
-    repeat : int
+    repeat : int, default=0
         Folds of one repeat test no epoch twice.
     subject : str, optional
         Whose personal model this fold tests. The run then saves a model for each such subject.
@@ -62,7 +62,7 @@ class Protocol:
 
     Parameters
     ----------
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
 
     Attributes
@@ -74,7 +74,9 @@ class Protocol:
     leaky : bool
         Whether a trial may be on both sides. The run is then marked, and claims nothing.
     reciprocal : bool
-        Whether folds train on each other's test trials, which makes their errors depend on each other.
+        Whether each fold's test trials are training trials of other folds, as in k-fold cross-validation. Their errors
+        then depend on each other, so the interval and the p-value get a variance correction. Set it to False for a
+        single split.
     """
 
     permutations: int = 0
@@ -186,7 +188,7 @@ class LeaveSubjectOut(Protocol):
 
     Parameters
     ----------
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
@@ -206,12 +208,12 @@ class Calibrated(Protocol):
 
     Parameters
     ----------
-    trials : int
+    trials : int, default=1
         The subject's first trials of each class, in dataset order, that calibrate. Only the later ones are scored.
         For a rating, it is simply their first trials.
-    another_day : bool
+    another_day : bool, default=False
         Whether those come from the subject's first session, and only the later sessions are scored.
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
@@ -253,9 +255,9 @@ class StimulusHoldout(Protocol):
 
     Parameters
     ----------
-    n_splits : int
+    n_splits : int, default=5
         Subjects and stimuli are each dealt into this many groups, and each pair of groups is one fold's test.
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
@@ -296,11 +298,11 @@ class TrialKFold(Protocol):
 
     Parameters
     ----------
-    n_splits : int
+    n_splits : int, default=5
         The number of folds.
-    repeats : int
+    repeats : int, default=1
         How often they are dealt afresh.
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
@@ -322,9 +324,9 @@ class WithinSubject(Protocol):
 
     Parameters
     ----------
-    n_splits : int
+    n_splits : int, default=5
         The number of folds for each subject.
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
@@ -352,16 +354,16 @@ class RepeatedHoldout(Protocol):
 
     Parameters
     ----------
-    test_size : float
+    test_size : float, default=0.1
         That share.
-    repeats : int
+    repeats : int, default=10
         How often it is drawn.
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
 
     References
     ----------
-    Kraljević, Russo and Sikora.
+    Kraljević et al. 2017, Emotion classification using linear predictive features on wavelet-decomposed EEG data.
     """
 
     test_size: float = 0.1
@@ -389,9 +391,9 @@ class SessionHoldout(Protocol):
 
     Parameters
     ----------
-    per_subject : bool
+    per_subject : bool, default=True
         Whether each subject has a model of their own.
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
@@ -429,7 +431,7 @@ class CrossDataset(Protocol):
 
     Parameters
     ----------
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 
@@ -457,11 +459,11 @@ class ShuffledWindows(Protocol):
 
     Parameters
     ----------
-    n_splits : int
+    n_splits : int, default=5
         The number of folds.
     test_size : float, optional
         A share of the epochs, which makes one split in place of folds.
-    permutations : int
+    permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
     """
 

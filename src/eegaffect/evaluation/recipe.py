@@ -51,7 +51,7 @@ class Recipe:
         Applied to the standardised columns, as `~eegaffect.models.FScore` is.
     classifier : scikit-learn classifier or regressor
         An RBF SVM by default. For `Continuous` labels, a classifier gives way to the regressor that matches it.
-    class_weight : "balanced" or None
+    class_weight : "balanced" or None, default="balanced"
         For a classifier with no such setting of its own.
     electrodes : str or sequence of str, optional
         Keeps the columns of these only. Each is an electrode, or one of the regions ``frontal``, ``central``,

@@ -25,12 +25,18 @@ class Covariance(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among those in `edges`.
     edges : mapping of str to (float, float)
         Each band's limits in Hz, the lower one included.
-    shrinkage : "oas" or float
+    shrinkage : "oas" or float, default="oas"
         The share that is shrunk, from 0 to 1. ``"oas"`` estimates it for each matrix.
+
+    Notes
+    -----
+    With a shrinkage of s, C becomes (1 − s) C + s · mean(diag C) · I, which is always positive definite. ``"oas"`` is
+    scikit-learn's oracle approximating estimate, with the band's number of cosine coefficients as the sample size. A
+    baseline B is not subtracted, but whitens: B^(−½) C B^(−½).
     """
 
     name = "covariance"
@@ -70,13 +76,13 @@ class LogCovariance(BuiltinFeature):
 
     Parameters
     ----------
-    variables : sequence of str
+    variables : sequence of str, default=("log_covariance", "log_correlation")
         Any of ``log_covariance`` and ``log_correlation``.
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among those in `edges`.
     edges : mapping of str to (float, float)
         Each band's limits in Hz, the lower one included.
-    shrinkage : "oas" or float
+    shrinkage : "oas" or float, default="oas"
         The share that is shrunk, from 0 to 1. ``"oas"`` estimates it for each matrix.
     """
 

@@ -29,20 +29,26 @@ class BandPower(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among those in `edges`.
     edges : mapping of str to (float, float)
         Each band's limits in Hz, the lower one included.
-    segment : float
+    segment : float, default=1
         Seconds in each of Welch's segments, which overlap by half.
-    taper : {"hann", "hamming"}
+    taper : {"hann", "hamming"}, default="hann"
         The window over each segment.
-    taper_epoch : bool
+    taper_epoch : bool, default=False
         Whether a Hann window goes over the whole epoch first, as in Wang, Nie and Lu 2011.
-    pad : bool
+    pad : bool, default=False
         Whether segments are padded to a power of two.
-    log : bool
+    log : bool, default=True
         Whether the logarithm is taken.
+
+    Notes
+    -----
+    Power is Welch's density summed over [low, high), times the bin width. Each segment loses its mean. The default
+    edges are 1, 4, 8, 14, 31 and 45 Hz; Wang, Nie and Lu give none. Their window over the epoch is rescaled to keep its
+    power. A flat channel's logarithm sees a power of 10⁻¹² µV².
     """
 
     name = "band_power"
@@ -69,9 +75,9 @@ class LogSpectrum(BuiltinFeature):
 
     Parameters
     ----------
-    steps : sequence of float
+    steps : sequence of float, default=(1, 3, 5, 7, 9, 11, 13, 16, 20, 25, 30, 37, 45)
         In Hz. Each step runs up to the next.
-    segment : float
+    segment : float, default=1
         Seconds in each of Welch's segments, which overlap by half.
     """
 
@@ -94,13 +100,13 @@ class RelativeBandPower(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among those in `edges`.
     edges : mapping of str to (float, float)
         Each band's limits in Hz, the lower one included.
-    segment : float
+    segment : float, default=1
         Seconds in each of Welch's segments, which overlap by half.
-    over : {"channels", "bands", "both"}
+    over : {"channels", "bands", "both"}, default="channels"
         What the mean is taken over. The bands are all those in `edges`.
     """
 
@@ -138,20 +144,21 @@ class DifferentialEntropy(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among those in `edges`.
-    source : {"spectrum", "wavelet"}
+    source : {"spectrum", "wavelet"}, default="spectrum"
         Whether the variance is the power in the band, or that of its wavelet coefficients.
     edges : mapping of str to (float, float)
         Each band's limits in Hz, the lower one included.
-    segment : float
+    segment : float, default=1
         Seconds in each of Welch's segments, which overlap by half.
-    wavelet : str
+    wavelet : str, default="db4"
         Any discrete wavelet of PyWavelets.
 
     References
     ----------
-    Khateeb, Anwar and Alnowami 2021.
+    Khateeb et al. 2021, Multi-domain feature fusion for emotion classification using DEAP dataset, IEEE Access
+    9:12134–12142, doi:10.1109/ACCESS.2021.3051281.
     """
 
     name = "differential_entropy"
@@ -179,18 +186,24 @@ class Asymmetry(BuiltinFeature):
 
     Parameters
     ----------
-    variables : sequence of str
+    variables : sequence of str, default=("dasm", "rasm")
         Any of ``dasm`` and ``rasm``.
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among those in `edges`.
     edges : mapping of str to (float, float)
         Each band's limits in Hz, the lower one included.
-    segment : float
+    segment : float, default=1
         Seconds in each of Welch's segments, which overlap by half.
+
+    Notes
+    -----
+    DEAP's montage has 14 such pairs. Khateeb et al. use 8–15, 16–32 and above 32 Hz, each with both its ends, and do
+    not give their segments.
 
     References
     ----------
-    Khateeb, Anwar and Alnowami 2021, eqs. 6 and 7.
+    Khateeb et al. 2021, Multi-domain feature fusion for emotion classification using DEAP dataset, IEEE Access
+    9:12134–12142, doi:10.1109/ACCESS.2021.3051281 (eqs. 6 and 7).
     """
 
     name = "asymmetry"
@@ -224,14 +237,18 @@ class Aperiodic(BuiltinFeature):
 
     Parameters
     ----------
-    variables : sequence of str
+    variables : sequence of str, default=("aperiodic_slope", "aperiodic_offset")
         Any of ``aperiodic_slope`` and ``aperiodic_offset``.
-    fit : (float, float)
+    fit : (float, float), default=(2, 40)
         The range of the line, in Hz. Keep it inside the band-pass.
-    skip : (float, float) or None
+    skip : (float, float) or None, default=(7, 14)
         A range to leave out, in Hz, such as the alpha peak.
-    segment : float
+    segment : float, default=1
         Seconds in each of Welch's segments, which overlap by half.
+
+    Notes
+    -----
+    A falling spectrum has a negative slope. No peak is modelled, apart from leaving out `skip`.
     """
 
     name = "aperiodic"

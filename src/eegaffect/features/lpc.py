@@ -22,16 +22,22 @@ class LPC(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among delta, theta, alpha, beta and gamma.
-    wavelet : str
+    wavelet : str, default="db3"
         Any discrete wavelet of PyWavelets.
-    order : int
+    order : int, default=5
         The number of lags.
+
+    Notes
+    -----
+    They come from Levinson-Durbin on the biased autocorrelation, with no window and the mean kept. At the defaults, 32
+    channels give 800 columns. The paper's Table II calls the 0–4 Hz band D5; it is the approximation A4.
 
     References
     ----------
-    Kraljević, Russo and Sikora, eqs. 1 and 2.
+    Kraljević et al. 2017, Emotion classification using linear predictive features on wavelet-decomposed EEG data (eqs.
+    1 and 2).
     """
 
     name = "lpc"

@@ -21,12 +21,21 @@ class Hjorth(BuiltinFeature):
 
     Parameters
     ----------
-    variables : sequence of str
+    variables : sequence of str, default=("hjorth_activity", "hjorth_mobility", "hjorth_complexity")
         Any of ``hjorth_activity``, ``hjorth_mobility`` and ``hjorth_complexity``.
+
+    Notes
+    -----
+    Activity is var(x), mobility is √(var(Δx) / var(x)), and complexity is the mobility of Δx over that of x. Δ is the
+    first difference, not scaled by the sampling frequency. Variances divide by N.
 
     References
     ----------
-    Hjorth 1970, as Khateeb, Anwar and Alnowami 2021 give it in eqs. 1 to 3.
+    Khateeb et al. 2021, Multi-domain feature fusion for emotion classification using DEAP dataset, IEEE Access
+    9:12134–12142, doi:10.1109/ACCESS.2021.3051281 (eqs. 1 to 3).
+
+    Hjorth 1970, EEG analysis based on time domain properties, Electroencephalography and Clinical Neurophysiology
+    29:306–310, doi:10.1016/0013-4694(70)90143-4.
     """
 
     name = "hjorth"
@@ -49,12 +58,19 @@ class Statistics(BuiltinFeature):
 
     Parameters
     ----------
-    variables : sequence of str
+    variables : sequence of str, default=("mean", "std", "diff1", "diff2", "diff1_norm", "diff2_norm")
         Any of ``mean``, ``std``, ``diff1``, ``diff2``, ``diff1_norm`` and ``diff2_norm``.
+
+    Notes
+    -----
+    ``std`` divides by N − 1. ``diff1`` and ``diff2`` are the mean absolute differences of samples one and two apart:
+    the paper's "second difference" is the latter. The last two are those over ``std``.
 
     References
     ----------
-    Wang, Nie and Lu 2011, eqs. 1 to 6.
+    Wang et al. 2011, EEG-based emotion recognition using frequency domain features and support vector machines,
+    Proceedings of the 18th International Conference on Neural Information Processing (ICONIP), Part I, Lecture Notes in
+    Computer Science 7062:734–743 (eqs. 1 to 6).
     """
 
     name = "statistics"
@@ -78,14 +94,19 @@ class TimeEntropy(BuiltinFeature):
 
     Parameters
     ----------
-    parts : int
+    parts : int, default=10
         How many equal parts an epoch is cut into.
-    bins : int
+    bins : int, default=16
         Of the histogram, spread over the epoch's range.
+
+    Notes
+    -----
+    It is −Σ p ln p of the histogram. The paper gives no number of bins.
 
     References
     ----------
-    Khateeb, Anwar and Alnowami 2021, eq. 4.
+    Khateeb et al. 2021, Multi-domain feature fusion for emotion classification using DEAP dataset, IEEE Access
+    9:12134–12142, doi:10.1109/ACCESS.2021.3051281 (eq. 4).
     """
 
     name = "time_entropy"

@@ -29,16 +29,25 @@ class WaveletStatistics(BuiltinFeature):
 
     Parameters
     ----------
-    variables : sequence of str
+    variables : sequence of str, default=("wavelet_power", "wavelet_std", "wavelet_variance")
         Any of ``wavelet_power``, ``wavelet_std`` and ``wavelet_variance``.
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among delta, theta, alpha, beta and gamma.
-    wavelet : str
+    wavelet : str, default="db4"
         Any discrete wavelet of PyWavelets.
+
+    Notes
+    -----
+    Levels follow from the sampling frequency. At 128 Hz the bands are delta A4 (0–4 Hz), theta D4 (4–8), alpha D3
+    (8–16), beta D2 (16–32) and gamma D1 (32–64). Each doubling adds a level and drops the finest detail, and other
+    sampling frequencies are refused. The extension is symmetric. This holds for every wavelet feature.
+
+    The paper's Table 1 calls 0–4 Hz theta and 4–8 Hz delta. These are the usual names.
 
     References
     ----------
-    Murugappan, Nagarajan and Yaacob 2011, Table 2.
+    Murugappan et al. 2011, Combining spatial filtering and wavelet transform for classifying human emotions using EEG
+    signals, Journal of Medical and Biological Engineering 31:45–51, doi:10.5405/jmbe.710 (Table 2).
     """
 
     name = "wavelet_statistics"
@@ -61,16 +70,23 @@ class WaveletEnergy(BuiltinFeature):
 
     Parameters
     ----------
-    variables : sequence of str
+    variables : sequence of str, default=("wavelet_energy", "relative_wavelet_energy")
         Any of ``wavelet_energy`` and ``relative_wavelet_energy``.
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among delta, theta, alpha, beta and gamma.
-    wavelet : str
+    wavelet : str, default="db4"
         Any discrete wavelet of PyWavelets.
+
+    Notes
+    -----
+    The energy grows with an epoch's length, so a baseline's is scaled to the length of the trial's epochs. Guo et al.
+    decompose to level 6. Levels 5 and 6 only divide the 0–4 Hz band, which their filter has cut, so this stops at 4.
 
     References
     ----------
-    Guo et al. 2017, eq. 2.
+    Guo et al. 2017, EEG-based emotion classification using innovative features and combined SVM and HMM classifier,
+    Proceedings of the 39th Annual International Conference of the IEEE Engineering in Medicine and Biology Society
+    (EMBC) 489–492, https://ieeexplore.ieee.org/document/8036868/ (eq. 2).
     """
 
     name = "wavelet_energy"
@@ -97,16 +113,26 @@ class WaveletEntropy(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among delta, theta, alpha, beta and gamma.
-    wavelet : str
+    wavelet : str, default="db4"
         Any discrete wavelet of PyWavelets.
-    over : {"bands", "coefficients"}
+    over : {"bands", "coefficients"}, default="bands"
         −p ln p of each band's share (Murugappan), or the entropy of the energy within the band (Khateeb).
+
+    Notes
+    -----
+    Within a band of coefficients C, it is −Σ r ln r, where r = C² / Σ C². That grows with an epoch's length, so a
+    baseline's is scaled to the length of the trial's epochs. Khateeb et al. give neither their wavelet nor their
+    formula: their preset takes db4 and this one.
 
     References
     ----------
-    Murugappan, Nagarajan and Yaacob 2011; Khateeb, Anwar and Alnowami 2021.
+    Khateeb et al. 2021, Multi-domain feature fusion for emotion classification using DEAP dataset, IEEE Access
+    9:12134–12142, doi:10.1109/ACCESS.2021.3051281.
+
+    Murugappan et al. 2011, Combining spatial filtering and wavelet transform for classifying human emotions using EEG
+    signals, Journal of Medical and Biological Engineering 31:45–51, doi:10.5405/jmbe.710.
     """
 
     name = "wavelet_entropy"
@@ -144,16 +170,22 @@ class RelativeWaveletEntropy(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among delta, theta, alpha, beta and gamma.
-    wavelet : str
+    wavelet : str, default="db5"
         Any discrete wavelet of PyWavelets.
-    reference : {"baseline", "uniform"}
+    reference : {"baseline", "uniform"}, default="baseline"
         Where q comes from. It is uniform for a trial without a baseline.
+
+    Notes
+    -----
+    The paper does not define q. Here it is each band's share of the baseline's energy.
 
     References
     ----------
-    Guo et al. 2017, eq. 3.
+    Guo et al. 2017, EEG-based emotion classification using innovative features and combined SVM and HMM classifier,
+    Proceedings of the 39th Annual International Conference of the IEEE Engineering in Medicine and Biology Society
+    (EMBC) 489–492, https://ieeexplore.ieee.org/document/8036868/ (eq. 3).
     """
 
     name = "relative_wavelet_entropy"
@@ -185,16 +217,22 @@ class WaveletLambda(BuiltinFeature):
 
     Parameters
     ----------
-    bands : sequence of str
+    bands : sequence of str, default=("delta", "theta", "alpha", "beta", "gamma")
         The bands to keep, among delta, theta, alpha, beta and gamma.
-    wavelet : str
+    wavelet : str, default="db5"
         Any discrete wavelet of PyWavelets.
-    exponent : float
+    exponent : float, default=2
         That power: the paper has 2 in its equation and 1 in its text.
+
+    Notes
+    -----
+    The paper has one value for each coefficient. The mean over a band is our reduction.
 
     References
     ----------
-    Guo et al. 2017, eq. 4.
+    Guo et al. 2017, EEG-based emotion classification using innovative features and combined SVM and HMM classifier,
+    Proceedings of the 39th Annual International Conference of the IEEE Engineering in Medicine and Biology Society
+    (EMBC) 489–492, https://ieeexplore.ieee.org/document/8036868/ (eq. 4).
     """
 
     name = "wavelet_lambda"

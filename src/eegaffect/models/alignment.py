@@ -29,11 +29,11 @@ class Alignment:
 
     Parameters
     ----------
-    method : {"zscore", "recenter"}
+    method : {"zscore", "recenter"}, default="zscore"
         ``recenter`` subtracts the reference's mean, and ``zscore`` also divides by its standard deviation.
-    by : {"subject", "session"}
+    by : {"subject", "session"}, default="session"
         What has a reference of its own.
-    reference : {"all", "baseline"}
+    reference : {"all", "baseline"}, default="all"
         All of that person's epochs, which marks a run as transductive, or the baselines of their trials.
     """
 

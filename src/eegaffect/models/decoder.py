@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import gen_batches
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
@@ -18,6 +19,7 @@ from eegaffect.models.ensemble import PerAxis
 from eegaffect.models.estimators import balances_itself, call_with_metadata, class_scores, global_seed, needs_of, seeded
 from eegaffect.models.riemann import TangentSpace
 
+_BATCH_VALUES = 2**22
 _WITHOUT_SELECTION = {
     "channels": "A network needs all the values of each electrode.",
     "matrices": "classifier=mdm needs whole covariance matrices.",
@@ -36,6 +38,13 @@ class AsArray(TransformerMixin, BaseEstimator):
 
     def transform(self, X: FloatArray) -> FloatArray:
         return X.take(self.positions, axis=1)
+
+
+def _standardised(scaler: StandardScaler, X: FloatArray, copy: bool) -> FloatArray:
+    """Fitted in batches, since the variance of all rows at once takes another copy of them."""
+    for rows in gen_batches(len(X), max(1, _BATCH_VALUES // X.shape[1])):
+        scaler.partial_fit(X[rows])
+    return scaler.transform(X, copy=copy)
 
 
 class Inputs(TransformerMixin, BaseEstimator):
@@ -60,7 +69,10 @@ class Inputs(TransformerMixin, BaseEstimator):
         self.fit_transform(X, y, columns, **metadata)
         return self
 
-    def fit_transform(self, X: FloatArray, y: Any, columns: Sequence[Column], **metadata: Any) -> FloatArray:
+    def fit_transform(
+        self, X: FloatArray, y: Any, columns: Sequence[Column], copy: bool = True, **metadata: Any
+    ) -> FloatArray:
+        """Without `copy`, X may be overwritten."""
         self.kept_ = columns_of(columns, self.electrodes)
         if not len(self.kept_):
             raise EEGAffectError(
@@ -71,7 +83,7 @@ class Inputs(TransformerMixin, BaseEstimator):
         self.steps_: list[Any] = self._steps([columns[position] for position in self.kept_])
         X = self._kept(X)
         for step in self.steps_:
-            X = step.fit_transform(X, y)
+            X = _standardised(step, X, copy) if isinstance(step, StandardScaler) else step.fit_transform(X, y)
         if self.selection is not None:
             self.steps_.append(selector := seeded(self.selection, self.random_state))
             with global_seed(self.random_state):
@@ -230,12 +242,13 @@ class BaseDecoder(BaseEstimator):
         columns: Sequence[Column] | None = None,
         trials: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        copy: bool = True,
     ) -> Self:
-        """`X` is `epoch × column`. Without `columns`, each is a plain value."""
+        """`X` is `epoch × column`. Without `columns`, each is a plain value. Without `copy`, X may be overwritten."""
         X, y = np.asarray(X), np.asarray(y)
         columns = columns or [Column(str(at), "", (), None, position=(at,)) for at in range(X.shape[1])]
         self.inputs_, self.head_ = self.halves()
-        prepared = self.inputs_.fit_transform(X, y, columns, trials=trials, groups=groups)
+        prepared = self.inputs_.fit_transform(X, y, columns, copy, trials=trials, groups=groups)
         self.head_.fit(prepared, y, trials=trials, groups=groups, columns=self.inputs_.output_columns(columns))
         return self
 

@@ -31,12 +31,16 @@ class FamilyEnsemble(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    C : float
+    C : float, default=1.0
         Divided by a family's number of columns, so one setting suits any montage.
-    svm : bool
+    svm : bool, default=False
         Whether each family gets an RBF SVM too.
-    class_weight : "balanced" or None
+    class_weight : "balanced" or None, default="balanced"
         Whether every class counts the same.
+
+    Notes
+    -----
+    Past 4,000 epochs the SVMs are those of `NystroemSVM`.
     """
 
     def __init__(

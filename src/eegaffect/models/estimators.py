@@ -33,6 +33,7 @@ class Needs:
     (all values of each electrode). `seconds` and `memory` estimate one fit on one core from the rows and columns, and
     `slow_warning` is shown before a long run, with `n_fits`, `n_rows` and `hours` filled in. `kernel` names one that a
     search may compute once for many settings. `training_warnings` judges the `history_` of fits that go pass by pass.
+    With `single_precision` it computes in 32 bits, so a large table need not be kept in 64.
     """
 
     takes: str = "table"
@@ -41,6 +42,7 @@ class Needs:
     slow_warning: str = ""
     one_at_a_time: bool = False
     kernel: str | None = None
+    single_precision: bool = False
     max_inverse_temperature: float = math.inf
     training_warnings: Callable[[Sequence[Mapping[str, Any]]], Iterator[str]] | None = None
 

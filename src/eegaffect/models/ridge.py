@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from eegaffect.arrays import FloatArray
 from eegaffect.features import Column
 from eegaffect.models.columns import families
+from eegaffect.models.estimators import Needs
 from eegaffect.settings.rules import POSITIVE, WEIGHTS, accepts, check_keys
 
 # In standard deviations. One loose electrode must not outvote the others.
@@ -31,7 +32,7 @@ def fit_by_family(
     coefficients, intercepts = np.zeros((targets.shape[1], X.shape[1])), np.zeros(targets.shape[1])
     for family in every:
         # Single precision halves the time, and so strong a penalty needs no more.
-        part = X.take(family, axis=1).astype(np.float32)
+        part = X.take(family, axis=1).astype(np.float32, copy=False)
         solver = "cholesky" if min(part.shape) <= _LARGEST_SOLVED else "lsqr"
         ridge = Ridge(len(family) * penalty, solver=solver, copy_X=False)
         ridge.fit(np.clip(part, -FURTHEST, FURTHEST, out=part), targets, weights)
@@ -46,9 +47,9 @@ class FamilyRidge(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    C : float
+    C : float, default=0.25
         A family's penalty is its number of columns over `C`, so one setting suits any montage.
-    class_weight : "balanced" or None
+    class_weight : "balanced" or None, default="balanced"
         Whether every class counts the same.
 
     Attributes
@@ -65,9 +66,12 @@ class FamilyRidge(ClassifierMixin, BaseEstimator):
         self.C = C
         self.class_weight = class_weight
 
+    def fit_needs(self) -> Needs:
+        return Needs(single_precision=True)
+
     def fit(self, X: ArrayLike, y: ArrayLike, columns: Sequence[Column] | None = None) -> Self:
         check_keys("classifier", self, vars(self))
-        rows, y = validate_data(self, X, y, dtype=np.float64)
+        rows, y = validate_data(self, X, y, dtype=[np.float64, np.float32])
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         targets, weights = np.eye(len(self.classes_))[codes], compute_sample_weight(self.class_weight, y)

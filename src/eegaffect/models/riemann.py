@@ -71,7 +71,7 @@ class MinimumDistance(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    metric : {"riemann", "logeuclid", "euclid"}
+    metric : {"riemann", "logeuclid", "euclid"}, default="riemann"
         For means and distances, as in pyRiemann.
     """
 

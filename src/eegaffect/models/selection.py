@@ -60,12 +60,18 @@ class FScore(_RankedSelector):
 
     Parameters
     ----------
-    k : int
+    k : int, default=60
         How many features to keep.
+
+    Notes
+    -----
+    The score is Σ (class mean − overall mean)² / Σ class variance, with N − 1 in the variances. The paper has two
+    classes, and this sums over any number. It is not the ANOVA F.
 
     References
     ----------
-    Kraljević, Russo and Sikora, eq. 3.
+    Kraljević et al. 2017, Emotion classification using linear predictive features on wavelet-decomposed EEG data (eq.
+    3).
     """
 
     def __init__(self, k: int = 60) -> None:
@@ -85,14 +91,24 @@ class MRMR(_RankedSelector):
 
     Parameters
     ----------
-    k : int
+    k : int, default=30
         How many features to keep.
-    bins : int
+    bins : int, default=4
         Equally filled bins, in which the information is counted.
+
+    Notes
+    -----
+    Wang, Nie and Lu give no estimator of the information, so the bins are our choice.
 
     References
     ----------
-    Peng, Long and Ding 2005, as used by Wang, Nie and Lu 2011.
+    Wang et al. 2011, EEG-based emotion recognition using frequency domain features and support vector machines,
+    Proceedings of the 18th International Conference on Neural Information Processing (ICONIP), Part I, Lecture Notes in
+    Computer Science 7062:734–743.
+
+    Peng et al. 2005, Feature selection based on mutual information: criteria of max-dependency, max-relevance, and
+    min-redundancy, IEEE Transactions on Pattern Analysis and Machine Intelligence 27:1226–1238,
+    doi:10.1109/TPAMI.2005.159.
     """
 
     def __init__(self, k: int = 30, bins: int = 4) -> None:
@@ -124,7 +140,7 @@ class PrincipalComponents(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
     Parameters
     ----------
-    k : float or int
+    k : float or int, default=0.95
         A share of the variance to keep, or a number of components.
     """
 

@@ -88,18 +88,27 @@ class KernelSVM(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    kernel : {"rbf", "poly"}
+    kernel : {"rbf", "poly"}, default="rbf"
         exp(−γ‖x − y‖²), or (γ x·y + `coef0`) to the power of `degree`.
-    C : float
+    C : float, default=1.0
         The cost of a training error. A smaller one regularises more.
-    gamma : float or {"scale", "auto"}
+    gamma : float or {"scale", "auto"}, default="scale"
         The kernel's coefficient, as in scikit-learn's ``SVC``.
-    degree : int
+    degree : int, default=3
         Of the polynomial kernel.
-    coef0 : float
+    coef0 : float, default=1.0
         Its constant.
-    class_weight : "balanced" or None
+    class_weight : "balanced" or None, default="balanced"
         Whether every class counts the same.
+
+    Notes
+    -----
+    From 700 epochs, or in a search, our own solver takes libsvm's steps and stopping rule. After 100 steps for each
+    epoch it also stops where the duality gap is within that tolerance. Its margins are tested to lie within 0.005 of
+    ``SVC``'s. It holds the whole kernel matrix, at 4 bytes for each pair of epochs, where that fits in the free memory
+    and most epochs will be support vectors, and otherwise computes rows as they are needed.
+
+    Khateeb et al. give no γ or constant for their cubic kernel. ``svm_poly`` keeps the lower-order terms.
 
     References
     ----------
@@ -260,15 +269,15 @@ class NystroemSVM(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    C : float
+    C : float, default=1.0
         The cost of a training error. A smaller one regularises more.
-    gamma : float or {"scale", "auto"}
+    gamma : float or {"scale", "auto"}, default="scale"
         The kernel's coefficient, as in scikit-learn's ``SVC``.
-    n_components : int
+    n_components : int, default=1000
         The training epochs that the kernel is approximated on.
-    class_weight : "balanced" or None
+    class_weight : "balanced" or None, default="balanced"
         Whether every class counts the same.
-    random_state : int
+    random_state : int, default=0
         Seeds their choice.
     """
 

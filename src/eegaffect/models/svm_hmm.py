@@ -32,22 +32,31 @@ class SvmHmm(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    C : float
+    C : float, default=1.0
         The cost of a training error. A smaller one regularises more.
-    gamma : float or {"scale", "auto"}
+    gamma : float or {"scale", "auto"}, default="scale"
         The kernel's coefficient, as in scikit-learn's ``SVC``.
-    class_weight : "balanced" or None
+    class_weight : "balanced" or None, default="balanced"
         Whether every class counts the same.
-    stay : float
+    stay : float, default=0.9
         The chance to remain in a state, from which fitting starts.
-    n_iter : int
+    n_iter : int, default=10
         The most steps of Baum-Welch.
-    decoding : {"hmm", "mean"}
+    decoding : {"hmm", "mean"}, default="hmm"
         ``mean`` averages the SVM's probabilities over the trial instead, for a fair comparison.
+
+    Notes
+    -----
+    The paper leaves most of this open. Each class's sigmoid is fitted on the margins of three held-out folds. A trial
+    has one label, so transitions counted from labels would never leave a state: they are fitted by Baum-Welch, as with
+    the ``hmmtrain`` that the paper names. States are mapped to classes on the training data, and each test trial is
+    decoded by itself.
 
     References
     ----------
-    Guo et al. 2017.
+    Guo et al. 2017, EEG-based emotion classification using innovative features and combined SVM and HMM classifier,
+    Proceedings of the 39th Annual International Conference of the IEEE Engineering in Medicine and Biology Society
+    (EMBC) 489–492, https://ieeexplore.ieee.org/document/8036868/.
     """
 
     __metadata_request__fit: ClassVar = {"trials": True, "groups": True}

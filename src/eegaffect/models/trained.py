@@ -44,13 +44,13 @@ class Model:
         That of its run.
     findings : tuple of str
         The messages of its run's serious findings.
-    survives : str or None
+    survives : str or None, default=None
         Whether its run's score survived the measured confounds. None for a model from before that was tested.
     warnings : tuple of str
         Doubts that arose when it was loaded or calibrated.
-    rating : str or None
+    rating : str or None, default=None
         The rating that it predicts as a number, if it does.
-    scale : (float, float)
+    scale : (float, float), default=(1.0, 9.0)
         The ends of that rating's scale. A prediction may lie beyond them.
     """
 

@@ -45,40 +45,66 @@ class Preprocess:
 
     Parameters
     ----------
-    channels : sequence of str or None
+    channels : sequence of str or None, default=None
         The electrodes to keep. None keeps all.
-    flat_seconds : float or None
+    flat_seconds : float or None, default=0.5
         A channel that holds one value this long marks a stretch to leave out.
-    railed_seconds : float or None
+    railed_seconds : float or None, default=0.1
         The same, where that value is the channel's highest or lowest.
-    sfreq : float or None
+    sfreq : float or None, default=128
         The rate to resample to, in Hz.
-    bandpass : (float, float) or None
+    bandpass : (float, float) or None, default=(1, 45)
         In Hz. Either end may be None.
-    notch : float or None
+    notch : float or None, default=None
         In Hz, such as 50 or 60. Its harmonics go too.
-    eye_artefacts : {"ica", "regression"} or None
+    eye_artefacts : {"ica", "regression"} or None, default=None
         How blinks are removed. Regression needs an EOG channel.
-    reference : {"average", "laplacian"} or None
+    reference : {"average", "laplacian"} or None, default=None
         What is subtracted from each electrode.
-    neighbours : int
+    neighbours : int, default=4
         The electrodes that the Laplacian averages.
-    window : float or None
+    window : float or None, default=4
         Seconds in an epoch. None takes whole trials.
-    overlap : float
+    overlap : float, default=0
         Seconds that neighbouring epochs share.
-    max_peak_to_peak : float or None
+    max_peak_to_peak : float or None, default=None
         In µV. Rejects an epoch in which any channel swings further.
-    min_peak_to_peak : float or None
+    min_peak_to_peak : float or None, default=None
         In µV. Rejects an epoch in which any channel swings less.
-    baseline : bool
+    baseline : bool, default=False
         Whether the features of the trial's baseline are subtracted.
-    crop : float or None
+    crop : float or None, default=None
         Seconds kept from the start of each trial. Shorter trials are left out.
-    max_muscle : float or None
+    max_muscle : float or None, default=None
         In µV. Rejects an epoch in which any channel's RMS above 30 Hz is higher.
-    repair : bool
+    repair : bool, default=False
         Whether dead and loose electrodes are interpolated, and up to two of `channels` that a file lacks.
+
+    Notes
+    -----
+    **Filters.** Resampling, band-pass and notch are one zero-phase gain on the signal's cosine transform, in single
+    precision. The transform mirrors the signal at both ends, and a high-pass first takes out the linear trend, so
+    neither an offset nor a drift rings at the edges. The slopes are raised cosines:
+
+    - Below the pass band, the gain falls to 0 over half of its low end, at most 2 Hz.
+    - Above it, over a quarter of its high end, at most 5 Hz. With no high end, resampling falls over the last tenth
+      below the lower Nyquist frequency.
+    - A notch is 0 within 0.5 Hz of the frequency and of each harmonic, and 1 from 1.5 Hz away.
+
+    **Eye artefacts** are fitted on each trial above 1 Hz, and its baseline gets the same correction. ``regression``
+    subtracts each channel's least-squares fit on the EOG channels. ``ica`` runs FastICA with at most 20 components. A
+    component is ocular if it correlates above 0.5 with an EOG channel in 1–10 Hz. Without EOG, the electrodes nearest
+    the eyes stand in, and it must also be largest at the forehead and have an excess kurtosis above 1.5. A blink's
+    component carries much frontal EEG too, so it is subtracted only within 0.6 s of the blinks.
+
+    **Bad electrodes** are sought from 1 to 40 Hz, in up to 12 seconds from all over the trial, and count where half of
+    those show the fault. One is dead at a twelfth of the median electrode's amplitude, or at a third with a signal that
+    no other shares, where most do share one. One is loose at over four times the median, with a signal that no other of
+    a quarter its size shares (r > 0.6), as one would a blink. They are interpolated by MNE's spherical splines, which
+    takes four good electrodes, and three for each one replaced.
+
+    **The Laplacian** subtracts the mean of the nearest electrodes on the standard head. Murugappan et al. give no
+    count.
     """
 
     channels: Sequence[str] | None = None

@@ -16,7 +16,15 @@ from eegaffect.report.scalp import connection_graphs, scalp_maps
 from eegaffect.report.style import save, styled
 from eegaffect.store import run_folder, searches
 from eegaffect.store.files import replacing, write_file
-from eegaffect.store.findings import CONFOUNDS, SCORE_WORDS, axes_in_words, beats_chance, format_p, score_of
+from eegaffect.store.findings import (
+    CONFOUNDS,
+    SCORE_WORDS,
+    axes_in_words,
+    beats_chance,
+    format_p,
+    labels_in_words,
+    score_of,
+)
 from eegaffect.store.run_folder import EXPLANATION, FIGURES, REPORT, Run, read_json, require_no_outside_links
 from eegaffect.tracking.next_command import next_command
 
@@ -77,6 +85,7 @@ def draw_report(
         methods=methods(run),
         explanation=explanation,
         format_p=format_p,
+        labels_in_words=labels_in_words,
         shown=searches.shown,
         untuned_note=searches.untuned_note,
         tone="bad" if run.in_doubt else "good" if holds else "plain",

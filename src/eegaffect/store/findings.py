@@ -17,6 +17,7 @@ CONFOUNDS = {
     "covariate": "a recorded nuisance",
     "identity": "who the person is",
     "few_trials": "too few trials for this design",
+    "small_sample": "luck, with so few people or stimuli",
 }
 """Each kind of finding, with the words that complete "The score could come from …"."""
 
@@ -92,12 +93,16 @@ def suspect_kinds(findings: Iterable[Finding]) -> list[str]:
 def design_kinds(findings: Iterable[Finding]) -> list[str]:
     """What goes with the label in the table of trials, whatever the score."""
     kinds = (each["kind"] for each in findings if each.get("scope") == "design")
-    return [kind for kind in dict.fromkeys(kinds) if kind not in (*_LEAKS, "few_trials")]
+    return [kind for kind in dict.fromkeys(kinds) if kind not in (*_LEAKS, "few_trials", "small_sample")]
 
 
 def dated(verdict: str, survives: str | None) -> str:
     """A stored verdict, which says so if it is from before scores were matched."""
     return verdict if survives else f"{verdict} {_OLD_KIND}"
+
+
+def labels_in_words(name: str) -> str:
+    return "the dataset's own labels" if name == "given" else f"{name} labels"
 
 
 def spoken(finding: Finding) -> str:

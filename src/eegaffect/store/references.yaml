@@ -289,6 +289,6 @@ makowski:
   title: "NeuroKit2: A Python toolbox for neurophysiological signal processing"
   year: 2021
   journal: "Behavior Research Methods"
-  volume: 53
+  volume: "53"
   pages: "1689–1696"
   doi: "10.3758/s13428-020-01516-y"

@@ -37,7 +37,7 @@ def findings(folder, **columns):
         ({"trial": lambda n, label, **_: n + 10 * (label == "b")}, [("order", True)]),
         ({"baseline": "{s}_0.edf"}, [("baseline", True)]),
         ({"block": "{label}"}, [("block", False)]),
-        ({"subject": lambda s, **_: s // 4}, [("few_trials", False)]),
+        ({"subject": lambda s, **_: s // 4}, [("small_sample", False)]),
     ],
 )
 def test_a_manifest_alone_shows_what_could_fool_a_run(folder, columns, expected):

@@ -256,6 +256,6 @@ def test_a_few_trials_of_each_class_score_at_chance_within_subjects(n_classes, n
 
 
 def test_too_few_people_for_any_claim_are_a_finding_and_too_few_trials_a_refusal():
-    assert "With 4, not even a perfect score" in quietly(small()).findings[-1]["message"]
+    assert "only 4 can be tested" in quietly(small()).findings[-1]["message"]
     with pytest.raises(EEGAffectError, match=r"^few_trials: "):
         quietly(relabelled(small(n_sessions=1, n_trials=2), lambda info: info.trial), validation=WithinSubject())

@@ -110,7 +110,7 @@ def test_whole_trials_may_differ_in_length_and_a_sum_over_them_is_warned_of():
         build_cube(uneven, Preprocess(window=None), {"signal": DEFAULT["signal"]})
     result = build_cube(uneven, Preprocess(window=None), summaries)
     assert result.cube["duration"].values.tolist() == [5, 9]
-    assert [text.split()[0] for text in result.warnings] == ["wavelet_energy"]
+    assert [text.split()[0] for text in result.warnings] == ["connectivity", "wavelet_energy"]
 
 
 def test_a_long_trial_gives_the_same_epochs_in_batches():

@@ -86,7 +86,7 @@ def amigos(
         Whom to keep, by name or number: ``[1, 2]`` finds ``S01`` and ``S02``. Everyone by default.
     last : float, optional
         The seconds kept from the end of each trial. Whole trials by default.
-    videos : {"all", "short", "long"}
+    videos : {"all", "short", "long"}, default="all"
         The 16 short videos, which TorchEEG and EEGain use, or the 4 long ones.
 
     Returns
@@ -96,7 +96,8 @@ def amigos(
 
     References
     ----------
-    Miranda-Correa et al. 2021.
+    Miranda-Correa et al. 2021, AMIGOS: a dataset for affect, personality and mood research on individuals and groups,
+    IEEE Transactions on Affective Computing 12:479–493, doi:10.1109/TAFFC.2018.2884461.
     """
     check_keys("dataset", amigos, locals())
     found = FILES.find(root, r"Data_Preprocessed_P(\d+)\.mat")

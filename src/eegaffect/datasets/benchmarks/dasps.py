@@ -77,7 +77,8 @@ def dasps(root: PathName | None = None, *, subjects: Subjects = None, last: floa
 
     References
     ----------
-    Baghdadi et al. 2019.
+    Baghdadi et al. 2019, DASPS: A database for anxious states based on a psychological stimulation, arXiv:1901.02942,
+    https://arxiv.org/abs/1901.02942.
     """
     paths = {key: path for (key,), path in FILES.find(root, r"S(\d+)preprocessed\.mat").items()}
     folder = next(iter(paths.values())).parent

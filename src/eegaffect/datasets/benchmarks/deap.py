@@ -88,7 +88,8 @@ def deap(root: PathName | None = None, *, subjects: Subjects = None, last: float
 
     References
     ----------
-    Koelstra et al. 2012.
+    Koelstra et al. 2012, DEAP: a database for emotion analysis using physiological signals, IEEE Transactions on
+    Affective Computing 3:18–31, doi:10.1109/T-AFFC.2011.15.
     """
     paths: dict[str, Path] = {}
     for (number, suffix), path in FILES.find(root, r"s(\d+)\.(dat|mat|bdf)").items():

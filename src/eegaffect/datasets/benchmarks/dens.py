@@ -51,7 +51,8 @@ def dens(root: PathName | None = None, *, subjects: Subjects = None, last: float
 
     References
     ----------
-    Mishra et al. 2021.
+    Mishra et al. 2021, Dataset on Emotion with Naturalistic Stimuli (DENS), OpenNeuro,
+    doi:10.18112/openneuro.ds003751.v1.0.2.
     """
     check_keys("dataset", dens, locals())
     recordings, absent = chosen_recordings(FILES, root, subjects)

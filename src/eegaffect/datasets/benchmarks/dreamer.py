@@ -93,7 +93,9 @@ def dreamer(root: PathName | None = None, *, subjects: Subjects = None, last: fl
 
     References
     ----------
-    Katsigiannis and Ramzan 2018.
+    Katsigiannis and Ramzan 2018, DREAMER: a database for emotion recognition through EEG and ECG signals from wireless
+    low-cost off-the-shelf devices, IEEE Journal of Biomedical and Health Informatics 22:98–107,
+    doi:10.1109/JBHI.2017.2688239.
     """
     (path,) = FILES.find(root, r"DREAMER\.mat").values()
     names = subject_names(subjects)

@@ -35,7 +35,8 @@ def eegmat(root: PathName | None = None, *, subjects: Subjects = None, last: flo
 
     References
     ----------
-    Zyma et al. 2019.
+    Zyma et al. 2019, Electroencephalograms during mental arithmetic task performance, Data 4:14,
+    doi:10.3390/data4010014.
     """
     cuts = [
         Cut(

@@ -126,9 +126,9 @@ def faced(
         default, the one that `eegaffect download faced` fills.
     subjects : list, optional
         Names or numbers, from 0 to 122. All by default.
-    label_column : {"emotion_label", "binary_label"}
+    label_column : {"emotion_label", "binary_label"}, default="emotion_label"
         The nine emotions that the clips aim at, or negative, neutral and positive.
-    last : float or None
+    last : float or None, default=30
         The seconds kept from the end of each clip. None keeps whole clips, whose lengths give their emotions away.
 
     Returns
@@ -138,7 +138,8 @@ def faced(
 
     References
     ----------
-    Chen et al. 2023.
+    Chen et al. 2023, A large finer-grained affective computing EEG dataset, Scientific Data 10:740,
+    doi:10.1038/s41597-023-02650-w.
     """
     check_keys("dataset", faced, locals())
     if pickles := _processed_files(root):

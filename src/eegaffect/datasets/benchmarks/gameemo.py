@@ -32,7 +32,7 @@ def gameemo(
         The folder with `(S01)` and the others. By default, `gameemo` in the data folder.
     subjects : list, optional
         Names or numbers, from 1 to 28. All by default.
-    raw : bool
+    raw : bool, default=False
         Read the raw CSV files, and not those that the authors filtered.
     last : float, optional
         The seconds kept from the end of each trial. Whole trials by default.
@@ -44,7 +44,8 @@ def gameemo(
 
     References
     ----------
-    Alakus et al. 2020.
+    Alakus et al. 2020, Database for an emotion recognition system based on EEG signals and various computer games –
+    GAMEEMO, Biomedical Signal Processing and Control 60:101951, doi:10.1016/j.bspc.2020.101951.
     """
     check_keys("dataset", gameemo, locals())
     found = FILES.find(root, rf"S(\d+)G([1-4])All{'Raw' * raw}Channels\.csv")

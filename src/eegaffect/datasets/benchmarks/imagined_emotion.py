@@ -51,7 +51,8 @@ def imagined_emotion(
 
     References
     ----------
-    Onton and Makeig 2009.
+    Onton and Makeig 2009, High-frequency broadband modulations of electroencephalographic spectra, Frontiers in Human
+    Neuroscience 3:61, doi:10.3389/neuro.09.061.2009.
     """
     check_keys("dataset", imagined_emotion, locals())
     recordings, absent = chosen_recordings(FILES, root, subjects)

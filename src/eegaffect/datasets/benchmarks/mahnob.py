@@ -93,7 +93,8 @@ def mahnob(root: PathName | None = None, *, subjects: Subjects = None, last: flo
 
     References
     ----------
-    Soleymani et al. 2012.
+    Soleymani et al. 2012, A multimodal database for affect recognition and implicit tagging, IEEE Transactions on
+    Affective Computing 3:42–55, doi:10.1109/T-AFFC.2011.25.
     """
     found = FILES.find(root, r"Part_(\d+)_S_Trial(\d+)_emotion\.bdf")
     chosen = choose_subjects((subject for subject, _ in found), subjects)

@@ -104,7 +104,7 @@ def sam40(
         Names or numbers, from 1 to 40. All by default.
     tasks : list of {"relax", "stroop", "mirror_image", "arithmetic"}, optional
         The tasks to keep. All by default.
-    raw : bool
+    raw : bool, default=False
         Read `raw_data`, and not the files that the authors filtered.
     last : float, optional
         The seconds kept from the end of each trial. Whole trials by default.
@@ -116,7 +116,9 @@ def sam40(
 
     References
     ----------
-    Ghosh et al. 2022.
+    Ghosh et al. 2022, SAM 40: Dataset of 40 subject EEG recordings to monitor the induced-stress while performing
+    Stroop color-word test, arithmetic task, and mirror image recognition task, Data in Brief 40:107772,
+    doi:10.1016/j.dib.2021.107772.
     """
     check_keys("dataset", sam40, locals())
     pattern = rf"({'|'.join(_TASKS)})_sub_(\d+)_trial([123])\.mat"

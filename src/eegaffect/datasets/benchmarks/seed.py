@@ -148,7 +148,8 @@ def seed(
 
     References
     ----------
-    Zheng and Lu 2015.
+    Zheng and Lu 2015, Investigating critical frequency bands and channels for EEG-based emotion recognition with deep
+    neural networks, IEEE Transactions on Autonomous Mental Development 7:162–175, doi:10.1109/TAMD.2015.2431497.
     """
     paths = SEED_FILES.find(root, r"(\d+)_(\d{8})\.mat", within="ExtractedFeatures" if feature else "Preprocessed_EEG")
     labels = _seed_labels(next(iter(paths.values())).parent)
@@ -186,7 +187,8 @@ def seed_iv(
 
     References
     ----------
-    Zheng et al. 2019.
+    Zheng et al. 2019, EmotionMeter: a multimodal framework for recognizing human emotions, IEEE Transactions on
+    Cybernetics 49:1110–1122, doi:10.1109/TCYB.2018.2797176.
     """
     paths = SEED_IV_FILES.find(
         root, r"([123])/(\d+)_\d{8}\.mat", within="eeg_feature_smooth" if feature else "eeg_raw_data"

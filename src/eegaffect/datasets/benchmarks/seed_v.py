@@ -47,7 +47,9 @@ def seed_v(root: PathName | None = None, *, subjects: Subjects = None, last: flo
 
     References
     ----------
-    Liu et al. 2022.
+    Liu et al. 2022, Comparing recognition performance and robustness of multimodal deep learning models for multimodal
+    emotion recognition, IEEE Transactions on Cognitive and Developmental Systems 14:715–729,
+    doi:10.1109/TCDS.2021.3071170.
     """
     # One session comes twice. Its "repaired" copy lacks FC4, so the original is read where it is present.
     found = FILES.find(root, r"(\d+)_([123])_\d{8}((?:_repaired)?)\.cnt")

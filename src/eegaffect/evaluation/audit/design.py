@@ -121,10 +121,10 @@ def too_few(tested: pd.DataFrame, protocol: Protocol) -> Iterator[Finding]:
         if unit in protocol.generalises_over and (found := tested[unit].nunique()) < needed:
             remedy = ", or ask about known people with validation=within_subject" if unit == "subject" else ""
             message = (
-                f"validation={protocol.name} counts its evidence in {plural}. With {found}, not even a perfect score "
-                f"could be shown to beat chance. It needs at least {needed}{remedy}."
+                f"validation={protocol.name} asks whether the model works on new {plural}, and only {found} can be "
+                f"tested. With so few, even a perfect score could be luck. Give it at least {needed}{remedy}."
             )
-            yield Finding(kind="few_trials", message=message, serious=False, scope="design")
+            yield Finding(kind="small_sample", message=message, serious=False, scope="design")
 
 
 def _purity(trials: pd.DataFrame, by: list[str]) -> float:

@@ -165,7 +165,7 @@ class Task:
         part = self.part(recipe, rows)
         groups = self.groups(part.samples, part.rows)
         aligner, X = self.learn_alignment(recipe, part)
-        decoder = self.decoder(recipe).fit(X, part.y, part.samples.columns, part.trials, groups)
+        decoder = self.decoder(recipe).fit(X, part.y, part.samples.columns, part.trials, groups, copy=False)
         decoder.aligner_ = aligner
         return decoder
 

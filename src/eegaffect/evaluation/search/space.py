@@ -69,25 +69,25 @@ class Search:
     space : mapping
         From config keys to a list of choices, or to ``{"low": …, "high": …, "log": …, "points": …}``. An end of
         a range of gamma may be a multiple of the value that suits the features, such as ``"3*scale"``.
-    n_trials : int
+    n_trials : int, default=20
         Settings to try, the first being the untuned one. A space of lists with no more than this is tried in full.
-    sampler : {"tpe", "random", "grid"}
+    sampler : {"tpe", "random", "grid"}, default="tpe"
         A grid tries every setting.
-    pruning : bool
+    pruning : bool, default=True
         Whether a setting is given up once its running score is below the median.
-    inner_splits : int or "trials"
+    inner_splits : int or "trials", default=3
         The number of inner folds, or one for each trial.
     electrodes : {"backward", "grid"}, optional
         Searches the electrodes afterwards, with the best of those settings.
     size : int, optional
         How many electrodes to keep. A backward search otherwise keeps the best count.
-    drop : float
+    drop : float, default=1
         How many electrodes a backward search drops in each round, or their share if below 1.
-    max_subsets : int
+    max_subsets : int, default=2000
         A grid of more subsets is refused.
     storage : str, optional
         An Optuna URL, under which studies are stored and resumed.
-    thorough : bool
+    thorough : bool, default=False
         Whether every fold has a search of its own, on all of its epochs. Otherwise folds with nearly the same training
         data share one that sees none of their test data, and a kernel SVM is tuned on at most about 6,000 epochs.
     name : str

@@ -53,9 +53,9 @@ def build_cube(
         Each is called with `Epochs`, as ``BandPower()`` is.
     cache_dir : path, optional
         Where features are kept for the next call. Nothing is written by default.
-    n_jobs : int
+    n_jobs : int, default=1
         The number of processes; -1 is one for each core, if memory allows.
-    baselines : bool
+    baselines : bool, default=False
         Whether the features of the trials' baselines are computed too.
     progress : callable, optional
         Called with the name of a stage, its finished steps and their total.
@@ -106,7 +106,7 @@ def extract_trials(
         How each trial becomes epochs.
     features : mapping of str to feature
         Each is called with `Epochs`, as ``BandPower()`` is.
-    baselines : bool
+    baselines : bool, default=False
         Whether the features of the trials' baselines are computed too.
 
     Returns

@@ -29,9 +29,9 @@ class EEGNet(nn.Module):
         In Hz. Kernels and pools last as long at any rate as the paper's do at 128 Hz.
     F1, D : int
         The number of temporal filters, and of spatial filters for each.
-    kernel : float
+    kernel : float, default=0.5
         A temporal filter's length in seconds.
-    drop_prob : float
+    drop_prob : float, default=0.25
         Dropout. The paper has 0.25 across people and 0.5 within one.
     """
 
@@ -81,11 +81,11 @@ class ShallowConvNet(nn.Module):
         The numbers of channels, classes and samples.
     sfreq : float
         In Hz.
-    n_filters : int
+    n_filters : int, default=40
         The number of temporal filters, and of spatial ones.
     kernel, pool, stride : float
         In seconds: a filter's length, the span over which power is averaged, and the step between spans.
-    drop_prob : float
+    drop_prob : float, default=0.5
         Dropout.
     """
 

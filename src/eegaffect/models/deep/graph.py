@@ -26,13 +26,13 @@ class DGCNN(nn.Module):
     chs_info : sequence of dict, optional
         MNE's description of each channel. The graph starts from a Gaussian of the distances between their `loc`,
         or with equal edges if any is unknown.
-    n_filters : int
+    n_filters : int, default=64
         The graph convolution's outputs at each electrode.
-    order : int
+    order : int, default=2
         The number of Chebyshev polynomials of the graph's Laplacian.
-    n_hidden : int
+    n_hidden : int, default=256
         The units of the dense layer.
-    drop_prob : float
+    drop_prob : float, default=0.5
         Dropout after that layer.
     """
 

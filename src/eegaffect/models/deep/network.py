@@ -64,23 +64,23 @@ class Network(ClassifierMixin, BaseEstimator):
     module : subclass of torch.nn.Module, or a functools.partial of one
         It is given `n_chans`, `n_outputs` and `n_times`, and `sfreq` and `chs_info` if it names them. It maps
         `batch × n_chans × n_times` to `batch × n_outputs` logits or log probabilities.
-    max_epochs : int
+    max_epochs : int, default=100
         The most passes over the data.
-    patience : int or None
+    patience : int or None, default=15
         Training stops this many passes after the lowest held-out loss, and keeps that pass's weights. None holds
         nothing out, and keeps the last weights.
-    held_out : float
+    held_out : float, default=0.2
         The share of the groups that is held out for that.
-    batch_size : int
+    batch_size : int, default=32
         The most epochs in a step.
     lr, weight_decay : float
         Adam's learning rate and L2 penalty.
-    class_weight : "balanced" or None
+    class_weight : "balanced" or None, default="balanced"
         Whether every class counts the same.
-    device : str
+    device : str, default="auto"
         Where it trains: `cpu`, `cuda`, `cuda:N`, `mps`, or `auto` for a CUDA GPU if there is one. It predicts on
         the CPU.
-    random_state : int
+    random_state : int, default=0
         Seeds the weights, the batches, dropout and the choice of held-out groups.
 
     Attributes
