@@ -30,6 +30,14 @@ RECIPES = {
     "best": ["experiment=best"],
     "personal": ["experiment=personal"],
 }
+_BEST = "log_spectrum,log_covariance"
+VARIANTS = {
+    "as it is": [],
+    "+ nonlinear": [f"features=[{_BEST},nonlinear]"],
+    "+ connectivity": [f"features=[{_BEST},connectivity]"],
+    "+ both": [f"features=[{_BEST},nonlinear,connectivity]"],
+    "+ running": ["alignment=running"],
+}
 MUSE = ("TP9", "AF7", "AF8", "TP10")
 
 
@@ -37,11 +45,29 @@ def real_tasks(root: Path) -> dict[str, Dataset]:
     return {name: files(root / path) for name, path in MANIFESTS.items()} | {"DASPS, arousal": dasps(root / "dasps")}
 
 
+def variants(tasks: dict[str, Dataset]) -> None:
+    """What the standard methods add to `best` and to `personal`, which takes no alignment."""
+    with tempfile.TemporaryDirectory() as cache:
+        for base, protocol, first in (("best", LeaveSubjectOut(), 0), ("personal", Calibrated(), 2)):
+            rows, options = [], {"validation": protocol, "refit": False, "n_jobs": -1, "cache_dir": cache}
+            for name, change in list(VARIANTS.items())[: 5 if base == "best" else 3]:
+                recipe = Recipe.from_config(f"experiment={base}", *change)
+                found = [evaluate(each, recipe, **options).metrics for each in list(tasks.values())[first:]]
+                scores = [each["epoch_balanced_accuracy"] for each in found]
+                rows.append((name, *(f"{score:.3f}" for score in (*scores, np.mean(scores)))))
+            print_table("Balanced accuracy per epoch.", (base, *list(tasks)[first:], "Mean"), rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    tasks = real_tasks(parser.parse_args().data)
+    parser.add_argument("--variants", action="store_true", help="try additions to best and personal instead")
+    arguments = parser.parse_args()
+    tasks = real_tasks(arguments.data)
     warnings.simplefilter("ignore")
+    if arguments.variants:
+        variants(tasks)
+        return
     for montage in ("all electrodes", "the four nearest a Muse's"):
         rows, scores = [], []
         for task, dataset in tasks.items():

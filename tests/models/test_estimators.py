@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.special import expit, softmax
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.naive_bayes import GaussianNB
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -15,6 +15,7 @@ from eegaffect.models import (
     NystroemSVM,
     PrincipalComponents,
     SvmHmm,
+    ridge,
 )
 from eegaffect.models.calibration import fit_inverse_temperature, fit_platt
 from eegaffect.models.decoder import Head
@@ -108,3 +109,16 @@ def test_quadrant_scores_are_the_product_of_each_axis():
 def test_an_estimator_checks_its_parameters_in_fit(estimator, message):
     with pytest.raises(ValueError, match=message):
         estimator.fit(np.eye(6), np.arange(6) % 2)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_large_ridge_is_solved_in_batches_to_scikit_learns_answer(weighted, monkeypatch):
+    monkeypatch.setattr(ridge, "_LARGE", 0)
+    monkeypatch.setattr(ridge, "Ridge", None)
+    rng = np.random.default_rng(0)
+    rows, weights = rng.normal(1, 2, (4500, 7)), rng.random(4500) if weighted else None
+    targets = rows[:, :2] + rng.normal(size=(4500, 2))
+    expected = Ridge(7 * 50).fit(rows.clip(-4, 4), targets, weights)
+    coefficients, intercepts = ridge.fit_by_family(rows, targets, weights, None, 50)
+    np.testing.assert_allclose(coefficients, expected.coef_, atol=1e-5)
+    np.testing.assert_allclose(intercepts, expected.intercept_, atol=1e-5)

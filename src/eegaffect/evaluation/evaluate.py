@@ -71,6 +71,25 @@ class Result:
         ``scope``, which is ``"design"`` if it follows from the table of trials alone, and else ``"signal"``.
     warnings : list of str
         Doubts about the data and the design.
+
+    Notes
+    -----
+    The matched score is made in five steps.
+
+    - The measures that go with the label are chosen one after another, by an F test within each person. It allows for
+      the number of measures tried, and counts a block once. Where the model knows the people, a measure may point
+      another way in each. Blinks, muscle and the signal's level are always taken, except in very small studies.
+    - For each pair of classes, a logistic model predicts the class from those measures and the person. A trial's weight
+      is its probability of the other class (Li, Morgan and Zaslavsky 2018). Where each person has one class, people are
+      compared with each other.
+    - A pair is inseparable if under 15% of the weight is left, or under half of it and under 20 trials' worth. It then
+      counts as chance. If the signal makes every pair so, the choice is made again without the electrodes and sensors
+      that the model does not get, lines that a notch removes, and what lies above 47 Hz behind a low-pass.
+    - The interval is a jackknife over people, or over blocks for a claim on a few known people, with the variance
+      correction and the floor of the score's own.
+    - A noisy measure removes too little, so half of the drop is taken off again before the test against chance (after
+      Oster 2019). Lines and the pulse are missed in some trials, so a score also fails if one of those tells the label
+      at least half as well. A line must also explain 15% of the label's variance.
     """
 
     metrics: dict[str, float]

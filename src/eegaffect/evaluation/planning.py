@@ -25,9 +25,8 @@ from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.splitters import is_splitter, protocol_of
 from eegaffect.features import build_cube
-from eegaffect.features.epochs import POWER_FLOOR, SIGNAL
+from eegaffect.features.epochs import POWER_FLOOR, SIGNAL, SPD
 from eegaffect.features.extraction.records import Extraction, TrialRecord
-from eegaffect.models.columns import spd_blocks
 from eegaffect.models.estimators import needs_of
 from eegaffect.models.grouping import joined_groups
 from eegaffect.parallel import Progress
@@ -103,22 +102,26 @@ class SampleStore:
             left_out += (LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),)
         losses = _losses(extraction, labels, dataset.scale)
         begins = recipe.smoothing and np.concatenate([record.begins for record in extraction.records])
+        dtype = np.float32 if _needs_only_32_bits(extraction, recipe) else np.float64
         samples = Samples.of(
-            extraction.cube, trials, recipe.table_alignment, extraction.baseline_cube, recipe.smoothing, begins
+            extraction.cube, trials, recipe.table_alignment, extraction.baseline_cube, recipe.smoothing, begins, dtype
         )
         if extraction.given:
             samples = replace(samples, likeness=samples.X, trials_known=extraction.given.trials_known)
-        elif (
-            samples.X.nbytes > _LARGE_BYTES
-            and needs_of(recipe.classifier).single_precision
-            and not spd_blocks(samples.columns)
-        ):
-            # Every worker holds a copy, and the filters had no more precision than this.
-            samples = replace(samples, X=samples.X.astype(np.float32))
         return (
             replace(samples, channels=extraction.channels, fingerprint=extraction.fingerprint, losses=losses),
             replace(extraction, cube=xr.Dataset(), baseline_cube=None, left_out=left_out),
         )
+
+
+def _needs_only_32_bits(extraction: Extraction, recipe: Recipe) -> bool:
+    """Every worker holds a copy of the table, and the filters had no more precision. A tangent map needs more."""
+    cube, has_matrices = extraction.cube, any(each.attrs.get("kind") == SPD for each in extraction.cube.values())
+    return (
+        cube.nbytes > _LARGE_BYTES
+        and needs_of(recipe.classifier).single_precision
+        and not (has_matrices or extraction.given)
+    )
 
 
 def trials_of(records: Sequence[TrialRecord], labels: Labels, scale: Scale, dataset: int = 0) -> pd.DataFrame:

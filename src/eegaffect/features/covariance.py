@@ -94,8 +94,6 @@ class LogCovariance(BuiltinFeature):
     shrinkage: str | float = "oas"
 
     def compute(self, epochs: Epochs) -> Variables:
-        from pyriemann.geometry.base import logm
-
         covariance = Covariance(self.bands, self.edges, self.shrinkage).compute(epochs)["covariance"]
         # In alphabetical order, so that a pair has one name whatever a file's order.
         order = np.argsort(epochs.channels)
@@ -104,9 +102,15 @@ class LogCovariance(BuiltinFeature):
         sizes = np.sqrt(np.einsum("ebcc->ebc", covariance.values))
         correlation = covariance.values / (sizes[..., :, None] * sizes[..., None, :])
         return {
-            name: Labelled(logm(matrices)[..., first, second], {"band": covariance.axes["band"], "pair": pairs})
+            name: Labelled(_logarithm(matrices)[..., first, second], {"band": covariance.axes["band"], "pair": pairs})
             for name, matrices in (("log_covariance", covariance.values), ("log_correlation", correlation))
         }
+
+
+def _logarithm(matrices: FloatArray) -> FloatArray:
+    """As pyRiemann's `logm`, whose import takes 0.2 GB in every worker where torch is installed."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * np.log(values)[..., None, :]) @ vectors.mT
 
 
 def _oas(matrices: FloatArray, mean_power: FloatArray, n_observations: FloatArray) -> FloatArray:

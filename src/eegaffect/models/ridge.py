@@ -5,14 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import solve
 from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import Ridge
+from sklearn.utils import gen_batches
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from eegaffect.arrays import FloatArray
+from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.features import Column
 from eegaffect.models.columns import families
 from eegaffect.models.estimators import Needs
@@ -22,6 +24,41 @@ from eegaffect.settings.rules import POSITIVE, WEIGHTS, accepts, check_keys
 FURTHEST = 4
 # Past this many rows and columns, iterating is quicker than solving.
 _LARGEST_SOLVED = 3000
+_LARGE, _BATCH_ROWS = 2**25, 4000
+
+
+def _clipped(X: FloatArray, family: IntArray) -> NDArray[np.float32]:
+    """Single precision halves the time, and so strong a penalty needs no more."""
+    part = X.take(family, axis=1).astype(np.float32, copy=False)
+    return np.clip(part, -FURTHEST, FURTHEST, out=part)
+
+
+def _at_once(
+    X: FloatArray, family: IntArray, targets: FloatArray, weights: FloatArray | None, alpha: float
+) -> tuple[FloatArray, FloatArray]:
+    solver = "cholesky" if min(len(X), len(family)) <= _LARGEST_SOLVED else "lsqr"
+    ridge = Ridge(alpha, solver=solver, copy_X=False).fit(_clipped(X, family), targets, weights)
+    return ridge.coef_, ridge.intercept_
+
+
+def _in_batches(
+    X: FloatArray, family: IntArray, targets: FloatArray, weights: FloatArray | None, alpha: float
+) -> tuple[FloatArray, FloatArray]:
+    """The same from the normal equations, without the two copies of a large table that `Ridge` takes."""
+    weights = np.ones(len(X)) if weights is None else weights
+    target_mean, roots = np.average(targets, 0, weights), np.sqrt(weights, dtype=np.float32)[:, None]
+    # The last column gives the features' own sums.
+    right = np.column_stack([targets - target_mean, np.ones(len(X))]).astype(np.float32) * roots
+    gram, moments = alpha * np.eye(len(family)), np.zeros((len(family), right.shape[1]))
+    for rows in gen_batches(len(X), _BATCH_ROWS):
+        part = _clipped(X[rows], family)
+        part *= roots[rows]
+        gram += part.T @ part
+        moments += part.T @ right[rows]
+    mean = moments[:, -1] / weights.sum()
+    gram -= np.outer(moments[:, -1], mean)
+    coefficients = solve(gram.T, moments[:, :-1], assume_a="gen", overwrite_a=True).T
+    return coefficients, target_mean - coefficients @ mean
 
 
 def fit_by_family(
@@ -31,13 +68,10 @@ def fit_by_family(
     every = families(columns, X.shape[1])
     coefficients, intercepts = np.zeros((targets.shape[1], X.shape[1])), np.zeros(targets.shape[1])
     for family in every:
-        # Single precision halves the time, and so strong a penalty needs no more.
-        part = X.take(family, axis=1).astype(np.float32, copy=False)
-        solver = "cholesky" if min(part.shape) <= _LARGEST_SOLVED else "lsqr"
-        ridge = Ridge(len(family) * penalty, solver=solver, copy_X=False)
-        ridge.fit(np.clip(part, -FURTHEST, FURTHEST, out=part), targets, weights)
-        coefficients[:, family] = ridge.coef_ / len(every)
-        intercepts += ridge.intercept_ / len(every)
+        fit = _in_batches if X.size > _LARGE and len(family) <= min(len(X), _LARGEST_SOLVED) else _at_once
+        own, intercept = fit(X, family, targets, weights, len(family) * penalty)
+        coefficients[:, family] = own / len(every)
+        intercepts += intercept / len(every)
     return coefficients, intercepts
 
 

@@ -75,6 +75,10 @@ def dasps(root: PathName | None = None, *, subjects: Subjects = None, last: floa
     Dataset
         Its files are read only when their trials are needed.
 
+    Notes
+    -----
+    The two halves of a situation are one trial.
+
     References
     ----------
     Baghdadi et al. 2019, DASPS: A database for anxious states based on a psychological stimulation, arXiv:1901.02942,

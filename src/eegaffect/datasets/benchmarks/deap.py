@@ -86,6 +86,11 @@ def deap(root: PathName | None = None, *, subjects: Subjects = None, last: float
     Dataset
         Its files are read only when their trials are needed.
 
+    Notes
+    -----
+    A ``.dat`` file is a pickle. One that refers to anything but NumPy arrays is refused without being run. The raw
+    ``.bdf`` files are refused, since no two sources agree on how to cut them.
+
     References
     ----------
     Koelstra et al. 2012, DEAP: a database for emotion analysis using physiological signals, IEEE Transactions on

@@ -49,6 +49,10 @@ def dens(root: PathName | None = None, *, subjects: Subjects = None, last: float
     Dataset
         Trials in the order shown, of the net's 10-20 electrodes in µV at 250 Hz. The stimulus is the clip.
 
+    Notes
+    -----
+    Ratings are joined by the clip's name, since some rated clips have no event.
+
     References
     ----------
     Mishra et al. 2021, Dataset on Emotion with Naturalistic Stimuli (DENS), OpenNeuro,

@@ -136,6 +136,17 @@ def faced(
     Dataset
         Trials in the order shown, of 30 electrodes in µV at 250 or 1000 Hz. The stimulus is the clip.
 
+    Notes
+    -----
+    - The ratings are valence, arousal, liking, familiarity and the eight emotions.
+    - Clips of one valence were shown in runs of four, so a person's neighbouring clips tend to share a valence. These
+      are not made blocks, since neutral has only one run.
+    - Both montages give the same 30 electrodes. A1, A2, HEOR and HEOL are set aside.
+    - The pickles of ``Processed_data`` do not name their channels, and public loaders disagree on them. This follows
+      the order in the authors' script. They do not give the order of showing.
+    - Some headers garble the unit, so each person's scale is judged from the signal. One that is unlike EEG in both
+      volts and µV is refused.
+
     References
     ----------
     Chen et al. 2023, A large finer-grained affective computing EEG dataset, Scientific Data 10:740,

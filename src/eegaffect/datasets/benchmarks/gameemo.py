@@ -42,6 +42,10 @@ def gameemo(
     Dataset
         Trials of 14 electrodes in µV at 128 Hz. The stimulus is the game.
 
+    Notes
+    -----
+    Its ratings are PDF files, and are not read.
+
     References
     ----------
     Alakus et al. 2020, Database for an emotion recognition system based on EEG signals and various computer games –

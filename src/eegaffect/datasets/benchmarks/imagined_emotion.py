@@ -49,6 +49,11 @@ def imagined_emotion(
         Trials in their order, in µV at 256 Hz, of the sensors that are nearest to 10-10 sites. Each emotion has a
         narration of its own, which is its stimulus.
 
+    Notes
+    -----
+    An emotion lasts from its name to the next ``exit``, and so takes in the narration that leads into it. `last` keeps
+    only the later part.
+
     References
     ----------
     Onton and Makeig 2009, High-frequency broadband modulations of electroencephalographic spectra, Frontiers in Human

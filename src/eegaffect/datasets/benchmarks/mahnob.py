@@ -91,6 +91,11 @@ def mahnob(root: PathName | None = None, *, subjects: Subjects = None, last: flo
         Trials of 32 electrodes in µV, each with the 30 s before its clip as baseline. The stimulus is the clip's
         file name. The ratings are valence, arousal, dominance and predictability.
 
+    Notes
+    -----
+    A trial lies between the two pulses of its Status channel. One with any other number of pulses is left out and
+    counted.
+
     References
     ----------
     Soleymani et al. 2012, A multimodal database for affect recognition and implicit tagging, IEEE Transactions on

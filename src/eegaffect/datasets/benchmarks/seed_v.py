@@ -45,6 +45,11 @@ def seed_v(root: PathName | None = None, *, subjects: Subjects = None, last: flo
     Dataset
         Trials of 62 electrodes in µV at 1000 Hz. The stimulus is the clip; each session has its own.
 
+    Notes
+    -----
+    It is cut at its published times. Of subject 7's first session the original is read, since the repaired copy is
+    reported to lack FC4.
+
     References
     ----------
     Liu et al. 2022, Comparing recognition performance and robustness of multimodal deep learning models for multimodal

@@ -79,6 +79,7 @@ class Samples:
         baselines: xr.Dataset | None = None,
         smoothing: Smoothing | None = None,
         begins: Any = None,
+        dtype: type = np.float64,
     ) -> Self:
         """Along `epoch`, the cube and that of the `baselines` carry `record`, a row of `trials`, and `onset`.
 
@@ -90,7 +91,7 @@ class Samples:
             .reset_index(drop=True)
         )
         epochs["onset"] = cube["onset"].to_numpy()
-        X, columns = to_table(cube)
+        X, columns = to_table(cube, dtype)
         seconds = None
         if smoothing is not None:
             smoothing.apply(X, begins, columns)

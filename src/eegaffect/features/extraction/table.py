@@ -48,7 +48,7 @@ class Column:
             object.__setattr__(self, "kind", SPD if self.variable == "covariance" else VALUES)
 
 
-def to_table(cube: xr.Dataset) -> tuple[FloatArray, tuple[Column, ...]]:
+def to_table(cube: xr.Dataset, dtype: type = np.float64) -> tuple[FloatArray, tuple[Column, ...]]:
     """A cube as the matrix that a model sees, variable after variable.
 
     Bands that a variable does not have are left out. A symmetric matrix, such as a covariance, gives its upper
@@ -59,6 +59,8 @@ def to_table(cube: xr.Dataset) -> tuple[FloatArray, tuple[Column, ...]]:
     ----------
     cube : xarray.Dataset
         From `extract`, or any selection of it.
+    dtype : type, optional
+        Of the matrix; ``numpy.float64`` by default.
 
     Returns
     -------
@@ -77,7 +79,7 @@ def to_table(cube: xr.Dataset) -> tuple[FloatArray, tuple[Column, ...]]:
         columns += compress(own, present)
     if not columns:
         raise EEGAffectError("The cube has no feature in the chosen channels and bands. Choose others.")
-    return np.concatenate(blocks, axis=1, dtype=np.float64), tuple(columns)
+    return np.concatenate(blocks, axis=1, dtype=dtype), tuple(columns)
 
 
 def table_like(cube: xr.Dataset, names: Sequence[str]) -> tuple[FloatArray, tuple[Column, ...]] | None:
