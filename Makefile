@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 # pip would compile on one core, and the libraries' own tests too.
 COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' $(VENV)/lib src || true
 
-.PHONY: install deep train test lint docs ui bench papers
+.PHONY: install deep train test test-all lint docs ui bench papers
 
 install: $(VENV)/.installed
 
@@ -15,7 +16,10 @@ train: $(VENV)/.installed
 	@$(BIN)/python -m src.train $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/.installed-dev
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

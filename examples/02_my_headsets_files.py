@@ -2,8 +2,9 @@
 Can it read my headset's files?
 ===============================
 
-Look at one file before you train on many. Here a made-up Muse recording stands in for yours. It is saved as muse-lsl
-saves one, with times that are rounded, an input that is no electrode, and two seconds lost over Bluetooth.
+Look at one file before you train on many. Here a stretch of EEGMAT, or of simulated EEG, stands in for yours. It is
+saved as muse-lsl saves one, with times that are rounded, an input that is no electrode, and two seconds lost over
+Bluetooth.
 """
 
 # %%
@@ -14,19 +15,25 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from eegaffect.datasets import read_recording, simulated
+from eegaffect.datasets import eegmat, read_recording, simulated
+from eegaffect.errors import EEGAffectError
 
-made_up = next(simulated(channels="muse", sfreq=256, duration=12).trials()).recording
-table = pd.DataFrame(made_up.data.T, columns=made_up.channels).assign(**{"Right AUX": 0.0})
-table.insert(0, "timestamps", (1.8e9 + table.index / 256).round(3))
+try:
+    dataset = eegmat()
+except EEGAffectError:
+    dataset = simulated(sfreq=500)
+eeg = next(dataset.trials()).recording.crop(0, 12)
+table = pd.DataFrame(eeg.data.T, columns=eeg.channels)[["T7", "Fp1", "Fp2", "T8"]].assign(**{"Right AUX": 0.0})
+table.insert(0, "timestamps", (1.8e9 + table.index / 500).round(3))
 
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder, "muse.csv")
-    table.drop(range(6 * 256, 8 * 256)).to_csv(path, index=False)
+    table.drop(range(6 * 500, 8 * 500)).to_csv(path, index=False)
     recording = read_recording(path)
 
 # %%
-# The rate comes from the times, and what is not EEG is set aside. ``eegaffect inspect FILE`` prints the same.
+# The sampling frequency comes from the times, and what is not EEG is set aside. ``eegaffect inspect FILE`` prints the
+# same.
 print(f"{recording.sfreq:g} Hz, electrodes {recording.channels}, set aside {recording.ignored_channels}")
 print(*recording.warnings, sep="\n")
 

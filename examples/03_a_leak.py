@@ -3,18 +3,29 @@ What does a leak look like?
 ===========================
 
 Epochs of one trial resemble each other, whatever the person felt. Shuffle them into training and test sets, and a
-model can score well by recognising the trial. With ``effect=0`` the simulated EEG has nothing to do with the labels,
-so anything above chance is luck or a leak.
+model can score well by recognising the trial. This gives random labels to EEGMAT if it has been downloaded, and to
+simulated EEG otherwise, so anything above chance is luck or a leak.
 """
 
 # %%
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
+import numpy as np
 from sklearn.neighbors import KNeighborsClassifier
 
-from eegaffect.datasets import simulated
+from eegaffect.datasets import eegmat, from_trials, simulated
+from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import LeaveSubjectOut, Recipe, ShuffledWindows, TrialKFold, evaluate
 
-dataset = simulated(effect=0, channels="epoc", n_subjects=8, n_sessions=1, n_trials=16)
+try:
+    trials, rng = list(eegmat(last=30).trials()), np.random.default_rng(0)
+    labels = rng.permutation(np.arange(len(trials)) % 2)
+    dataset = from_trials(
+        replace(trial, info=replace(trial.info, label="ab"[label])) for trial, label in zip(trials, labels, strict=True)
+    )
+except EEGAffectError:
+    dataset = simulated(effect=0, channels="epoc", n_subjects=8, n_sessions=1, n_trials=16)
 recipe = Recipe(classifier=KNeighborsClassifier(3))
 protocols = {"Shuffled epochs": ShuffledWindows(), "Whole trials": TrialKFold(), "New people": LeaveSubjectOut()}
 results = {name: evaluate(dataset, recipe, validation=protocol, refit=False) for name, protocol in protocols.items()}

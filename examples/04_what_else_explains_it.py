@@ -2,8 +2,9 @@
 What else explains my score?
 ============================
 
-A sound split is not enough. Here the EEG says nothing about the two made-up classes, but people blink more in one of
-them. Every run scores controls, which are simple predictors that see no brain signal, under its own folds.
+A sound split is not enough. In EEGMAT, everyone rests first and does arithmetic second. If that has not been
+downloaded, simulated people stand in, who blink more in one of two made-up classes. Every run looks for such confounds
+with controls, which are simple predictors that see no brain signal.
 """
 
 # %%
@@ -12,21 +13,25 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 
-from eegaffect.datasets import from_trials, simulated
-from eegaffect.evaluation import evaluate
+from eegaffect.datasets import eegmat, from_trials, simulated
+from eegaffect.errors import EEGAffectError
+from eegaffect.evaluation import Recipe, evaluate
 
-design = {"effect": 0, "channels": "epoc", "n_subjects": 10, "n_sessions": 1, "n_trials": 12}
-rng = np.random.default_rng(0)
-trials = []
-for still, blinking in zip(
-    simulated(blinks=4, **design).trials(), simulated(blinks=40, **design).trials(), strict=True
-):
-    trial, label = (blinking, "tense") if rng.random() < 0.5 else (still, "calm")
-    trials.append(replace(trial, info=replace(trial.info, label=label)))
+try:
+    dataset = eegmat()
+except EEGAffectError:
+    design = {"effect": 0, "channels": "epoc", "n_subjects": 10, "n_sessions": 1, "n_trials": 12}
+    rng, trials = np.random.default_rng(0), []
+    for still, blinking in zip(
+        simulated(blinks=4, **design).trials(), simulated(blinks=40, **design).trials(), strict=True
+    ):
+        trial, label = (blinking, "tense") if rng.random() < 0.5 else (still, "calm")
+        trials.append(replace(trial, info=replace(trial.info, label=label)))
+    dataset = replace(from_trials(trials), simulated=True)
 
 # %%
-# The score is high and on new people, and the verdict says not to trust it.
-result = evaluate(replace(from_trials(trials), simulated=True), refit=False)
+# The score is on new people, and still the verdict has doubts.
+result = evaluate(dataset, Recipe.from_config("experiment=best"), refit=False)
 result
 
 # %%

@@ -2,8 +2,8 @@
 Which electrodes matter?
 ========================
 
-A backward search drops the electrode whose loss hurts least, again and again, inside each training fold. The simulator
-puts valence at F3 and F4, so we know what it should find.
+A backward search drops the electrode whose loss hurts least, again and again, inside each training fold. This uses
+EEGMAT if it has been downloaded. Otherwise the simulator puts valence at F3 and F4, which the search should find.
 """
 
 # %%
@@ -11,12 +11,19 @@ from collections import Counter
 
 import matplotlib.pyplot as plt
 
-from eegaffect.datasets import simulated
-from eegaffect.evaluation import Search, evaluate
+from eegaffect.datasets import eegmat, simulated
+from eegaffect.errors import EEGAffectError
+from eegaffect.evaluation import Recipe, Search, evaluate
+from eegaffect.preprocess import Preprocess
 
 electrodes = ["Fp1", "F3", "F4", "T7", "Cz", "T8", "Pz", "O2"]
-dataset = simulated(channels=electrodes, n_subjects=8, n_sessions=1, n_trials=16, duration=16, effect=2)
-result = evaluate(dataset, search=Search(electrodes="backward", size=2), refit=False)
+try:
+    dataset = eegmat()
+except EEGAffectError:
+    dataset = simulated(channels=electrodes, n_subjects=8, n_sessions=1, n_trials=16, duration=16, effect=2)
+result = evaluate(
+    dataset, Recipe(Preprocess(channels=electrodes)), search=Search(electrodes="backward", size=2), refit=False
+)
 print(result.verdict)
 
 # %%

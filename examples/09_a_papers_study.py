@@ -3,8 +3,8 @@ How much of a paper's score is its protocol?
 ============================================
 
 Guo et al. 2017 train on a random 30% of the epochs, which puts each trial on both sides. ``eegaffect reproduce`` runs
-every row of a paper's tables under its own protocol and under one that does not leak. This is their study on a little
-simulated EEG. With DEAP, give ``dataset=deap dataset.root=FOLDER`` in place of the ``dataset`` keys.
+every row of a paper's tables under its own protocol and under one that does not leak. This is their study on DASPS if
+it is in your folder of datasets, and otherwise on simulated EEG. With DEAP, give ``dataset=deap dataset.root=FOLDER``.
 """
 
 # %%
@@ -16,9 +16,16 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 
-data = ["dataset.n_subjects=3", "dataset.n_sessions=1", "dataset.duration=36", "dataset.channels=[F3,F4,Cz,Pz]"]
+from eegaffect.datasets import dasps
+from eegaffect.errors import EEGAffectError
+
+try:
+    data = [f"dataset={dasps().name}", "labels=arousal"]
+except EEGAffectError:
+    data = ["dataset.n_subjects=3", "dataset.n_sessions=1", "dataset.duration=36", "dataset.channels=[F3,F4,Cz,Pz]"]
+    data += ["labels=valence"]
 with tempfile.TemporaryDirectory() as folder:
-    study = ["reproduce", "guo", *data, "labels=valence", "tracking.enabled=false", "--output", "study"]
+    study = ["reproduce", "guo", *data, "tracking.enabled=false", "--output", "study"]
     subprocess.run([sys.executable, "-m", "eegaffect", *study], cwd=folder, check=True, stdout=subprocess.DEVNULL)
     table = pd.read_csv(Path(folder, "study/feature_sets.csv"), index_col="features")
 

@@ -23,6 +23,22 @@ QUIET_BROWSER = [
 REAL_DATA = ROOT.parent / "shared" / "data"
 
 
+# What `make test` leaves to `make test-all`, beside every test of a page in a browser.
+SLOW = (
+    *("runs/test_recovery", "runs/test_scale_out", "test_manual", "test_the_site_builds", "papers/test_studies"),
+    *("live/test_command", "models/deep/test_runs", "tracking/test_searched_runs", "test_each_write_may_fail"),
+    *("test_the_leaderboard_ranks", "test_the_example_makes", "is_served", "commands/test_calibrate"),
+    *("audit/test_shortcuts", "commands/test_studies", "commands/test_predict", "test_optuna_dashboard"),
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "page" in item.fixturenames or any(part in item.nodeid for part in SLOW):
+            item.add_marker("slow")
+
+
 def _real(name):
     if not (REAL_DATA / name).is_dir():
         pytest.skip(f"the real {name} recordings are not in ../shared/data")

@@ -27,6 +27,7 @@ from eegaffect.evaluation.fitting.samples import Samples
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.live.deciding import DecisionFile, Labeller
 from eegaffect.models import MRMR, FScore, KernelSVR, PrincipalComponents, RidgeRegression
+from eegaffect.store.run_folder import load_run
 from tests.cli import eegaffect, metrics, tracked, train, write_recording
 from tests.datasets.writers import write_rows
 from tests.studies import quietly, relabelled, small
@@ -213,3 +214,11 @@ def test_renamed_classes_meet_across_datasets_and_a_mistyped_name_is_refused():
     assert found.details["classes"] == ["rest", "task"] and found.metrics["n_trials"] == 48 + 32
     with pytest.raises(EEGAffectError, match="Did you mean relax"):
         quietly(named(0, "rest", "task"), labels=e.AutoLabels(rename={"relaxx": "rest"}), **options)
+
+
+def test_real_ratings_that_go_with_the_stimulus_are_stored_with_that_limit(dasps_root, tmp_path):
+    data = ["dataset=dasps", f"dataset.root={dasps_root}", "labels=continuous", "classifier=ridge_regression"]
+    eegaffect(tmp_path, "train", *data, "tracking.enabled=false", "n_jobs=1", "hydra.run.dir=run")
+    run = load_run(tmp_path / "run")
+    assert run.details["design"]["separable"] is True and run.findings[0]["kind"] == "stimulus"
+    assert run.metrics["baseline_stimulus_rmse"] < run.metrics["baseline_mean_rmse"]

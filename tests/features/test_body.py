@@ -140,6 +140,8 @@ def test_a_fused_run_says_what_the_eeg_adds_and_its_model_reads_the_body(tmp_pat
     samples = samples.assign(ECG=recording.sensors[0].data[::2], EDA=recording.sensors[1].data.repeat(4))
     served, direct = (each["probability_high"] for each in (_Served(model).predict(samples), model.predict(recording)))
     np.testing.assert_allclose(served, direct, atol=0.1)
+    with pytest.raises(EEGAffectError, match=r"^features=heart needs a channel"):
+        model.predict(replace(recording, sensors=()))
     with pytest.raises(EEGAffectError, match="found over a whole trial"):
         Labeller(model.member())
 

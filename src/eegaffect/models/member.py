@@ -131,7 +131,11 @@ class Member:
             )
         # The model names the channels it reads, so there is no need to list the others.
         trial = Trial(TrialInfo("", "1"), replace(recording, ignored_channels=()), baseline)
-        found = extract_trials([trial], self.preprocess, self.features)
+        # Messages open with the trial's name, which is made up here.
+        try:
+            found = extract_trials([trial], self.preprocess, self.features)
+        except EEGAffectError as error:
+            raise EEGAffectError(str(error).removeprefix("1: ")) from error
         sizes = [each[0].size for each in found.cube.data_vars.values() if each.attrs.get("kind") == SIGNAL]
         if len(sizes) == len(found.cube.data_vars) and sum(sizes) != len(self.columns):
             seconds = found.records[0].durations[0]
@@ -147,7 +151,7 @@ class Member:
             # An epoch that is not EEG is a gap too.
             self.smoothing.apply(table[0], record.begins | ~quality.is_eeg | np.roll(~quality.is_eeg, 1), table[1])
         if quality.is_eeg.any():
-            notes += [*found.warnings, *self._length_warnings(record.durations)]
+            notes += [*(text.removeprefix("1: ") for text in found.warnings), *self._length_warnings(record.durations)]
         return Features(
             *table,
             found.cube["onset"].to_numpy(),

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
+from operator import methodcaller
 from pathlib import Path
 from platform import python_version
 from typing import Any
@@ -51,7 +52,9 @@ def write_run(result: Result, folder: Path, config: Mapping[str, Any], about: Ma
 
 
 def _write_json(content: Mapping[str, Any], path: Path) -> None:
-    write_file(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+    # A NumPy scalar among the details must not cost a finished run.
+    text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False, default=methodcaller("tolist"))
+    write_file(path, text + "\n")
 
 
 def _search_trials(search: Mapping[str, Any]) -> pd.DataFrame:

@@ -51,6 +51,8 @@ def test_deap_keeps_every_trial_channel_and_rating_in_place(tmp_path, suffix):
         assert_holds(trial.recording, written[:32, 384:], 128, DEAP_CHANNELS)
         assert_holds(trial.baseline, written[:32, :384], 128, DEAP_CHANNELS)
         np.testing.assert_array_equal(trial.recording.eog, written[32:34, 384:])
+        assert [each.kind for each in trial.recording.sensors] == ["emg", "emg", "skin", "pulse"]
+        np.testing.assert_array_equal([each.data for each in trial.recording.sensors], written[[34, 35, 36, 38], 384:])
         assert not trial.recording.warnings
 
 
@@ -198,6 +200,7 @@ def test_dreamer_keeps_every_trial_baseline_and_rating_in_place(tmp_path, n_subj
         assert trial.info.ratings == ratings(subject, n, "valence arousal dominance", top=5)
         assert_holds(trial.recording, signal(subject, n, 14, 40 + n), 128, EPOC_CHANNELS)
         assert_holds(trial.baseline, signal(subject, n, 14, 30, 1), 128, EPOC_CHANNELS)
+        assert [(each.kind, each.sfreq, len(each.data)) for each in trial.recording.sensors] == [("ecg", 256, 50)] * 2
 
 
 def test_dreamer_refuses_ratings_above_five(tmp_path):
@@ -219,6 +222,8 @@ def test_amigos_has_arousal_first_and_reports_unusable_trials(tmp_path):
         assert trial.info.ratings == ratings(subject, n, "arousal valence dominance liking")
         assert_holds(trial.recording, written[:, 640:], 128, EPOC_CHANNELS)
         assert_holds(trial.baseline, written[:, :640], 128, EPOC_CHANNELS)
+        assert [each.kind for each in trial.recording.sensors] == ["ecg", "ecg", "skin"]
+        np.testing.assert_array_equal(trial.recording.sensors[2].data, signal(subject, n, 17, 700 + n)[16, 640:])
 
 
 @pytest.mark.parametrize("name", ["deap", "dasps", "seed", "seed_iv", "dreamer", "amigos"])

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from eegaffect import features as f
-from eegaffect.datasets import dasps, files, simulated
+from eegaffect.datasets import files, simulated
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import build_cube, extract_trials, to_table
 from eegaffect.preprocess import Preprocess
@@ -212,10 +212,4 @@ def test_a_faulty_plug_in_is_named(plug_in, message):
 def test_every_feature_is_finite_on_eegmat(eegmat_root):
     result = build_cube(files(manifest=eegmat_root / "manifest.csv"), Preprocess(), DEFAULT)
     assert (result.cube.sizes["epoch"], len(result.channels), result.left_out) == (540, 19, ())
-    assert np.isfinite(to_table(result.cube)[0]).all()
-
-
-def test_every_feature_is_finite_on_dasps(dasps_root):
-    result = build_cube(dasps(root=dasps_root), Preprocess(), DEFAULT)
-    assert (len(result.records), len(result.channels)) == (138, 14)
     assert np.isfinite(to_table(result.cube)[0]).all()

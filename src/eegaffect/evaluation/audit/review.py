@@ -121,7 +121,7 @@ def review(
         scores |= {"matched_ci_low": matched.low, "matched_ci_high": matched.high}
     details = {
         "survives": survives if design.separable else "inseparable",
-        "design": {"separable": design.separable, "limitation": limitation(design)},
+        "design": {"separable": bool(design.separable), "limitation": limitation(design)},
         "matched": matched and asdict(matched),
         "matched_on": ["the person"] * bool(matcher.within_people and np.ptp(tally.subject))
         + [each for each in dict.fromkeys(each.measure.topic for each in matched_on) if each != "the person"],
