@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 from hypothesis import settings
 
+from eegaffect.machine import start_quickly
 from tests.cli import ROOT
 from tests.studies import SMALL_OVERRIDES
 
@@ -23,20 +25,26 @@ QUIET_BROWSER = [
 REAL_DATA = ROOT.parent / "shared" / "data"
 
 
-# What `make test` leaves to `make test-all`, beside every test of a page in a browser.
+# What `make test` leaves to `make test-all`: tests that start commands, servers or a browser, and the longest studies.
 SLOW = (
-    *("runs/test_recovery", "runs/test_scale_out", "test_manual", "test_the_site_builds", "papers/test_studies"),
-    *("live/test_command", "models/deep/test_runs", "tracking/test_searched_runs", "test_each_write_may_fail"),
-    *("test_the_leaderboard_ranks", "test_the_example_makes", "is_served", "commands/test_calibrate"),
-    *("audit/test_shortcuts", "commands/test_studies", "commands/test_predict", "test_optuna_dashboard"),
+    *("tests/commands/", "tests/runs/", "tests/papers/", "tests/report/", "tests/comparison/", "test_parallel.py"),
+    *("test_manual.py", "test_the_site_builds", "live/test_command.py", "deep/test_runs.py", "test_shortcuts.py"),
+    *("test_searched_runs.py", "test_records.py", "test_each_write_may_fail", "test_a_loaded_model_computes"),
+    *("test_fifty_trials", "of_real_recordings", "windows_are_given_as_trials"),
 )
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "page" in item.fixturenames or any(part in item.nodeid for part in SLOW):
+        if {"page", "swept"} & set(item.fixturenames) or any(part in item.nodeid for part in SLOW):
             item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    """As a command does, so that the collector does not keep walking the libraries' objects."""
+    start_quickly()
+    gc.freeze()
 
 
 def _real(name):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eegaffect.evaluation import Recipe
 from eegaffect.features import LPC, BandPower
+from eegaffect.machine import start_quickly
 from eegaffect.report import run_page
 from eegaffect.tracking.mlflow_store import quiet_mlflow
 from eegaffect.tracking.models import save_model
@@ -36,4 +37,5 @@ with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ig
     )
     run_page.write_report(write_run(result, Path(folder), config(), {"name": "", "command": "", "started": ""}))
     save_model(result.model, Path(folder, "again"))
+start_quickly()
 gc.freeze()

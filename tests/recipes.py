@@ -1,5 +1,8 @@
 """Library objects as the command line would make them."""
 
+from copy import deepcopy
+from functools import cache
+
 from eegaffect.runs.building import build_recipe, build_search
 from eegaffect.runs.composing import composer
 from eegaffect.runs.overrides import tidy_all
@@ -11,6 +14,11 @@ def options(group):
 
 
 def config(*overrides):
+    return deepcopy(_composed(*overrides))
+
+
+@cache
+def _composed(*overrides):
     with composer() as compose:
         return compose.job(tidy_all(overrides)).config
 
