@@ -56,6 +56,24 @@ def test_models_whose_variables_declared_no_kind_give_the_answers_they_gave_then
     assert model.predict(Recording(NOISE, 128, ("F3", "F4")))["probability_high"][0] == pytest.approx(answer, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("name", "answer"),
+    [
+        ("rating", 3.33401),
+        ("svr", 4.24387),
+        ("forest", 0.60637),
+        ("boosting", 0.48717),
+        ("csp", 0.12202),
+        ("coral", 0.45712),
+    ],
+)
+def test_the_other_kinds_of_model_of_format_3_give_the_answers_they_gave_then(name, answer):
+    """Electrodes must share some signal, or it is not taken for EEG."""
+    model = load_model(ROOT / "tests/fixtures/format_3_models" / name)
+    table = model.predict(Recording(NOISE + NOISE.sum(axis=0), 128, ("F3", "F4")))
+    assert table["predicted" if model.rating else "probability_high"][0] == pytest.approx(answer, abs=1e-4)
+
+
 def test_a_searched_run_of_format_2_repeats_in_its_own_space_and_its_studies_stay_whole(tmp_path):
     run = shutil.copytree(ROOT / "tests/fixtures/format_2_searched", tmp_path / "run")
     assert load_model(run).predict(Recording(NOISE, 128, ("F3", "F4"))).iloc[0, 2] == pytest.approx(0.499615, abs=1e-6)
