@@ -61,6 +61,21 @@ class BidsRecording:
         return self.path.suffix != ".json" and not any(map(is_placeholder, (*parts, *sidecars)))
 
 
+def physio_files(path: Path) -> list[tuple[Path, Path | None]]:
+    """Each table of sensors beside a recording with a BIDS name, and its JSON file, which it may inherit."""
+    if not _parse(path)[1].startswith("eeg."):
+        return []
+    tables = [
+        each.absolute()
+        for each in _entries(path.parent, "sub-")
+        if _parse(each)[1] == "physio.tsv.gz"
+        and {pair for pair in _folded(each) if pair[0] != "recording"} == _folded(path)
+    ]
+    folder = path.absolute().parent
+    root = next((each.parent for each in folder.parents[:2] if each.name.startswith("sub-")), folder)
+    return [(each, BidsRecording(root, each).sidecar("physio.json")) for each in tables]
+
+
 def _eeg_folders(root: Path) -> Iterator[Path]:
     for subject in _entries(root, "sub-"):
         yield from (each / "eeg" for each in (subject, *_entries(subject, "ses-")) if (each / "eeg").is_dir())

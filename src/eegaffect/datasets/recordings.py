@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from eegaffect.datasets.bids_layout import physio_files
+from eegaffect.datasets.bids_physio import physio_columns, with_physio
 from eegaffect.datasets.digest import digest
 from eegaffect.datasets.formats import through_mne
 from eegaffect.datasets.formats.archive import unpacked
@@ -12,11 +14,15 @@ from eegaffect.datasets.formats.options import ChannelNames, ChannelTypes, Outli
 from eegaffect.datasets.formats.roles import assign_roles
 from eegaffect.datasets.formats.sniffing import TABLE, ZIP, format_of
 from eegaffect.datasets.formats.xdf import outline_xdf, read_xdf
-from eegaffect.datasets.guards import MAX_TEXT_BYTES, PathName, as_path, checked_size, reading
+from eegaffect.datasets.guards import MAX_TEXT_BYTES, PathName, as_path, checked_size, is_placeholder, reading
 from eegaffect.trial import Recording
 
 
 def read_with(path: Path, options: ReadingOptions) -> Recording:
+    return with_physio(_read_file(path, options.without_types_of(physio_columns(path))), path, options)
+
+
+def _read_file(path: Path, options: ReadingOptions) -> Recording:
     kind = format_of(path)
     if kind == ZIP:
         with unpacked(path) as inner:
@@ -112,4 +118,6 @@ def _parts(path: Path) -> list[Path]:
 
 def recordings_digest(*paths: Path) -> str:
     """Of every file that reading `paths` touches."""
-    return digest(*(part for path in paths for part in _parts(path)))
+    beside = (part for path in paths for pair in physio_files(path) for part in pair if part and part.is_file())
+    physio = (part for part in beside if part.stat().st_size and not is_placeholder(part))
+    return digest(*(part for path in paths for part in _parts(path)), *physio)

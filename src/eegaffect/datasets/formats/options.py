@@ -1,6 +1,6 @@
 """What a user says of a recording, and what its header says without its samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -63,6 +63,14 @@ class ReadingOptions:
         return (
             replace(options, cap=names[0]) if len(names) == 1 and is_cap(names[0]) else replace(options, in_order=names)
         )
+
+    def type_of(self, name: str) -> str | None:
+        return next((kind for own, kind in self.types if own.casefold() == name.casefold()), None)
+
+    def without_types_of(self, names: Iterable[str]) -> Self:
+        """For the EEG's own channels, where those `names` are sensors that lie elsewhere."""
+        elsewhere = {name.casefold() for name in names}
+        return replace(self, types=tuple(pair for pair in self.types if pair[0].casefold() not in elsewhere))
 
     def overruled(self, sfreq: float) -> list[str]:
         """A warning where the file's own rate is not the given one."""

@@ -13,6 +13,7 @@ from eegaffect.channels import canonical
 from eegaffect.datasets.formats.electrode_names import cap_names, electrodes, net_size, reference_in, sockets
 from eegaffect.datasets.formats.marks import blank_unusable, is_trigger
 from eegaffect.datasets.formats.options import ReadingOptions, UndescribedError
+from eegaffect.datasets.formats.sensors import sensor_kind, unit_of
 from eegaffect.datasets.guards import MAX_SFREQ
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import SENSOR_KINDS
@@ -20,13 +21,6 @@ from eegaffect.shell import some
 from eegaffect.trial import Annotation, Recording, Sensor
 
 _EYE = re.compile(r"eog|^(eeg )?(heo|veo|loc|roc)\b", re.IGNORECASE)
-_SENSORS = {
-    "emg": re.compile(r"emg", re.IGNORECASE),
-    "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
-    "pulse": re.compile(r"ppg|pleth|bvp|^pulse\d?$", re.IGNORECASE),
-    "skin": re.compile(r"gsr|(?<![a-z])(eda|scl)(?![a-z])|skin.?cond|electrodermal|galvanic", re.IGNORECASE),
-}
-_UNIT_IN_A_NAME = re.compile(r"[(\[ _/]([µμun]S|k?Ohms?)[)\]]?$", re.IGNORECASE)
 _NOT_A_SIGNAL = re.compile(
     r"time|(sample|index|counter|marker|event|trigger|stim|status|label|annotation|element|accel|gyro"
     r"|battery|validation)|(sti|t|n|id)\b|$",
@@ -85,7 +79,7 @@ class Roles:
         data, eog, others = np.split(microvolts, np.cumsum([len(self.eeg), len(self.eog)]))
         signals = apart or [(row, float(sfreq)) for row in others]
         sensors = (
-            Sensor(name, kind, *signal, (units[at] if units else "") or "".join(_UNIT_IN_A_NAME.findall(name)))
+            Sensor(name, kind, *signal, unit_of(name, units[at] if units else ""))
             for (at, (name, kind)), signal in zip(self.sensors.items(), signals, strict=True)
         )
         if np.isnan(data).all():
@@ -111,11 +105,16 @@ class Roles:
         )
 
 
+def is_signal(name: str) -> bool:
+    """Whether a channel of this name is no clock, counter, marker or the like."""
+    return not (_NOT_A_SIGNAL.match(name) or is_trigger(name))
+
+
 def _signals(names: Sequence[str], wanted: int) -> list[int]:
     """The channels that a list of `wanted` names is for: all, or all signals, or a numbered family among those."""
     if wanted == len(names):
         return list(range(wanted))
-    signals = [at for at, name in enumerate(names) if not (_NOT_A_SIGNAL.match(name) or is_trigger(name))]
+    signals = [at for at, name in enumerate(names) if is_signal(name)]
     families, plugged = defaultdict(list), sockets(names)
     for at in signals:
         families["socket" if names[at] in plugged else re.sub(r"\d+", "#", names[at].lower())].append(at)
@@ -193,12 +192,11 @@ def assign_roles(
     eeg: dict[str, int] = {}
     eog = []
     sensors: dict[int, tuple[str, str]] = {}
-    typed = {name.casefold(): kind for name, kind in options.types}
-    if unknown := typed.keys() - {name.casefold() for name in names}:
-        warnings.append(f"dataset.channel_types names {some(sorted(unknown))}, which the file does not have.")
+    if unknown := [name for name, _ in options.without_types_of(names).types]:
+        warnings.append(f"dataset.channel_types names {some(unknown)}, which the file does not have.")
     for at, kind in enumerate(_kinds(names, own, kinds, options)):
         electrode, kind = (canonical(given[at]), "eeg") if at in given else (own[at], kind)
-        if stated := typed.get(names[at].casefold()):
+        if stated := options.type_of(names[at]):
             eog += [at] * (stated == "eog")
             sensors |= {at: (names[at], SENSOR_KINDS[stated])} if stated in SENSOR_KINDS else {}
         elif kind.endswith("eog") or _EYE.search(given.get(at, names[at])):
@@ -210,14 +208,8 @@ def assign_roles(
                     "Remove one, or rename it with dataset.channel_names (--channel-names)."
                 )
             eeg[electrode] = at
-        else:
-            name = given.get(at, names[at])
-            told = [
-                SENSOR_KINDS.get(kind),
-                *(each for each, word in _SENSORS.items() if word.search(name) or word.search(names[at])),
-            ]
-            if role := next(filter(None, told), None):
-                sensors[at] = names[at], role
+        elif role := SENSOR_KINDS.get(kind) or sensor_kind(options, given.get(at, names[at]), names[at]):
+            sensors[at] = names[at], role
     if not eeg or not (named or given):
         if net:
             hint = "These are the sensors of an EGI net: name those that you need, as in {E22:Fp1,E9:Fp2}."

@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it: one EEG stream, with the markers of the others. pyxdf aligns their clocks.
+"""XDF, as LabRecorder writes it: one EEG stream, with the others' markers and sensors. pyxdf aligns their clocks.
 
 pyxdf allocates whatever a chunk claims, so a walk over the chunks checks the claims first.
 """
@@ -20,13 +20,14 @@ from eegaffect.datasets.formats.devices import blank_flagged, blank_lost_packets
 from eegaffect.datasets.formats.lsl_header import Stream, eeg_streams, in_seconds, read_header
 from eegaffect.datasets.formats.marks import is_trigger, trigger_annotations
 from eegaffect.datasets.formats.options import Outline, ReadingOptions
-from eegaffect.datasets.formats.roles import assign_roles
+from eegaffect.datasets.formats.roles import assign_roles, is_signal
+from eegaffect.datasets.formats.sensors import not_read, on_eeg_clock, sensor_kind
 from eegaffect.datasets.formats.timing import Timing, spread_out, time_rows
 from eegaffect.datasets.formats.units import to_microvolts
 from eegaffect.datasets.guards import MAX_SHEET_BYTES, check_shape, checked_size, damaged, reading
 from eegaffect.datasets.tables.cells import name_text
 from eegaffect.errors import EEGAffectError
-from eegaffect.trial import Annotation, Recording
+from eegaffect.trial import Annotation, Recording, Sensor
 
 # A marker may be sent a moment before the first sample arrives.
 _EARLIEST_MARKER = 1.0
@@ -51,7 +52,9 @@ def _eeg_stream(path: Path, streams: Sequence[Stream], wanted: str | None) -> St
     )
 
 
-def _load(path: Path, streams: Sequence[Stream], whole: int, aligned: bool = True) -> dict[int, Any]:
+def _load(
+    path: Path, streams: Sequence[Stream], whole: int, aligned: bool = True, dejitter: bool = False
+) -> dict[int, Any]:
     import pyxdf
 
     log, logger = BufferingHandler(2**62), logging.getLogger("pyxdf")
@@ -60,9 +63,9 @@ def _load(path: Path, streams: Sequence[Stream], whole: int, aligned: bool = Tru
     try:
         with reading(path, "XDF"), path.open("rb") as file:
             source = file if whole == path.stat().st_size else io.BytesIO(file.read(whole))
-            # Dejittering fits a line through dropouts, and hides them.
+            # Dejittering fits a line through short dropouts, and hides them. Only a sensor can bear that.
             loaded, _ = pyxdf.load_xdf(
-                source, [each.number for each in streams], synchronize_clocks=aligned, dejitter_timestamps=False
+                source, [each.number for each in streams], synchronize_clocks=aligned, dejitter_timestamps=dejitter
             )
     finally:
         logger.removeHandler(log)
@@ -103,16 +106,49 @@ def _markers(stream: Stream, loaded: Any) -> list[Annotation]:
     return [Annotation(float(time), 0.0, text) for time, text in zip(times, texts, strict=True) if text]
 
 
+def _clock(stamps: FloatArray, timing: Timing) -> tuple[FloatArray, FloatArray]:
+    """The EEG's stamps without their jitter, and the seconds into the recording at which those samples lie."""
+    order = np.argsort(timing.places)
+    return (stamps if timing.steady is None else timing.steady)[order], timing.places[order] / timing.sfreq
+
+
+def _sensor_kinds(stream: Stream, options: ReadingOptions) -> dict[int, str]:
+    """By channel, for a stream beside the EEG. The stream's own type counts where no channel's name tells."""
+    if stream.holds_markers or not stream.sfreq:
+        return {}
+    if not any(kinds := [sensor_kind(options, name) for name in stream.names]):
+        of_all = sensor_kind(options, stream.name if options.type_of(stream.name) else stream.kind)
+        kinds = [of_all if is_signal(name) and not options.type_of(name) else None for name in stream.names]
+    return {at: kind for at, kind in enumerate(kinds) if kind}
+
+
+def _sensors(
+    path: Path, stream: Stream, whole: int, kinds: dict[int, str], stamps: FloatArray, timing: Timing
+) -> list[Sensor]:
+    """Of one stream, on the clock of the EEG that has these `stamps`."""
+    steady, seconds = _clock(stamps, timing)
+    duration = seconds[-1] + 1 / timing.sfreq
+    check_shape(path, stream.n_channels, max(stream.n_samples, round(duration * stream.sfreq)))
+    if _in_unix_time(loaded := _load(path, [stream], whole, dejitter=True)[stream.number]):
+        loaded = _load(path, [stream], whole, aligned=False, dejitter=True)[stream.number]
+    own, steady = np.maximum.accumulate(in_seconds(loaded["time_stamps"])), np.maximum.accumulate(steady)
+    times = own - np.interp(own, steady, steady - seconds)
+    channels = (
+        (f"{stream.name}: {stream.names[at]}", kind, loaded["time_series"][:, at].astype(float), stream.units[at])
+        for at, kind in kinds.items()
+    )
+    return on_eeg_clock(channels, times, stream.sfreq, duration)
+
+
 def _placed(markers: Sequence[Annotation], stamps: FloatArray, timing: Timing) -> tuple[list[Annotation], list[str]]:
     """At the samples that bear their times, so that neither a drifting clock nor a gap moves them."""
-    order = np.argsort(timing.places)
-    steady = (stamps if timing.steady is None else timing.steady)[order]
+    steady, seconds = _clock(stamps, timing)
     times = np.maximum.accumulate(steady)
     inside = sorted(
         (each for each in markers if times[0] - _EARLIEST_MARKER <= each.onset <= times[-1]),
         key=lambda each: each.onset,
     )
-    onsets = np.round(np.interp([each.onset for each in inside], times, timing.places[order])) / timing.sfreq
+    onsets = np.round(np.interp([each.onset for each in inside], times, seconds) * timing.sfreq) / timing.sfreq
     placed = [Annotation(float(onset), each.duration, each.text) for onset, each in zip(onsets, inside, strict=True)]
     warnings = []
     if outside := len(markers) - len(inside):
@@ -136,7 +172,9 @@ def read_xdf(path: Path, options: ReadingOptions) -> Recording:
     for each in (stream, *marking):
         check_shape(path, each.n_channels, each.n_samples)
     names = stream.names
-    roles = assign_roles(path, names, options)
+    sensing = [(each, kinds) for each in others if (kinds := _sensor_kinds(each, options))]
+    elsewhere = [name for each in others for name in (each.name, *each.names) if name not in names]
+    roles = assign_roles(path, names, options.without_types_of(elsewhere))
     loaded = _load(path, [stream, *marking], whole)
     # Aligning these would carry the drift of a clock over fifty years.
     if in_unix_time := [each for each in (stream, *marking) if _in_unix_time(loaded[each.number])]:
@@ -172,9 +210,16 @@ def read_xdf(path: Path, options: ReadingOptions) -> Recording:
         annotations, outside = _placed(markers, stamps, timing)
         for at in (at for at, name in enumerate(names) if is_trigger(name)):
             annotations += trigger_annotations(values[at].astype(float), timing.places / timing.sfreq, timing.sfreq)
-        return roles.recording(
+        recording = roles.recording(
             path, spread_out(signals, timing.places), timing.sfreq, annotations, warnings + outside, stream.units
         )
+    for each, kinds in sensing:
+        try:
+            sensors = _sensors(path, each, whole, kinds, stamps, timing)
+            recording = replace(recording, sensors=(*recording.sensors, *sensors))
+        except (EEGAffectError, ValueError, OverflowError) as error:
+            recording = replace(recording, warnings=(*recording.warnings, not_read(f"The stream {each.name}", error)))
+    return recording
 
 
 def _count(file: BinaryIO) -> int:

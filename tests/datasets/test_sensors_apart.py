@@ -1,0 +1,89 @@
+"""Sensors that were recorded apart from the EEG: other streams of an XDF file, and the physio files of BIDS."""
+
+import gzip
+import json
+
+import numpy as np
+import pytest
+
+from eegaffect.datasets import bids, read_recording
+from eegaffect.features import Skin, build_cube
+from eegaffect.preprocess import Preprocess
+from tests.datasets.lab_writers import write_xdf, xdf_stream
+from tests.datasets.writers import SFREQ, noise, trials_of, write_bids
+
+TIMES = 1000 + np.arange(8 * SFREQ) / SFREQ
+
+
+def described(recording):
+    return [(each.name, each.kind, each.sfreq, each.unit) for each in recording.sensors]
+
+
+def clock(start, stop, sfreq):
+    """A signal whose value is its own time, so that its place shows."""
+    return np.arange(start * sfreq, stop * sfreq) / sfreq
+
+
+def test_streams_on_other_clocks_are_placed_by_the_eegs_samples(tmp_path):
+    heart, skin = clock(-2, 10, 130), clock(3, 9, 4)
+    jitter = np.random.default_rng(0).uniform(-0.02, 0.02, len(heart))
+    others = xdf_stream(2, "Strap", "ECG", heart[None], 1000 + heart + jitter, 130, offset=600)
+    others += xdf_stream(3, "Wrist", "Mixed", np.array([skin, skin]), 1000 + skin, 4, ["Temp", "EDA"], "uS")
+    others += xdf_stream(4, "Belt", "Breath", skin[None], 1000 + skin, 4)
+    kept = np.delete(np.arange(len(TIMES)), slice(512, 640))
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", noise()[:, kept], times=TIMES[kept], before=others))
+    assert described(recording) == [("Strap: channel 1", "ecg", 130, ""), ("Wrist: EDA", "skin", 4, "uS")]
+    np.testing.assert_allclose(recording.sensors[0].data, clock(0, 8, 130), atol=0.003)
+    np.testing.assert_allclose(recording.sensors[1].data[12:], clock(3, 8, 4), atol=1e-3)
+    assert np.isnan(recording.sensors[1].data[:10]).all()
+    named = read_recording(tmp_path / "a.xdf", channel_types={"belt": "pulse", "EDA": "misc"})
+    assert [each.kind for each in named.sensors] == ["ecg", "pulse"] and named.warnings == recording.warnings
+
+
+def test_a_stream_from_another_time_is_left_out_with_a_warning(tmp_path):
+    other = xdf_stream(2, "Strap", "ECG", noise()[:1], TIMES + 500, SFREQ)
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", noise(), before=other))
+    assert not recording.sensors and "The stream Strap is left out" in recording.warnings[0]
+
+
+def write_physio(root, name, columns, header="", **about):
+    rows = "".join("\t".join(map(str, row)) + "\n" for row in zip(*columns.values(), strict=True))
+    table = root / f"sub-01/eeg/sub-01_{name}_physio.tsv.gz"
+    table.write_bytes(gzip.compress((header + rows).encode()))
+    (root / f"{name}_physio.json").write_text(json.dumps({"Columns": list(columns), **about}))
+    return table
+
+
+@pytest.mark.parametrize("header", ["", "cardiac\ttrigger\n"])
+def test_physio_files_are_cut_with_their_trials(tmp_path, header):
+    root, heart, skin = write_bids(tmp_path), clock(-2.5, 9, 100), clock(1, 9, 10)
+    about = {"SamplingFrequency": 100, "StartTime": -2.5, "cardiac": {"Units": "mV", "Description": "ECG lead II"}}
+    write_physio(root, "task-film_recording-heart", {"cardiac": heart, "trigger": 0 * heart}, header, **about)
+    write_physio(root, "task-film_recording-wrist", {"a": ["n/a", *skin[1:]]}, SamplingFrequency=10, StartTime=1)
+    write_physio(root, "task-rest", {"ecg": heart}, SamplingFrequency=100, StartTime=0)
+    first, second, other, *_ = (each.recording for each in trials_of(bids(root, channel_types={"a": "skin"})))
+    assert described(second) == [("cardiac", "ecg", 100, "mV"), ("a", "skin", 10, "")]
+    for sensor in second.sensors:
+        np.testing.assert_allclose(sensor.data, clock(4, 8, sensor.sfreq))
+    assert np.isnan(first.sensors[1].data[:11]).all() and not first.warnings and not other.sensors
+
+
+@pytest.mark.parametrize(
+    ("about", "content"),
+    [({}, None), ({"StartTime": 99}, None), ({"StartTime": 0}, b"no gzip"), ({"StartTime": 0}, b"")],
+)
+def test_a_faulty_physio_file_costs_only_its_sensors(tmp_path, about, content):
+    table = write_physio(root := write_bids(tmp_path), "task-film", {"ecg": range(99)}, SamplingFrequency=10, **about)
+    if content is not None:
+        table.write_bytes(content)
+    dataset = bids(root, subjects=1)
+    assert dataset.sources[0].content() and not (recording := next(dataset.trials()).recording).sensors
+    assert "_physio.tsv.gz is left out" in recording.warnings[0]
+
+
+def test_a_changed_physio_file_is_not_served_from_the_cache(tmp_path):
+    root, about = write_bids(tmp_path / "study"), {"SamplingFrequency": 32, "StartTime": 0, "eda": {"Units": "uS"}}
+    for level in (5, 7):
+        write_physio(root, "task-film", {"eda": level + np.sin(clock(0, 8, 32) * 9) / 99}, **about)
+        cube = build_cube(bids(root, subjects=1), Preprocess(), {"skin": Skin()}, cache_dir=tmp_path / "cache").cube
+        np.testing.assert_allclose(cube["skin_level"], level, atol=0.02)
