@@ -15,7 +15,7 @@ from eegaffect.live.deciding import Labeller
 from eegaffect.live.quality import electrode_quality
 from eegaffect.models import Alignment
 from eegaffect.tracking.model_files import write_model_files
-from eegaffect.tracking.models import load_model
+from eegaffect.tracking.models import load_model, save_model
 from eegaffect.tracking.pyfunc import _Served
 from eegaffect.trial import Recording, Trial, TrialInfo
 from tests.cli import ROOT, write_recording
@@ -37,6 +37,7 @@ def garbage(kind, like=EEG):
         "hum": 100 * np.sin(50 * phase) + noise,
         "pure hum": 100 * np.sin(50 * phase) + 0 * noise,
         "walk": noise.cumsum(axis=1),
+        "desk": 3 * noise + 8 * np.random.default_rng(1).normal(size=len(phase)) + 200 * np.sin(50 * phase),
         "tone": 50 * np.sin(10 * phase) + noise,
         "copied": np.tile(like.data[:1], (len(noise), 1)),
         "volts": like.data * 1e-6,
@@ -57,7 +58,7 @@ def model(folder):
     return load_model(folder)
 
 
-@pytest.mark.parametrize("kind", ["white", "hum", "pure hum", "walk", "tone", "copied", "volts", "nanovolts"])
+@pytest.mark.parametrize("kind", ["white", "hum", "pure hum", "walk", "desk", "tone", "copied", "volts", "nanovolts"])
 def test_garbage_gets_no_label_from_predict_live_or_serving(model, kind):
     table = model.predict(garbage(kind))
     assert set(table["quality"]) == {"not_eeg"} and table.drop(columns=["onset", "quality"]).isna().all(axis=None)
@@ -81,7 +82,7 @@ def test_a_headset_that_comes_off_loses_only_those_epochs_which_shape_no_alignme
 def test_another_order_or_reference_keeps_its_label_and_is_marked(model):
     assert set(model.predict(EEG)["quality"]) == {"ok"}
     shuffled = EEG.data[np.random.default_rng(0).permutation(len(CHANNELS))]
-    for data, cause in ((shuffled, "another order"), (EEG.data - EEG.data.mean(axis=0), "than in training")):
+    for data, cause in ((shuffled, "another order"), (EEG.data - EEG.data.mean(axis=0), "reference")):
         table = model.predict(replace(EEG, data=data))
         assert (table["quality"] == "unfamiliar").mean() > 0.8 and table["predicted"].notna().all()
         assert cause in " ".join(table.attrs["warnings"])
@@ -129,6 +130,29 @@ def test_a_dead_electrode_is_interpolated_as_an_absent_one_is(model, left):
     assert Labeller(model.member()).decide(0, replace(EEG, data=data).crop(0, 4)).quality == "repaired"
     data[:6] = 0
     assert set(model.predict(replace(EEG, data=data))["quality"]) == {"not_eeg"}
+
+
+def test_an_electrode_that_dies_on_the_way_is_interpolated_from_then_on(model):
+    dying, dead = EEG.data.copy(), EEG.data.copy()
+    dying[7, 24 * 128 :], dead[7] = 0.05 * garbage("white").data[0, 24 * 128 :], 0
+    table, before, after = (model.predict(replace(EEG, data=data)) for data in (dying, EEG.data, dead))
+    assert table["quality"].tolist() == ["ok"] * 6 + ["repaired"] * 2
+    expected = [*before["probability_high"][:6], *after["probability_high"][6:]]
+    np.testing.assert_allclose(table["probability_high"], expected, atol=0.002)
+    assert "2 of 8 epochs have no signal at Cz" in " ".join(table.attrs["warnings"])
+    dying[:4, 24 * 128 :] = 0.05 * garbage("white").data[1:5, 24 * 128 :]
+    assert model.predict(replace(EEG, data=dying))["quality"].tolist() == ["ok"] * 6 + ["unfamiliar"] * 2
+
+
+def test_a_flat_recording_is_refused_in_the_words_of_predicting(model):
+    with pytest.raises(EEGAffectError, match=r"left: every channel is flat or missing\. Check the recordings\.$"):
+        model.predict(replace(EEG, data=0 * EEG.data))
+
+
+def test_a_models_own_input_example_gets_a_label(model, tmp_path):
+    save_model(model, tmp_path)
+    example = pd.DataFrame(**json.loads((tmp_path / "input_example.json").read_text()))
+    assert _Served(model).predict(example)["predicted"].notna().all()
 
 
 def test_mains_hum_at_one_electrode_is_not_shown_as_good():

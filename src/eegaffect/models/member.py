@@ -1,8 +1,9 @@
 """One fitted decoder with its way from a recording to features, through the code that trained it."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column, Given, extract_trials
 from eegaffect.features.epochs import SIGNAL
 from eegaffect.features.extraction.outputs import declared
-from eegaffect.features.extraction.records import TrialRecord
+from eegaffect.features.extraction.records import Extraction, TrialRecord
 from eegaffect.features.extraction.table import table_like
 from eegaffect.models.adaptation import Adaptation, Running
 from eegaffect.models.alignment import Alignment
@@ -32,6 +33,19 @@ _AMPLITUDE_MARGIN = 4.0
 _LENGTH_MARGIN = 0.1
 _USUAL = Preprocess()
 _BEYOND_REPAIR = "beyond repair"
+
+
+class _Lapses(NamedTuple):
+    """Electrodes that are dead in only some `epochs` of a recording, and the epochs in which that was `mended`."""
+
+    names: list[str]
+    epochs: BoolArray
+    mended: BoolArray
+
+
+def _unnamed(message: str) -> str:
+    """Without the made-up name of the trial, and without the remedy that only training has."""
+    return re.sub(r"^1: |\. 1(?=: )|, or leave a faulty channel out with \S+(?=\.$)", "", message)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,13 +143,36 @@ class Member:
                 f"the recording lasts {recording.duration:.3g} s, and the model's {name} is {window:g} s. "
                 "Give a longer one."
             )
+        found, table = self._extracted(recording, baseline)
+        notes += [f"{item.count:g} {item.unit} left out: {item.reason}" for item in found.left_out]
+        lapses = self._mend_lapses(table[0], recording, baseline, record := found.records[0], faults)
+        if lapses.mended.any():
+            notes.append(
+                f"{lapses.mended.sum()} of {len(table[0])} epochs have no signal at {' or '.join(lapses.names)}, so "
+                "there it is interpolated from the other electrodes, and their labels are less sure."
+            )
+        quality = self._quality(recording, record, faults, lapses)
+        if self.smoothing is not None:
+            # An epoch that is not EEG is a gap too.
+            self.smoothing.apply(table[0], record.begins | ~quality.is_eeg | np.roll(~quality.is_eeg, 1), table[1])
+        if quality.is_eeg.any():
+            notes += [*map(_unnamed, found.warnings), *self._length_warnings(record.durations)]
+        return Features(
+            *table,
+            found.cube["onset"].to_numpy(),
+            (*self._amplitude_warnings(record.std_uv), *notes, *quality.warnings()),
+            quality,
+        )
+
+    def _extracted(
+        self, recording: Recording, baseline: Recording | None
+    ) -> tuple[Extraction, tuple[FloatArray, tuple[Column, ...]]]:
         # The model names the channels it reads, so there is no need to list the others.
         trial = Trial(TrialInfo("", "1"), replace(recording, ignored_channels=()), baseline)
-        # Messages open with the trial's name, which is made up here.
         try:
             found = extract_trials([trial], self.preprocess, self.features)
         except EEGAffectError as error:
-            raise EEGAffectError(str(error).removeprefix("1: ")) from error
+            raise EEGAffectError(_unnamed(str(error))) from error
         sizes = [each[0].size for each in found.cube.data_vars.values() if each.attrs.get("kind") == SIGNAL]
         if len(sizes) == len(found.cube.data_vars) and sum(sizes) != len(self.columns):
             seconds = found.records[0].durations[0]
@@ -145,34 +182,46 @@ class Member:
             )
         if (table := table_like(found.cube, self.columns)) is None:
             raise EEGAffectError("the features are not those that the model was trained on. Use the same plug-in code.")
-        notes += [f"{item.count:g} {item.unit} left out: {item.reason}" for item in found.left_out]
-        quality = self._quality(recording, record := found.records[0], faults)
-        if self.smoothing is not None:
-            # An epoch that is not EEG is a gap too.
-            self.smoothing.apply(table[0], record.begins | ~quality.is_eeg | np.roll(~quality.is_eeg, 1), table[1])
-        if quality.is_eeg.any():
-            notes += [*(text.removeprefix("1: ") for text in found.warnings), *self._length_warnings(record.durations)]
-        return Features(
-            *table,
-            found.cube["onset"].to_numpy(),
-            (*self._amplitude_warnings(record.std_uv), *notes, *quality.warnings()),
-            quality,
-        )
+        return found, table
 
-    def _quality(self, recording: Recording, record: TrialRecord, faults: Mapping[str, str]) -> Quality:
+    def _mend_lapses(
+        self,
+        X: FloatArray,
+        recording: Recording,
+        baseline: Recording | None,
+        record: TrialRecord,
+        known: Collection[str],
+    ) -> _Lapses:
+        """Gives the epochs in which a further electrode is dead the features that they have with it interpolated."""
+        spans = list(zip(record.onsets, record.durations, strict=True))
+        dead = [set(self._dead(recording.crop(*span))) - set(known) if len(spans) > 1 else set() for span in spans]
+        lapses = _Lapses(sorted(set().union(*dead)), np.array(list(map(bool, dead))), np.zeros(len(X), dtype=bool))
+        mended, done = repaired(recording, self.channels, only=dict.fromkeys(lapses.names, DEAD))
+        if done:
+            found, (rows, _) = self._extracted(mended, baseline)
+            places = pd.Index(found.records[0].onsets).get_indexer(pd.Index(record.onsets))
+            lapses.mended[:] = lapses.epochs & (places >= 0)
+            X[lapses.mended] = rows[places[lapses.mended]]
+        return lapses
+
+    def _quality(
+        self, recording: Recording, record: TrialRecord, faults: Mapping[str, str], lapses: _Lapses
+    ) -> Quality:
         repaired = [name for name, fault in faults.items() if fault != _BEYOND_REPAIR]
         repaired += list(record.bad_electrodes) * record.repaired
         silent = record.std_uv < np.median(self.std_range_uv[0]) / _AMPLITUDE_MARGIN
         dead = [name for name in np.compress(silent, self.channels) if name in faults and name not in repaired]
-        rereferenced = bool(self.preprocess.reference)
-        screened = screen(recording, self.channels, record.onsets, record.durations, rereferenced, repaired)
+        rereferenced, unusable = bool(self.preprocess.reference), repaired + lapses.names
+        screened = screen(recording, self.channels, record.onsets, record.durations, rereferenced, unusable)
         familiar = self.familiar or self._assumed_familiar()
         not_eeg = [(f"dead at {', '.join(dead)}, and too few other electrodes are good to stand in", bool(dead))]
-        out_of_range = [
-            ("its size is far outside the training range", self._odd_amplitudes(record.std_uv).mean() > 0.5)
+        unfamiliar = [
+            (f"there is no signal at {' or '.join(lapses.names)}", lapses.epochs & ~lapses.mended),
+            *familiar.unlike(views_of(screened)),
+            ("its size is far outside the training range", self._odd_amplitudes(record.std_uv).mean() > 0.5),
         ]
-        unfamiliar = [*familiar.unlike(views_of(screened)), *out_of_range]
-        return Quality.of(len(record.onsets), bool(repaired), unfamiliar, [*familiar.not_eeg(screened), *not_eeg])
+        mended = lapses.mended | bool(repaired)
+        return Quality.of(len(record.onsets), mended, unfamiliar, [*familiar.not_eeg(screened), *not_eeg])
 
     def _assumed_familiar(self) -> Familiar:
         """An older model may have learnt in another unit. Two electrodes of real EEG can look like noise."""

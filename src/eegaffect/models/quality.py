@@ -15,7 +15,7 @@ from eegaffect.preprocess.screening import FAULTS, Screened
 OK, REPAIRED, UNFAMILIAR, NOT_EEG = "ok", "repaired", "unfamiliar", "not_eeg"
 
 _UNLIKE = {
-    "pattern": "other electrodes go together than in training, as when the channels are in another order or misnamed",
+    "pattern": "the electrodes resemble each other in a new pattern, as with another order of channels or reference",
     "level": "the electrodes share more or less signal than in training, as under another reference",
     "spectrum": "its size or spectrum is unlike that in training, as with another gain or filter, or with movement",
     "features": "its values are far from those in training, as with another unit or another way to compute them",
@@ -114,12 +114,13 @@ class Quality:
     def of(
         cls,
         n_epochs: int,
-        repaired: bool = False,
+        repaired: Any = False,
         unfamiliar: Collection[tuple[str, Any]] = (),
         not_eeg: Collection[tuple[str, Any]] = (),
     ) -> Self:
         """The worst mark counts, with the first of its reasons. Each comes with a mask of epochs, or True for all."""
-        marks, reasons = (np.full(n_epochs, each, dtype=object) for each in (REPAIRED if repaired else OK, ""))
+        marks, reasons = (np.full(n_epochs, each, dtype=object) for each in (OK, ""))
+        marks[repaired] = REPAIRED
         for mark, found in ((UNFAMILIAR, unfamiliar), (NOT_EEG, not_eeg)):
             for reason, epochs in reversed(list(found)):
                 marks[epochs], reasons[epochs] = mark, reason

@@ -21,6 +21,7 @@ FAULTS = {
     "noise": "it has no rhythm and its electrodes have nothing in common, as when the headset is not on a head",
     "unrelated": "the electrodes have nothing in common, which on a head they always do",
     "identical": "every electrode has the same signal",
+    "one_source": "the electrodes share one signal and nothing else, as when the headset is not on a head",
 }
 """Why a stretch is not EEG."""
 
@@ -41,6 +42,8 @@ _MOST_CORRELATION = 0.2
 # A headset's few electrodes lie far apart, and real EEG may leave them unrelated.
 _FEWEST_RELATED = 8
 _IDENTICAL = 0.99999
+# Electrodes in the air still share their reference's noise. It takes more of them, and of the signal, to show that.
+_FEWEST_FOR_ONE_SOURCE, _MOST_LEFT_OVER, _FACTOR_STEPS = 12, 0.12, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +153,28 @@ def _faults(spectra: FloatArray, pitch: FloatArray, edges: IntArray, correlation
         "noise": featureless & ~related & (n_pairs > 0),
         "unrelated": ~related & (spectra.shape[1] >= _FEWEST_RELATED),
         "identical": squares > n_pairs * _IDENTICAL,
+        "one_source": _has_one_source(correlations, spectra.shape[1], 2 * widths.sum()),
     }
     return np.column_stack([faults[name] for name in FAULTS])
+
+
+def _has_one_source(correlations: FloatArray, n_channels: int, degrees: float) -> BoolArray:
+    """Whether one common factor leaves no more correlation than chance. On a head, neighbours share more than that."""
+    if n_channels < _FEWEST_FOR_ONE_SOURCE:
+        return np.zeros(len(correlations), dtype=bool)
+    (first, second), matrices = np.triu_indices(n_channels, 1), np.zeros((len(correlations), n_channels, n_channels))
+    matrices[:, first, second] = matrices[:, second, first] = np.nan_to_num(correlations)
+    values, vectors = np.linalg.eigh(matrices)
+    loadings = np.clip(vectors[..., -1] * np.sqrt(values[:, -1:]), -_IDENTICAL, _IDENTICAL)
+    for _ in range(_FACTOR_STEPS):
+        # Weighted least squares on the pairs, in half steps, which do not overshoot.
+        weights = loadings / (1 - loadings**2)
+        others = np.sum(loadings * weights, axis=1, keepdims=True) - loadings * weights
+        loadings = np.clip((loadings + np.matvec(matrices, weights) / others) / 2, -_IDENTICAL, _IDENTICAL)
+    own = np.sqrt(1 - loadings**2)
+    left = (correlations - loadings[:, first] * loadings[:, second]) / (own[:, first] * own[:, second])
+    n_free = len(first) - n_channels
+    return np.sum(left**2, axis=1) < min(_MARGIN * chdtri(n_free, _MISSED_NOISE) / degrees, n_free * _MOST_LEFT_OVER**2)
 
 
 def _is_even(power: FloatArray, edges: IntArray, widths: FloatArray) -> BoolArray:

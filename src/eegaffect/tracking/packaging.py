@@ -116,8 +116,9 @@ def _example(subject: str, member: dict[str, Any]) -> Any:
     n_samples = member["signal_samples"] or round(seconds * sfreq)
     aligned = member["alignment"] is not None
     n_reference = 2 * n_samples if aligned else n_samples * member["needs_calibration"]
-    noise = np.random.default_rng(0).normal(size=(n_samples + n_reference, len(preprocess["channels"]) + 1))
-    noise = (noise[:, 1:] + noise[:, :1]) / np.sqrt(2)
+    noise = np.random.default_rng(0).normal(size=(n_samples + n_reference, len(preprocess["channels"]) + 3))
+    # Neighbours share some of it, as on a head.
+    noise = np.lib.stride_tricks.sliding_window_view(noise, 4, axis=1).sum(axis=-1) / 2
     example = pd.DataFrame((noise * np.mean(member["std_range_uv"], axis=0)).round(1), columns=preprocess["channels"])
     example["sfreq"] = sfreq
     if subject:
