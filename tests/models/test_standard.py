@@ -14,9 +14,10 @@ from sklearn.linear_model import LogisticRegression
 
 from eegaffect.datasets import from_trials
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation import Continuous, Recipe, TrialKFold
+from eegaffect.evaluation import Continuous, Recipe, Search, TrialKFold
 from eegaffect.evaluation.labels import AutoLabels
 from eegaffect.evaluation.planning import make_plan
+from eegaffect.evaluation.search.inner_score import InnerScorer
 from eegaffect.features import Covariance, Signal, extract_trials, to_table
 from eegaffect.live.deciding import Labeller
 from eegaffect.models import LDS, Adapter, Coral, FilterBankCSP, MovingAverage, Running
@@ -161,6 +162,19 @@ def test_what_an_alignment_learns_does_not_depend_on_the_test_person():
     before = task.learn_alignment(task.recipe, task.part(task.recipe, fold.train))[1]
     task.base.X[fold.test] += 100
     np.testing.assert_array_equal(task.learn_alignment(task.recipe, task.part(task.recipe, fold.train))[1], before)
+
+
+@pytest.mark.parametrize("alignment", [Running(), Coral()], ids=repr)
+def test_a_search_aligns_without_the_known_persons_test_trials(alignment):
+    options = {"test_dataset": None, "seed": 0, "n_jobs": 1, "cache_dir": None, "progress": None}
+    plan = make_plan(
+        small(n_sessions=1), Recipe(alignment=alignment), labels=AutoLabels(), validation=TrialKFold(), **options
+    )
+    task, fold, scores = plan.task, plan.folds[0], []
+    for shift in (0, 100):
+        task.base.X[fold.test] += shift
+        scores.append([each.value for each in InnerScorer(task, Search(), fold.train).running_scores(task.recipe)])
+    assert scores[0] == scores[1]
 
 
 def test_coral_whitens_and_recolours():

@@ -178,12 +178,13 @@ class Task:
         aligner = recipe.adaptation.learn(X, people, train.samples.columns)
         return aligner, X if aligner is None else for_each_person(aligner, X, people)
 
-    def aligned(self, aligner: Any, recipe: Recipe, test: Part) -> FloatArray:
-        """Test rows, each aligned among all the epochs of its person."""
+    def aligned(self, aligner: Any, recipe: Recipe, test: Part, within: IntArray | None = None) -> FloatArray:
+        """Test rows, each aligned among its person's epochs: all, or those `within` these rows of `base`."""
         if aligner is None or recipe.adaptation is None:
             return test.X
         people = test.samples.people(recipe.adaptation.by)
         theirs = np.flatnonzero(np.isin(people, people[test.rows]))
+        theirs = theirs if within is None else np.intersect1d(theirs, self.part(recipe, within).rows)
         return for_each_person(aligner, test.samples.X[theirs], people[theirs])[np.searchsorted(theirs, test.rows)]
 
     def outputs(self, decoder: BaseDecoder, recipe: Recipe, test: Part) -> FloatArray:

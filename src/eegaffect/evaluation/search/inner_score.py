@@ -109,7 +109,7 @@ class InnerScorer:
     share their prepared folds, and an SVM's distances with them."""
 
     def __init__(self, task: Task, search: Search, rows: IntArray) -> None:
-        self.task, self.search = task, search
+        self.task, self.search, self._rows = task, search, rows
         self.folds = task.inner_folds(rows, search.inner_splits)
         blocks, groups = task.base.epochs["block"].to_numpy(), np.zeros(len(task.y), np.intp)
         groups[rows] = blocks[rows] if search.inner_splits == "trials" else task.groups(task.base, rows)
@@ -173,7 +173,7 @@ class InnerScorer:
         aligner, X = self.task.learn_alignment(recipe, train)
         fold = _Prepared(
             inputs.fit_transform(X, train.y, train.samples.columns, trials=train.trials, groups=groups),
-            inputs.transform(self.task.aligned(aligner, recipe, test)),
+            inputs.transform(self.task.aligned(aligner, recipe, test, self._rows)),
             train.y,
             test.y,
             train.trials,
