@@ -22,6 +22,7 @@ from eegaffect.datasets import from_trials
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import Continuous, Recipe, Search
 from eegaffect.evaluation.audit.design import plan_folds, slow_fit_hint
+from eegaffect.evaluation.audit.verdict import _survival
 from eegaffect.evaluation.cross_validation import cross_validate
 from eegaffect.evaluation.fitting.samples import Samples
 from eegaffect.evaluation.fitting.task import Task
@@ -139,6 +140,8 @@ def test_a_classifier_gives_way_to_its_regressor_or_is_refused_before_any_work()
         quietly(unreadable, RIDGE)
     found = quietly(small(channels="epoc"), Recipe.from_config("experiment=best"), labels=Continuous())
     assert found.details["regressor"]["_target_"].endswith("RidgeRegression") and found.metrics["r"] > 0.5
+    found = quietly(small(), Recipe.from_config("experiment=de_lds"), labels=Continuous())
+    assert found.details["regressor"]["_target_"].endswith("LinearSVR") and found.metrics["r"] > 0.5
 
 
 def test_an_audit_of_a_regressor_shows_the_leak(tmp_path):
@@ -222,3 +225,9 @@ def test_real_ratings_that_go_with_the_stimulus_are_stored_with_that_limit(dasps
     run = load_run(tmp_path / "run")
     assert run.details["design"]["separable"] is True and run.findings[0]["kind"] == "stimulus"
     assert run.metrics["baseline_stimulus_rmse"] < run.metrics["baseline_mean_rmse"]
+
+
+@pytest.mark.parametrize(("low", "thin"), [(-0.05, True), (0.05, False)])
+def test_a_score_that_survives_narrowly_says_so(low, thin):
+    audited = {"matched": {"score": 0.3, "low": low, "high": 0.6}, "matched_on": ["blinks"], "survives": "yes"}
+    assert ("evidence is thin" in _survival({"chance": 0}, audited | {"design": {"separable": True}})) == thin

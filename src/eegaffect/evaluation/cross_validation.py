@@ -104,7 +104,7 @@ def cross_validate(
 
     more_notes = failure_warnings(list({choice.search: choice for choice, _ in outcomes}.values()))
     ignored = one_answer(results, finals, task.classes)
-    more_notes += one_answer_warnings(ignored, finals)
+    more_notes += one_answer_warnings(ignored, finals, task.classes)
     more_notes += [
         "The saved model's probabilities are not calibrated, so they may be too sure or too doubtful. The scores are "
         f"not affected. Calibration needs fits on a part of the data, and there: {final.why_uncalibrated}"

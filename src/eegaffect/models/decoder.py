@@ -22,7 +22,7 @@ from eegaffect.models.riemann import TangentSpace
 _BATCH_VALUES = 2**22
 _WITHOUT_SELECTION = {
     "channels": "A network needs all the values of each electrode.",
-    "matrices": "classifier=mdm needs whole covariance matrices.",
+    "matrices": "This classifier needs whole covariance matrices.",
     "array": "classifier_input=array keeps a variable whole, so put any selector into the classifier's own pipeline.",
 }
 

@@ -117,6 +117,7 @@ class KernelSVR(RegressorMixin, BaseEstimator):
 _MATCHING = {
     KernelSVM: KernelSVR,
     svm.SVC: svm.SVR,
+    svm.LinearSVC: svm.LinearSVR,
     neighbors.KNeighborsClassifier: neighbors.KNeighborsRegressor,
     neural_network.MLPClassifier: neural_network.MLPRegressor,
     ensemble.RandomForestClassifier: ensemble.RandomForestRegressor,

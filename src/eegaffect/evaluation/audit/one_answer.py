@@ -10,7 +10,7 @@ from eegaffect.shell import some
 _REMEDY = (
     "Its score then says nothing about the EEG. With an SVM, the usual cause is a gamma that is too large or a C that "
     "is too small: give classifier.gamma=scale classifier.C=1. If those are set, the tested people may be unlike all "
-    "that it learnt from: add people, or try alignment=zscore, classifier=logistic or other features."
+    "that it learnt from: add people, or try alignment=zscore, {} or other features."
 )
 
 
@@ -32,10 +32,10 @@ def one_answer(folds: Sequence[FoldResult], finals: Sequence[FinalFit], classes:
     return ""
 
 
-def one_answer_warnings(said: str, finals: Sequence[FinalFit]) -> list[str]:
+def one_answer_warnings(said: str, finals: Sequence[FinalFit], classes: Sequence[str]) -> list[str]:
     """`said` is from `one_answer`."""
     if said:
-        return [f"{said} {_REMEDY}"]
+        return [f"{said} {_REMEDY.format('classifier=' + ('logistic' if classes else 'ridge_regression'))}"]
     if not (undecided := [final.name for final in finals if final.undecided]):
         return []
     whose = f" of {some(undecided)}" if undecided[0] else ""

@@ -77,7 +77,8 @@ def _survival(metrics: Mapping[str, float], audit: Mapping[str, Any]) -> str:
         return f"Leaving the design aside, among {among}." * bool(among)
     opening = f"Among {among}" if among else "No confound was found to match on"
     if audit["survives"] == "yes":
-        return f"{opening}: the score survives the measured confounds."
+        thin = " The evidence is thin, since that interval reaches chance." * (matched["low"] <= metrics["chance"])
+        return f"{opening}: the score survives the measured confounds.{thin}"
     return (
         f"{opening}: the score is not shown to survive the measured confounds."
         if beats_chance(metrics)

@@ -7,6 +7,7 @@ from typing import Any
 
 from eegaffect.datasets.formats.timestamps import time_column
 from eegaffect.errors import EEGAffectError
+from eegaffect.features.body import of_the_body
 from eegaffect.features.builtin import BuiltinFeature
 from eegaffect.features.epochs import Feature
 from eegaffect.features.extraction.outputs import declared
@@ -108,7 +109,8 @@ def warnings(records: Sequence[TrialRecord], features: Mapping[str, Feature], re
     kept = [record for record in records if record.onsets]
     aside = dict.fromkeys(name for record in kept for name in record.ignored_channels)
     if ignored := [name for name in aside if time_column([name]) is None]:
-        yield f"Channels set aside as not EEG: {some(ignored, 20)}."
+        also = "".join(f" features={name} still reads its sensor." for name in of_the_body(features))
+        yield f"Channels set aside as not EEG: {some(ignored, 20)}.{also}"
     rates = [record.sfreq for record in kept]
     if max(rates) > min(rates) * 1.01:
         yield (

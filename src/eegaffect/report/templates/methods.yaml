@@ -48,6 +48,7 @@ LinearDiscriminantAnalysis: "linear discriminant analysis{{ ' with shrinkage' if
 LogisticRegression: "logistic regression (C = {{ C }})"
 MLPClassifier: "a perceptron with {{ hidden_layer_sizes }} {{ activation }} hidden units"
 LinearSVC: "a linear support vector machine (C = {{ C }})"
+LinearSVR: "linear support vector regression (C = {{ C }})"
 RandomForestClassifier: &forest "a random forest of {{ n_estimators }} trees, with at least {{ min_samples_leaf }} epochs in a leaf"
 RandomForestRegressor: *forest
 HistGradientBoostingClassifier: &boosting "{{ max_iter }} rounds of gradient boosting at a rate of {{ learning_rate }}, with up to {{ max_leaf_nodes }} leaves in a tree"
