@@ -14,6 +14,8 @@ from tests.studies import SMALL_OVERRIDES
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+# The tests keep every core busy already, so n_jobs=-1 starts no workers. Those that test workers ask for two.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
@@ -25,19 +27,10 @@ QUIET_BROWSER = [
 REAL_DATA = ROOT.parent / "shared" / "data"
 
 
-# What `make test` leaves to `make test-all`: tests that start commands, servers or a browser, and the longest studies.
-SLOW = (
-    *("tests/commands/", "tests/runs/", "tests/papers/", "tests/report/", "tests/comparison/", "test_parallel.py"),
-    *("test_manual.py", "test_the_site_builds", "live/test_command.py", "deep/test_runs.py", "test_shortcuts.py"),
-    *("test_searched_runs.py", "test_records.py", "test_each_write_may_fail", "test_a_loaded_model_computes"),
-    *("test_fifty_trials", "of_real_recordings", "windows_are_given_as_trials"),
-)
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"page", "swept"} & set(item.fixturenames) or any(part in item.nodeid for part in SLOW):
+        if {"page", "swept"} & set(item.fixturenames):
             item.add_marker("slow")
 
 

@@ -86,7 +86,11 @@ def test_the_label_and_the_signal_quality_come_before_the_advice(page, model, mo
     with Page(replace(model, findings=("Serious finding: advice. " * 40,) * 3), "headset", 4, 1, 0) as served:
         served.show(Decision(0, np.array([0.8, 0.2]), electrodes=[Electrode("Fp1", "good", 9)] * n_electrodes))
         page.goto(served.address)
-        last = page.locator("#electrodes > div").nth(n_electrodes - 1).bounding_box()
-        assert page.locator("#answer").bounding_box()["y"] < last["y"] < height - last["height"]
+        page.get_by_text("Fp1").first.wait_for()
+        # In one step, since the page draws its electrodes anew four times a second.
+        answer, last = page.evaluate(
+            "['#answer', '#electrodes > :last-child'].map((at) => document.querySelector(at).getBoundingClientRect())"
+        )
+        assert answer["top"] < last["top"] < last["bottom"] < height
         monkeypatch.setattr("eegaffect.live.page.time", lambda: 1e12)
         page.get_by_text("No decision has come").wait_for()

@@ -11,6 +11,8 @@ from tests.cli import eegaffect, metrics, tracked
 from tests.datasets.layouts import write_deap_file
 from tests.studies import small
 
+pytestmark = pytest.mark.slow
+
 # The simulator puts arousal in beta at Fz and Cz, and valence in alpha at F3 and F4.
 SMALL = ["dataset.n_subjects=8", "dataset.duration=10", "dataset.baseline=0", "dataset.effect=3", "dataset.blinks=0"]
 QUICK = ["tracking.enabled=false", "--output", "out"]
@@ -114,7 +116,9 @@ def test_murugappan_finds_the_effect_only_with_its_electrodes(tmp_path):
 
 def test_kraljevic_keeps_the_planted_band_first(tmp_path):
     overrides = [*SMALL, *ONE_SESSION, "dataset.channels=[Cz,O1,P8]", "labels=arousal", "validation.repeats=3"]
-    study = Reproduced(tmp_path, "kraljevic", *overrides, "search=none", "preprocess.reference=null", *QUICK)
+    study = Reproduced(
+        tmp_path, "kraljevic", *overrides, "search=none", "preprocess.reference=null", "n_jobs=2", *QUICK
+    )
     sweep = study.table("number_of_features", "features kept")
     assert sweep.index.tolist() == [10, 20, 60, 75]
     assert sweep["beats baseline"][10] in {"yes", "new people only"}

@@ -13,7 +13,14 @@ import pytest
 from tests.cli import EEGAFFECT, background, free_port, predictions, tracked, train
 from tests.studies import SMALL_OVERRIDES
 
+pytestmark = pytest.mark.slow
+
 SEARCH = ["search=svm", "search.n_trials=12"]
+
+
+@pytest.fixture(autouse=True)
+def every_core(monkeypatch):
+    monkeypatch.delenv("LOKY_MAX_CPU_COUNT")
 
 
 @pytest.mark.parametrize(

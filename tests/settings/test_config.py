@@ -73,6 +73,7 @@ def test_pythons_defaults_for_a_run_are_the_command_lines():
     assert describe(Recipe.from_config("classifier=svm_poly", "classifier.kernel=rbf")) == describe(Recipe())
 
 
+@pytest.mark.slow
 def test_every_released_option_keeps_its_keys_and_their_values():
     with composer() as compose:
         for option, then in [*RELEASED.items(), ("experiment=best_v1", FIRST_BEST)]:
@@ -82,6 +83,7 @@ def test_every_released_option_keeps_its_keys_and_their_values():
             assert {key: now.get(key, "gone") for key in then} == then | corrected, option
 
 
+@pytest.mark.slow
 def test_every_key_of_the_first_best_can_still_be_given_with_it():
     only_then = {key: value for key, value in FIRST_BEST.items() if key not in RELEASED["experiment=best"]}
     overrides = [f"{key}={value}".replace(" ", "") for key, value in only_then.items() if "_target_" not in key]
@@ -94,6 +96,7 @@ def test_every_key_of_the_first_best_can_still_be_given_with_it():
             assert "Running experiment=best_v1" in heard[0]
 
 
+@pytest.mark.slow
 def test_best_gives_way_to_best_v1_only_where_it_must(tmp_path):
     assert (
         Recipe.from_config("experiment=best", "classifier.C=2").classifier.get_params() == FamilyRidge(2).get_params()

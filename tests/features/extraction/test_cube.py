@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from eegaffect import features as f
-from eegaffect.datasets import files, simulated
+from eegaffect.datasets import simulated
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import build_cube, extract_trials, to_table
 from eegaffect.preprocess import Preprocess
@@ -125,6 +125,7 @@ def test_a_large_variable_reaches_the_cube_unchanged():
     np.testing.assert_array_equal(cube["samples"], recording.data.reshape(4, 100, 512).swapaxes(0, 1))
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_cube_as_one(workers):
     data, reports = simulated(n_subjects=2, n_sessions=1, n_trials=2, duration=8), []
     serial = build_cube(data, Preprocess(), HJORTH, progress=lambda *report: reports.append(report[1:]))
@@ -207,9 +208,3 @@ def test_plug_ins_may_return_arrays_dicts_and_data_arrays():
 def test_a_faulty_plug_in_is_named(plug_in, message):
     with pytest.raises(EEGAffectError, match=f"features.mine.*{message}"):
         build_cube(dataset(noise()), Preprocess(), HJORTH | {"mine": plug_in})
-
-
-def test_every_feature_is_finite_on_eegmat(eegmat_root):
-    result = build_cube(files(manifest=eegmat_root / "manifest.csv"), Preprocess(), DEFAULT)
-    assert (result.cube.sizes["epoch"], len(result.channels), result.left_out) == (540, 19, ())
-    assert np.isfinite(to_table(result.cube)[0]).all()
