@@ -31,6 +31,7 @@ def altered(data: np.ndarray, sfreq: float, rng: np.random.Generator) -> dict[st
         "Random walk": 2 * noise.cumsum(axis=1),
         "Test tone": 50 * np.sin(10 * phase) + noise,
         "One signal on all": np.tile(data[:1], (len(data), 1)),
+        "A shared reference's noise": 5 * noise + 10 * np.roll(noise[0], 999),
         "Shuffled channels": data[rng.permutation(len(data))],
         "Average reference": data - data.mean(axis=0),
     }
