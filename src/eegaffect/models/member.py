@@ -10,8 +10,9 @@ import pandas as pd
 
 from eegaffect.arrays import BoolArray, FloatArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.features import Column, Given, extract_trials
+from eegaffect.features import Column, Given
 from eegaffect.features.epochs import SIGNAL
+from eegaffect.features.extraction.cube import extract_to_label
 from eegaffect.features.extraction.outputs import declared
 from eegaffect.features.extraction.records import Extraction, TrialRecord
 from eegaffect.features.extraction.table import table_like
@@ -170,7 +171,7 @@ class Member:
         # The model names the channels it reads, so there is no need to list the others.
         trial = Trial(TrialInfo("", "1"), replace(recording, ignored_channels=()), baseline)
         try:
-            found = extract_trials([trial], self.preprocess, self.features)
+            found = extract_to_label(trial, self.preprocess, self.features)
         except EEGAffectError as error:
             raise EEGAffectError(_unnamed(str(error))) from error
         sizes = [each[0].size for each in found.cube.data_vars.values() if each.attrs.get("kind") == SIGNAL]

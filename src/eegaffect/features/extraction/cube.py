@@ -23,7 +23,7 @@ from eegaffect.features.extraction.jobs import Job, Request
 from eegaffect.features.extraction.outputs import differing_outputs
 from eegaffect.features.extraction.per_source import BASELINES, TRIALS
 from eegaffect.features.extraction.records import Extraction, TrialRecord, mark_unbroken
-from eegaffect.parallel import Progress, parallel_map
+from eegaffect.parallel import Progress, on_one_thread, parallel_map
 from eegaffect.preprocess import Preprocess
 from eegaffect.store.specs import digest
 from eegaffect.trial import Dataset, Source, Trial
@@ -119,6 +119,14 @@ def extract_trials(
         raise EEGAffectError("There is nothing to extract features from. Give at least one recording.")
     sources = tuple(Source(trial.info.trial, partial(list, [trial]), partial(signal_digest, trial)) for trial in trials)
     return build_cube(Dataset("given", sources), preprocess, features, baselines=baselines)
+
+
+def extract_to_label(trial: Trial, preprocess: Preprocess, features: Mapping[str, Feature]) -> Extraction:
+    """As `extract_trials`, without what only training needs, which would delay a live decision by a third."""
+    source = Source(trial.info.trial, partial(list, [trial]), str)
+    job = Job(request := Request(preprocess, dict(features), False, None, {}, for_training=False), source, "", "")
+    on_one_thread(Job.complete, job)
+    return assemble(Dataset("given", (source,)), request, [job])
 
 
 def _completed(job: Job) -> tuple[Any, Any, str | None]:

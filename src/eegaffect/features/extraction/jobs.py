@@ -23,13 +23,17 @@ _LARGE_BYTES = 2**16
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What is wanted of every source. `feature_keys` names the features that can be cached."""
+    """What is wanted of every source. `feature_keys` names the features that can be cached.
+
+    Without `for_training`, records lack the measures that only the audit and a new model need.
+    """
 
     preprocess: Preprocess
     features: Mapping[str, Feature]
     baselines: bool
     cache_dir: Path | None
     feature_keys: Mapping[str, str]
+    for_training: bool = True
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -75,7 +79,9 @@ class Job:
         request = self.request
         wanted = {name: request.features[name] for name in self.missing}
         measure, body = TRIALS not in self.records, of_the_body(request.features)
-        parts = compute_source(self.source, request.preprocess, wanted, request.baselines, measure, body)
+        parts = compute_source(
+            self.source, request.preprocess, wanted, request.baselines, measure, body, request.for_training
+        )
         for part, (records, features) in parts.items():
             if part not in self.records:
                 self.records[part] = records

@@ -38,6 +38,7 @@ def compute_source(
     baselines: bool,
     measure: bool,
     body: Mapping[str, BodyFeature],
+    for_training: bool,
 ) -> dict[str, Part]:
     """The `TRIALS` part and, if asked for, the `BASELINES` part. Without `measure`, records lack their arrays.
 
@@ -47,7 +48,7 @@ def compute_source(
     # scratch arrays are mapped afresh, which takes a quarter of the time.
     np.empty(30 * 2**20, dtype=np.uint8)
     items = source.load()
-    collector = _Collector(preprocess, features, baselines, measure, body)
+    collector = _Collector(preprocess, features, baselines, measure, body, for_training)
     try:
         for item in items:
             collector.add(item)
@@ -64,8 +65,9 @@ class _Collector:
         baselines: bool,
         measure: bool,
         body: Mapping[str, BodyFeature],
+        for_training: bool,
     ) -> None:
-        self.body = body
+        self.body, self.for_training = body, for_training
         self.preprocess, self.features, self.measure = preprocess, features, measure
         # Trials often share one long baseline.
         self.baseline_signature = lru_cache(maxsize=1)(signature)
@@ -120,6 +122,7 @@ class _Collector:
             found = cleaned.repaired or bad_electrodes(trial.recording.crop(0, self.preprocess.crop))
             record.bad_electrodes = {name: fault for name, fault in found.items() if name in cleaned.channels}
             record.repaired = bool(cleaned.repaired)
+        if cleaned.windows and self.measure and self.for_training:
             nuisance = measure_nuisance(trial.recording, record.onsets, record.durations)
             record = replace(record, recorded=trial.recording.channels, **nuisance, **self._screened(trial, record))
             record.edges = edges(trial.recording.data)
