@@ -254,7 +254,7 @@ def evaluate(
         _warn(message)
     chosen = found.recipes[len(plan.folds) :]
     members = {final.name: _member(plan, own, final) for own, final in zip(chosen, found.finals, strict=True)}
-    judged = tuple(details["marks"]), details["verdict"], serious, details["survives"]
+    judged = tuple(details["marks"]), details["verdict"], serious, (), details["survives"]
     model = Model(plan.task.classes, members, *judged, rating=rating, scale=dataset.scale) if refit else None
     return Result(found.metrics, found.predictions, plan.cube, details, model)
 

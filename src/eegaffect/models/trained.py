@@ -44,10 +44,10 @@ class Model:
         That of its run.
     findings : tuple of str
         The messages of its run's serious findings.
-    survives : str or None, default=None
-        Whether its run's score survived the measured confounds. None for a model from before that was tested.
     warnings : tuple of str
         Doubts that arose when it was loaded or calibrated.
+    survives : str or None, default=None
+        Whether its run's score survived the measured confounds. None for a model from before that was tested.
     rating : str or None, default=None
         The rating that it predicts as a number, if it does.
     scale : (float, float), default=(1.0, 9.0)
@@ -59,8 +59,8 @@ class Model:
     marks: tuple[str, ...]
     verdict: str
     findings: tuple[str, ...] = ()
-    survives: str | None = None
     warnings: tuple[str, ...] = ()
+    survives: str | None = None
     rating: str | None = None
     scale: tuple[float, float] = (1.0, 9.0)
 

@@ -165,12 +165,9 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
             for (name, saved), decoder in zip(description["members"].items(), own, strict=True)
         }
         classes, marks, findings = description["classes"], description["marks"], description.get("findings", ())
-        model = Model(
-            tuple(classes), members, tuple(marks), description["verdict"], tuple(findings), description.get("survives")
-        )
-        model = dataclasses.replace(
-            model, rating=description.get("rating"), scale=tuple(description.get("scale", model.scale))
-        )
+        later: dict[str, Any] = {key: description.get(key) for key in ("survives", "rating")}
+        later["scale"] = tuple(description.get("scale", Model.scale))
+        model = Model(tuple(classes), members, tuple(marks), description["verdict"], tuple(findings), **later)
         model = checked(model, data, changed_packages(origin))
     except EEGAffectError:
         raise
