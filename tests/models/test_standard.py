@@ -174,7 +174,7 @@ def test_a_search_aligns_without_the_known_persons_test_trials(alignment):
     )
     task, fold, scores = plan.task, plan.folds[0], []
     for shift in (0, 100):
-        task.base.X[fold.test] += shift
+        task.base.X[fold.test] += np.random.default_rng(0).normal(0, shift, task.base.X[fold.test].shape)
         scores.append([each.value for each in InnerScorer(task, Search(), fold.train).running_scores(task.recipe)])
     assert scores[0] == scores[1]
 

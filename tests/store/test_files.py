@@ -26,7 +26,7 @@ from tests.studies import SMALL_OVERRIDES, small
 
 TRAIN = ["train", *SMALL_OVERRIDES, "validation=calibrated", "hydra.run.dir=out", "tracking.enabled=false"]
 # MLflow stamps these with the time.
-CHANGING = ("MLmodel", "decoders.skops", "probes.npz", "run.json", "report.html")
+CHANGING = ("MLmodel", "decoders.skops", "probes.npz", "run.json", "report.html", "hydra.yaml")
 DRAWN = ("scores", "confusion", "subjects", "calibration", "reliability", "importance")
 _watcher = []
 sys.addaudithook(lambda event, arguments: _watcher and event in ("open", "os.rename") and _watcher[0](event, arguments))
@@ -54,7 +54,7 @@ def failing(folder, number, fault):
 
 def state(folder, old):
     """Each file's content; of those that differ every time, whether it is the old one."""
-    paths = (path for path in folder.rglob("*") if path.is_file() and ".hydra" not in path.parts)
+    paths = (path for path in folder.rglob("*") if path.is_file())
     found = {
         path.relative_to(folder): path.read_bytes() for path in paths if path.name not in ("error.txt", "train.log")
     }
@@ -158,7 +158,7 @@ def test_a_kill_during_the_swap_is_finished_by_whoever_looks_next(number, tmp_pa
 def test_a_second_run_into_a_folder_in_use_is_refused(tmp_path):
     with replacing(tmp_path / "out"):
         assert "Another eegaffect command is writing into" in eegaffect(tmp_path, *TRAIN, status=1).stderr
-    assert not list((tmp_path / "out").glob("[!.]*.json"))
+    assert not list((tmp_path / "out").iterdir())
 
 
 def test_a_damaged_run_is_left_out_of_a_comparison(swept, tmp_path, capsys):

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import chdir
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -20,6 +20,7 @@ from eegaffect.runs.composing import HYDRA_VERSION, Configs, Job, job_from, opti
 from eegaffect.runs.execution import Listener, execute, note_failure, run_name
 from eegaffect.runs.sweeps import Places, is_of_latest_sweep, placed, require_no_other_sweep, swept_keys
 from eegaffect.settings.config import CONF_DIR
+from eegaffect.store.files import claimed, write_file
 from eegaffect.store.run_folder import DETAILS
 from eegaffect.store.specs import import_path
 from eegaffect.store.trust import make_importable
@@ -30,10 +31,19 @@ class _PastHydra(BaseException):
 
 
 class SweepFolder(Callback):
-    """Hydra tells only its callbacks where a sweep goes."""
+    """Hydra tells only its callbacks where a sweep goes, and where a run will before it writes there."""
 
     seen: ClassVar[list[Path]] = []
     listener: ClassVar[Listener]
+    until_the_end: ClassVar[ExitStack]
+
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        folder = Path(str(config.hydra.run.dir)).absolute()
+        try:
+            self.until_the_end.enter_context(claimed(folder))
+            self.until_the_end.enter_context(_earlier_config_kept(folder))
+        except EXPLAINED as error:
+            raise _PastHydra from error
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         self.seen.append(folder := Path(config.hydra.sweep.dir).absolute())
@@ -42,6 +52,20 @@ class SweepFolder(Callback):
             require_no_other_sweep(folder, own, self.listener.warn)
         except EEGAffectError as error:
             raise _PastHydra from error
+
+
+@contextmanager
+def _earlier_config_kept(folder: Path) -> Iterator[None]:
+    """Hydra writes `.hydra` first of all. Where the earlier run then stays, that must describe it again."""
+    details = folder / DETAILS
+    own = [path for path in folder.glob(".hydra/*.yaml") if details.is_file() and not path.is_symlink()]
+    earlier = {path: path.read_bytes() for path in (*own, details) if own}
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            for path in own if own and details.read_bytes() == earlier[details] else ():
+                write_file(path, earlier[path])
 
 
 def launch(
@@ -59,7 +83,7 @@ def launch(
     SweepFolder.seen.clear()
     SweepFolder.listener = in_sweep
     try:
-        with options_first(configs.own_options):
+        with options_first(configs.own_options), ExitStack() as SweepFolder.until_the_end:
             hydra.main(str(CONF_DIR), "config", HYDRA_VERSION)(run_job)()
     except _PastHydra as carrier:
         raise carrier.__cause__ or carrier from None
