@@ -40,6 +40,14 @@ def test_streams_on_other_clocks_are_placed_by_the_eegs_samples(tmp_path):
     assert [each.kind for each in named.sensors] == ["ecg", "pulse"] and named.warnings == recording.warnings
 
 
+def test_a_dropout_in_a_slow_stream_moves_none_of_its_samples(tmp_path):
+    skin = np.r_[clock(0, 2, 4), clock(5, 8, 4)]
+    other = xdf_stream(2, "Wrist", "GSR", skin[None], 1000 + skin, 4)
+    (sensor,) = read_recording(write_xdf(tmp_path / "a.xdf", noise(), before=other)).sensors
+    np.testing.assert_allclose(sensor.data[np.r_[:7, 21:32]], clock(0, 8, 4)[np.r_[:7, 21:32]], atol=1e-3)
+    assert np.isnan(sensor.data[8:20]).all()
+
+
 def test_a_stream_from_another_time_is_left_out_with_a_warning(tmp_path):
     other = xdf_stream(2, "Strap", "ECG", noise()[:1], TIMES + 500, SFREQ)
     recording = read_recording(write_xdf(tmp_path / "a.xdf", noise(), before=other))

@@ -32,6 +32,9 @@ from eegaffect.trial import Annotation, Recording, Sensor
 # A marker may be sent a moment before the first sample arrives.
 _EARLIEST_MARKER = 1.0
 
+# In samples, and at least pyxdf's one second. Its own 500 would smear a dropout of minutes over a slow sensor.
+_LONGEST_JITTER = 4
+
 _MAGIC = b"XDF:"
 _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET = 2, 3, 4
 # In seconds. LSL counts from the start of the computer, and so stays far below Unix time.
@@ -65,7 +68,11 @@ def _load(
             source = file if whole == path.stat().st_size else io.BytesIO(file.read(whole))
             # Dejittering fits a line through short dropouts, and hides them. Only a sensor can bear that.
             loaded, _ = pyxdf.load_xdf(
-                source, [each.number for each in streams], synchronize_clocks=aligned, dejitter_timestamps=dejitter
+                source,
+                [each.number for each in streams],
+                synchronize_clocks=aligned,
+                dejitter_timestamps=dejitter,
+                jitter_break_threshold_samples=_LONGEST_JITTER,
             )
     finally:
         logger.removeHandler(log)
