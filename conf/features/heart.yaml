@@ -2,3 +2,4 @@
 heart:
   _target_: eegaffect.features.Heart
   variables: [heart_rate, rmssd]  # beats a minute; ms
+  sensor: null  # the channel to read, where two disagree

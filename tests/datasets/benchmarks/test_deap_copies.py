@@ -155,11 +155,6 @@ def test_the_order_of_showing_and_the_video_are_two_controls(tmp_path, cause, ot
     assert metrics[f"control/{cause}"] == 1 and metrics[f"control/{other}"] < 0.65
 
 
-def skin_features(dataset):
-    cube = build_cube(dataset, Preprocess(window=10), {"skin": Skin()}).cube
-    return cube["skin_level"].values, cube["skin_response_rate"].values.tolist()
-
-
 @pytest.mark.parametrize("name", ["deap", "deap without its level", "amigos"])
 def test_the_skin_is_read_as_a_resistance(tmp_path, name):
     """Flat at 4 µS with a sensor's noise, and then flat at 5 µS but for one response."""
@@ -175,8 +170,13 @@ def test_the_skin_is_read_as_a_resistance(tmp_path, name):
         data[:, 16] = rng.normal(0, 10, data[:, 0].shape)
         data[:, 36] -= 0 if name == "deap" else data[:, 36].mean()
         layouts.write_deap_file(tmp_path / "s01.dat", data, np.full((2, 4), 5))
-    level, rate = skin_features(amigos(tmp_path) if name == "amigos" else deap(tmp_path))
-    assert rate == [0, 0, 0, 0, 0, 0, 6, 0]
-    assert level[4:].min() > level[:4].max()
-    if name != "deap without its level":
-        np.testing.assert_allclose(level[[0, 3, 4, 7]], [4, 4, 5, 5], atol=0.06)
+    dataset, steps = amigos(tmp_path) if name == "amigos" else deap(tmp_path), Preprocess(window=10)
+    if name == "deap without its level":
+        with pytest.raises(EEGAffectError, match=r"GSR has lost its level.*Leave the count out"):
+            build_cube(dataset, steps, {"skin": Skin(unit="Ohm")})
+        level = build_cube(dataset, steps, {"skin": Skin(["skin_level"])}).cube["skin_level"].values
+        assert level[4:].min() > level[:4].max()
+    else:
+        cube = build_cube(dataset, steps, {"skin": Skin()}).cube
+        assert cube["skin_response_rate"].values.tolist() == [0, 0, 0, 0, 0, 0, 6, 0]
+        np.testing.assert_allclose(cube["skin_level"][[0, 3, 4, 7]], [4, 4, 5, 5], atol=0.06)

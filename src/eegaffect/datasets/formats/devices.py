@@ -13,6 +13,7 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray, runs
 from eegaffect.datasets.formats.options import ReadingOptions
+from eegaffect.datasets.formats.roles import sensor_kind
 from eegaffect.datasets.formats.timing import read_counter
 from eegaffect.datasets.guards import MAX_SHEET_BYTES
 from eegaffect.datasets.tables.text import read_text
@@ -39,6 +40,8 @@ _ACCELEROMETERS = 3
 
 # The supply of 3.3 V over the gain of BITalino's EEG sensor, in µV.
 _SPAN = 3.3e6 / 41_782
+# The skin sensor of a BITalino (r)evolution, and its range in µS.
+_SKIN, _SKIN_SPAN = "EDABITREV", 25
 
 
 @dataclass(frozen=True)
@@ -159,23 +162,31 @@ def _opensignals_names(preamble: str) -> list[str]:
     columns = list(_columns(preamble))
     has_eeg = any("EEG" in sensor.upper() for _, sensor, _ in columns)
     # Where no sensor is declared as EEG, any raw input may be.
-    wanted = [sensor and ("EEG" if has_eeg else "RAW") in sensor.upper() for _, sensor, _ in columns]
-    return [
-        "Counter" if name == "nSeq" else f"input {at} ({name})" if is_wanted else ""
-        for at, ((name, _, _), is_wanted) in enumerate(zip(columns, wanted, strict=True))
-    ]
+    wanted, names = "EEG" if has_eeg else "RAW", []
+    for at, (name, sensor, _) in enumerate(columns):
+        if wanted in sensor.upper():
+            names.append(f"input {at} ({name})")
+        elif sensor_kind(ReadingOptions(), sensor):
+            names.append(f"{sensor} {name} µS" if sensor == _SKIN else f"{sensor} {name}")
+        else:
+            names.append("Counter" if name == "nSeq" else "")
+    return names
 
 
 def from_counts(preamble: str, signals: FloatArray, used: Sequence[int]) -> list[str]:
-    """Bring the `used` columns to µV in place, and give warnings."""
+    """Bring the `used` columns to µV, or the skin to µS, in place, and give warnings."""
     columns, unknown = list(_columns(preamble)), False
     for row, at in zip(signals, used if columns else (), strict=False):
-        name, _, device = columns[at]
+        name, sensor, device = columns[at]
         if device.get("convertedValues"):
             continue
         listed = device["column" if len(device["resolution"]) == len(device["column"]) else "label"]
-        row[:] = (row / 2 ** device["resolution"][listed.index(name)] - 0.5) * _SPAN
-        unknown |= "bitalino" not in device.get("device", "")
+        share = row / 2 ** device["resolution"][listed.index(name)]
+        if sensor == _SKIN:
+            row[:] = share * _SKIN_SPAN
+        elif not sensor_kind(ReadingOptions(), sensor):
+            row[:] = (share - 0.5) * _SPAN
+            unknown |= "bitalino" not in device.get("device", "")
     return ["The counts are scaled as those of BITalino's EEG sensor, so the size in µV may be off."] * unknown
 
 

@@ -199,7 +199,7 @@ def _sensor_kinds(stream: Stream, options: ReadingOptions) -> dict[int, str]:
     kinds = [sensor_kind(options, name, kind) for name, kind in zip(stream.names, stream.kinds, strict=True)]
     if not any(kinds):
         of_all = sensor_kind(options, stream.name if options.type_of(stream.name) else stream.kind)
-        kinds = [of_all if is_signal(name) and not options.type_of(name) else None for name in stream.names]
+        kinds = [sensor_kind(options, name, stated=of_all or "") if is_signal(name) else None for name in stream.names]
     return {at: kind for at, kind in enumerate(kinds) if kind}
 
 

@@ -31,10 +31,18 @@ _MOST_NAMED_ON_A_NET = 2
 _SENSOR_WORDS = {
     "emg": re.compile(r"emg", re.IGNORECASE),
     "ecg": re.compile(r"e[ck]g|electrocardio", re.IGNORECASE),
-    "pulse": re.compile(r"ppg|pleth|bvp|^pulse\d?$", re.IGNORECASE),
-    "skin": re.compile(r"gsr|(?<![a-z])(eda|scl)(?![a-z])|skin.?cond|electrodermal|galvanic", re.IGNORECASE),
+    "pulse": re.compile(r"ppg|pleth|(?<![a-z])plet(?![a-z])|bvp|volume.?pulse|^pulse(?![a-z])", re.IGNORECASE),
+    "skin": re.compile(r"gsr|(?<![a-z])(eda|scl)(?![a-z])|edabit|skin.?(cond|res)|electrodermal|galvanic", re.I),
 }
-_UNIT_IN_A_NAME = re.compile(r"[(\[ _/]([µμun]S|k?Ohms?)[)\]]?$", re.IGNORECASE)
+# Devices write these beside a sensor's signal, and under its name.
+_ABOUT_A_SENSOR = re.compile(
+    r"ambient|amb|range|gain|status|quality|valid|contact|impedance|battery|time|timestamp|counter|accel|gyro|temp"
+    r"|rate|heartrate|hrv?|bpm|beats|ibi|rr|intervals?|peaks?|onsets?|phase|tonic|phasic|amplitude|freq|frequency"
+)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_UNIT_IN_A_NAME = re.compile(
+    r"[(\[ _/]([µμun]S|(?:[µμunkm]|nano|micro|kilo|mega)? ?(?:Siemens|mhos?|Ohms?|Ω))[)\]]?$", re.IGNORECASE
+)
 # In steps between samples. Across more than this, nothing is filled in.
 _LONGEST_STEP = 3
 
@@ -129,7 +137,7 @@ def _signals(names: Sequence[str], wanted: int) -> list[int]:
         return list(range(wanted))
     signals = [at for at, name in enumerate(names) if is_signal(name)]
     families, plugged = defaultdict(list), sockets(names)
-    for at in signals:
+    for at in (at for at in signals if not sensor_kind(ReadingOptions(), names[at])):
         families["socket" if names[at] in plugged else re.sub(r"\d+", "#", names[at].lower())].append(at)
     if "exg channel #" in families:
         return families["exg channel #"]
@@ -216,7 +224,7 @@ def assign_roles(
                 fault = f"{where} has electrode {electrode} twice, as {names[eeg[electrode]]} and {names[at]}."
                 raise EEGAffectError(f"{fault} Remove one, or rename it with dataset.channel_names (--channel-names).")
             eeg[electrode] = at
-        elif role := SENSOR_KINDS.get(kind) or sensor_kind(options, given.get(at, names[at]), names[at]):
+        elif role := sensor_kind(options, given.get(at, names[at]), names[at], stated=kind):
             sensors[at] = names[at], role
     if not eeg or not (named or given):
         if net:
@@ -247,11 +255,24 @@ def assign_roles(
     )
 
 
-def sensor_kind(options: ReadingOptions, name: str, *hints: str) -> str | None:
-    """The type that the user gave `name`, or else what it or the first of the `hints` tells. None for no sensor."""
-    if stated := options.type_of(name):
-        return SENSOR_KINDS.get(stated)
-    return next((kind for text in (name, *hints) for kind, word in _SENSOR_WORDS.items() if word.search(text)), None)
+def sensor_kind(options: ReadingOptions, name: str, *hints: str, stated: str = "") -> str | None:
+    """The type that the user gave `name`, else the one that its file `stated`, else what it or the `hints` tell.
+
+    None for no sensor, and for a channel that is only about one, such as its range or the heart rate.
+    """
+    given = options.type_of(name)
+    if given:
+        return SENSOR_KINDS.get(given)
+    if any(_ABOUT_A_SENSOR.fullmatch(word.lower()) for word in _WORD.findall(name)):
+        return None
+    if stated in SENSOR_KINDS:
+        return SENSOR_KINDS[stated]
+    for text in (name, *hints):
+        # A device's name comes before the channel's, as in GSR_PPG_A13.
+        found = [(each.start(), kind) for kind, word in _SENSOR_WORDS.items() for each in word.finditer(text)]
+        if found:
+            return max(found)[1]
+    return None
 
 
 def unit_of(name: str, stated: str, listed: str = "") -> str:
