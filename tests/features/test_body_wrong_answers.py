@@ -12,6 +12,8 @@ from eegaffect.datasets import read_recording
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Heart, Skin
 from eegaffect.trial import Recording, Sensor
+from tests.datasets.lab_writers import write_xdf, xdf_stream
+from tests.datasets.writers import noise
 
 SHARED = Path(__file__).parents[3] / "shared/wrong_answers"
 SFREQ, SECONDS = 128, 60
@@ -49,11 +51,11 @@ def pulse(rate):
     return beats(rate, (0, 0.07 * scale, 1), (0.22 * scale, 0.13 * scale, 0.35))
 
 
-def skin(*heights, noise=0.002):
+def skin(*heights, spread=0.002):
     """In µS, with responses of these heights at even steps."""
     after = np.maximum(TIME[:, None] - np.linspace(3, 50, len(heights)), 0)
     shape = np.exp(-after / 3) - np.exp(-after / 0.75)
-    return 5 + shape / shape.max(initial=0.1) @ heights + noise * NOISE[2]
+    return 5 + shape / shape.max(initial=0.1) @ heights + spread * NOISE[2]
 
 
 @pytest.mark.parametrize(
@@ -112,6 +114,14 @@ def test_the_pulse_is_read_and_not_what_is_written_beside_it(tmp_path, name):
     assert measured(Heart(), recording)["heart_rate"] == pytest.approx(78, abs=0.5)
 
 
+def test_a_stream_of_the_type_ppg_gives_its_colours_and_not_the_ambient_light(tmp_path):
+    stream = xdf_stream(
+        2, "Muse", "PPG", NOISE[:, :512], 1000 + np.arange(512) / 64, 64, ["Ambient", "Infrared", "Red"]
+    )
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", noise(), before=stream))
+    assert [each.name for each in recording.sensors] == ["Muse: Infrared", "Muse: Red"]
+
+
 def test_two_pulses_are_one_heart_or_a_question(tmp_path):
     colours = {"PPG2": -pulse(78), "PPG3": 0.1 * np.roll(pulse(78), 9)}
     assert measured(Heart(), table(tmp_path, {"PPG1": NOISE[2]} | colours))["heart_rate"] == pytest.approx(78, abs=0.5)
@@ -131,9 +141,9 @@ def test_two_pulses_are_one_heart_or_a_question(tmp_path):
         (skin(0.05, 0.1, 0.1, 0.1, 3), 5),
         (skin(*[0.3] * 12), 12),
         (skin(0.012, 0.035), 1),
-        (skin(0.3, 0.3) + 0.01 * TIME, 2),
-        (skin(0.5, 0.5, noise=0.15), 2),
-        (np.round((skin(0.3, noise=0) + 0.003 * np.sin(TIME)) / 0.08) * 0.08, 1),
+        (skin(0.08, 0.08) + 0.03 * TIME, 2),
+        (skin(0.5, 0.5, spread=0.15), 2),
+        (np.round((skin(0.3, spread=0) + 0.003 * np.sin(TIME)) / 0.08) * 0.08, 1),
         (np.where(np.arange(len(TIME)) % 32, np.nan, skin(0.3, 0.3)), 2),
     ],
     ids=["apart", "calm", "one large", "piled up", "threshold", "drift", "noisy", "coarse steps", "empty cells"],
@@ -144,7 +154,7 @@ def test_responses_are_counted_against_a_threshold_in_microsiemens(conductance, 
 
 def test_without_a_unit_there_is_no_count(tmp_path):
     recording = table(tmp_path, {"GSR Resistance": 1e3 / skin(0.3, 0.3)})
-    with pytest.raises(EEGAffectError, match=r"GSR Resistance has no unit.*features.skin.unit=uS.*skin.variables="):
+    with pytest.raises(EEGAffectError, match=r"no unit.*for GSR Resistance.*features.skin.unit=uS.*skin.variables="):
         measured(Skin(), recording)
     found = measured(Skin(unit="kOhm"), recording)
     assert (found["skin_level"], found["responses"]) == pytest.approx((skin(0.3, 0.3).mean(), 2), abs=0.01)

@@ -322,8 +322,10 @@ class Skin(BodyFeature):
         if self.unit and has_level:
             return [_as_conductance(replace(each, unit=self.unit)) for each in sensors], []
         if "skin_response_rate" in self.variables:
-            fault = f"{names} has no unit of conductance or resistance" if has_level else f"{names} has lost its level"
-            remedy = "State it, as in features.skin.unit=uS or kOhm, or leave" if has_level else "Leave"
+            fault, remedy = f"{names} has lost its level", "Leave"
+            if has_level:
+                fault = f"no unit of conductance or resistance is stated for {names}"
+                remedy = "State it, as in features.skin.unit=uS or kOhm, or leave"
             raise EEGAffectError(
                 f"{fault}, and responses are counted from {_SMALLEST_RESPONSE} µS. {remedy} the count out with "
                 "'features.skin.variables=[skin_level,skin_response]'."
