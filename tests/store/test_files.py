@@ -22,6 +22,7 @@ from eegaffect.commands.main import main
 from eegaffect.errors import EEGAffectError
 from eegaffect.report import run_page
 from eegaffect.runs import execution, repeating
+from eegaffect.store.authorship import RECORD, origin_of
 from eegaffect.store.files import replacing, write_file
 from eegaffect.store.run_folder import find_runs
 from tests.cli import eegaffect, tracked, train, write_recording
@@ -65,9 +66,7 @@ def failing(folder, number, fault):
 def state(folder, old):
     """Each file's content; of those that differ every time, whether it is the old one."""
     paths = (path for path in folder.rglob("*") if path.is_file())
-    found = {
-        path.relative_to(folder): path.read_bytes() for path in paths if path.name not in ("error.txt", "train.log")
-    }
+    found = {path.relative_to(folder): path.read_bytes() for path in paths if path.name not in ("error.txt", RECORD)}
     return found if old is None else {k: v == old.get(k) if k.name in CHANGING else v for k, v in found.items()}
 
 
@@ -147,6 +146,7 @@ def test_each_write_may_fail_in_turn(name, start, composed_once, tmp_path, monke
         with failing(out, number, OSError(errno.ENOSPC, "No space left on device") if full else KeyboardInterrupt):
             status = main(second)
         assert state(out, old) in whole, writes[number - 1]
+        assert not any(origin_of(out / path).is_edited for path in state(out, None))
         outcomes.add(whole.index(state(out, old)))
         assert status == (1 if full else 130) or state(out, old) == whole[1]
         if status == 1:
@@ -169,7 +169,7 @@ with replacing(Path("out"), ["gone"]) as staged:
 """
 
 
-@pytest.mark.parametrize("number", range(1, 8))
+@pytest.mark.parametrize("number", range(1, 6))
 def test_a_kill_during_the_swap_is_finished_by_whoever_looks_next(number, tmp_path):
     for name in ("run.json", "model", "gone", "notes"):
         write_file(tmp_path / "out" / name, "old")

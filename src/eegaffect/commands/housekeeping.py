@@ -22,7 +22,8 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.runs.execution import log_finished
 from eegaffect.settings.config import default_config
 from eegaffect.settings.rules import suggestion
-from eegaffect.shell import command, one_line, printable, shown, without_password
+from eegaffect.shell import command, one_line, printable, shown, some, without_password
+from eegaffect.store.files import guarded
 from eegaffect.store.run_folder import distinct_runs, find_runs
 from eegaffect.tracking import mlflow_store
 from eegaffect.tracking.inventory import Listed, delete, inventory, registered_as
@@ -43,6 +44,7 @@ def run_runs(argv: list[str]) -> int:
     parser.add("--failed", "only those that failed or were interrupted", action="store_true")
     parser.add("--delete", "show what will go, ask, and delete it", action="store_true")
     parser.add("--yes", "do not ask", action="store_true")
+    parser.add("--overwrite", "also delete a run's files that you have edited", action="store_true")
     given = parser.parse_intermixed_args(argv)
     folders = [Path(each) for each in given.choices if "=" not in each or Path(each).exists()]
     settings = dict(each.split("=", 1) for each in given.choices if Path(each) not in folders)
@@ -68,7 +70,8 @@ def run_runs(argv: list[str]) -> int:
         print(f"None of the {len(found)} runs fits." if found else "There are no runs here. eegaffect train makes one.")
         return 0
     if given.delete:
-        return _delete(chosen, client, given.yes, argv)
+        with guarded(overwrite=given.overwrite):
+            return _delete(chosen, client, given.yes, argv)
     _print(chosen)
     return 0
 
@@ -131,7 +134,9 @@ def _delete(chosen: Sequence[Listed], client: Any, agreed: bool, argv: Sequence[
     if not agreed:
         say("Nothing was deleted.")
         return 1
-    delete(going, client)
+    edited = delete(going, client)
+    if edited:
+        warn(f"Files that were edited since their run wrote them stay: {some(map(shown, edited))}.")
     kept = " The MLflow server keeps their files until its owner runs mlflow gc."
     print(f"Deleted.{kept if n_records and not database_file() else ''}")
     return int(len(going) < len(chosen))

@@ -7,6 +7,7 @@ from eegaffect.commands.terminal import MANY_RUNS, print_paragraphs, print_table
 from eegaffect.commands.usage import CommandParser, require_picture_format
 from eegaffect.papers.reproduction import PAPERS, reproduce, run_recipes
 from eegaffect.shell import shown
+from eegaffect.store.files import OVERWRITE_HELP, guarded
 
 
 def run_reproduce(argv: list[str]) -> int:
@@ -17,9 +18,11 @@ def run_reproduce(argv: list[str]) -> int:
     parser.add("--output FOLDER", "under outputs/ if not given", type=Path)
     parser.add("--channels Fp1,Fp2,...", "the reduced channel set, for murugappan")
     parser.add("--config-dir FOLDER", "your own options")
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     given = parser.parse_intermixed_args(argv)
     channels = given.channels and given.channels.replace(",", " ").split()
-    study, page = reproduce(given.paper, given.overrides, given.output, channels, given.config_dir, MANY_RUNS)
+    with guarded(by="reproduce", overwrite=given.overwrite):
+        study, page = reproduce(given.paper, given.overrides, given.output, channels, given.config_dir, MANY_RUNS)
     print_paragraphs([study.title, study.claim, *study.findings, *study.outcome])
     for table in study.tables:
         if not table.detail:
@@ -37,13 +40,16 @@ def run_leaderboard(argv: list[str]) -> int:
     parser.add("--deep", "add eegnet, shallow_convnet and dgcnn, which take longer", action="store_true")
     parser.add("--set KEY=VALUE", "an override for every run", action="append", default=[])
     parser.add("--output FOLDER", "(%(default)s)", type=Path, default=Path("outputs/leaderboard"))
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     arguments = parser.parse_intermixed_args(argv)
-    groups = run_recipes(arguments.datasets, arguments.set, arguments.output, MANY_RUNS, arguments.deep)
+    page = arguments.output / "leaderboard.html"
+    with guarded([page, page.with_suffix(".csv")], by="leaderboard", overwrite=arguments.overwrite):
+        groups = run_recipes(arguments.datasets, arguments.set, arguments.output, MANY_RUNS, arguments.deep)
 
-    from eegaffect.comparison.entries import entries_of
-    from eegaffect.comparison.ranking import rank
+        from eegaffect.comparison.entries import entries_of
+        from eegaffect.comparison.ranking import rank
 
-    present(rank([entries_of(runs) for runs in groups]), arguments.output / "leaderboard.html")
+        present(rank([entries_of(runs) for runs in groups]), page)
     return 0
 
 
@@ -53,12 +59,14 @@ def run_spectrum(argv: list[str]) -> int:
     for option in ("subject", "session", "trial", "channel"):
         parser.add(f"--{option}", "the first if not given")
     parser.add("--output", ".png, .svg or .pdf (%(default)s)", type=Path, default=Path("outputs/spectrum.png"))
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     arguments = parser.parse_intermixed_args(argv)
     require_picture_format("--output", arguments.output)
 
     from eegaffect.papers.kraljevic import draw_spectrum
 
     wanted = {key: getattr(arguments, key) for key in ("subject", "session", "trial")}
-    title = draw_spectrum(arguments.overrides, wanted, arguments.channel, arguments.output)
+    with guarded([arguments.output], by="spectrum", overwrite=arguments.overwrite):
+        title = draw_spectrum(arguments.overrides, wanted, arguments.channel, arguments.output)
     print(f"{title}: {arguments.output}")
     return 0

@@ -3,6 +3,8 @@
 import argparse
 import sys
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +13,7 @@ from eegaffect.commands.terminal import warn
 from eegaffect.commands.usage import CommandParser, reading_options, require_picture_format
 from eegaffect.errors import EXPLAINED, EEGAffectError, explain, prefixed
 from eegaffect.shell import command, printable
-from eegaffect.store.files import is_scaffolding, settle
+from eegaffect.store.files import OVERWRITE_HELP, guarded, is_scaffolding, require_replaceable, settle, terms
 from eegaffect.store.run_folder import read_json
 from eegaffect.store.trust import trust_flags
 from eegaffect.tracking.mlflow_store import quiet_mlflow, register_folder
@@ -32,10 +34,33 @@ def run_predict(argv: list[str]) -> int:
     add_model_options(parser)
     parser.add("--output OUT.csv", "one row for each epoch", type=Path)
     parser.add("--plot OUT.png", "the timeline, as .png, .svg or .pdf", type=Path)
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     parser.add_reading_options()
     arguments = parser.parse_intermixed_args(argv)
-    _check_destinations(arguments)
+    if arguments.plot is not None:
+        require_picture_format("--plot", arguments.plot)
+    if arguments.output is not None and arguments.plot and arguments.output.resolve() == arguments.plot.resolve():
+        raise EEGAffectError(f"--output and --plot both name {arguments.plot}. Give each its own file.")
+    outputs = [arguments.output, arguments.plot]
+    inputs = with_companions([*arguments.files, *arguments.calibration], outputs)
+    with guarded(outputs, by="predict", inputs=inputs, overwrite=arguments.overwrite):
+        return _predict(arguments)
 
+
+def with_companions(recordings: Sequence[Path], outputs: Sequence[Path | None]) -> list[Path]:
+    """The recordings and, where one of `outputs` exists, the files that they are read with, such as an `.eeg`."""
+    from eegaffect.datasets.recordings import files_read
+
+    found = list(recordings)
+    if any(path and path.exists() for path in outputs):
+        for path in recordings:
+            # One that cannot be read is reported when its turn comes.
+            with suppress(*EXPLAINED):
+                found += files_read(path)
+    return found
+
+
+def _predict(arguments: argparse.Namespace) -> int:
     model, member, calibration = loaded_model(arguments)
     if member.is_running and len(arguments.files) > 1:
         remedy = "They should be one person's, in the order of recording."
@@ -61,16 +86,6 @@ def run_predict(argv: list[str]) -> int:
         print_own_test(model)
         _present(tables, arguments, member)
     return 0 if len(found) == len(paths) else 1
-
-
-def _check_destinations(arguments: argparse.Namespace) -> None:
-    inputs = {path.resolve() for path in (*arguments.files, *arguments.calibration)}
-    for option, path in (("--output", arguments.output), ("--plot", arguments.plot)):
-        if path is not None and (path.resolve() in inputs or path.is_dir()):
-            what = "a folder" if path.is_dir() else "one of the recordings"
-            raise EEGAffectError(f"{option} {path} is {what}. Name a new file.")
-    if arguments.plot is not None:
-        require_picture_format("--plot", arguments.plot)
 
 
 def _present(tables: dict[str, "pd.DataFrame"], arguments: argparse.Namespace, member: "Member") -> None:
@@ -173,12 +188,12 @@ def _check_model_folder(output: Path, model: str) -> None:
     if target.is_relative_to(source) or (source.is_relative_to(target) and source.exists()):
         raise EEGAffectError(f"--output {output} would change the model in {model}. Name a new folder.")
     settle(output)
-    held = {path.name for path in output.glob("*") if not is_scaffolding(path)}
-    if not output.exists() or (output.is_dir() and not held):
+    require_replaceable(output, MODEL_FILES)
+    if terms().overwrite or all(map(is_scaffolding, output.glob("*"))):
         return
     members = read_json(file).get("members", {}) if (file := output / DATA / DESCRIPTION).is_file() else {}
-    if not any(each.get("is_adapted") for each in members.values()) or held - MODEL_FILES:
-        remedy = "Name a new folder."
+    if not any(each.get("is_adapted") for each in members.values()):
+        remedy = "Name a new folder, or add --overwrite to write the model there."
         raise EEGAffectError(f"--output {output} exists, and holds something other than a calibrated model. {remedy}")
 
 
@@ -217,11 +232,16 @@ def run_calibrate(argv: list[str]) -> int:
     parser.add("--output FOLDER", "for the adapted model", required=True, type=Path)
     parser.add("--subject", "whose trials to use, where the manifest has several people")
     parser.add("--register NAME", "a name for the adapted model in the MLflow registry")
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     parser.add_trust_option()
     parser.add_reading_options()
     arguments = parser.parse_args(argv)
-    _check_model_folder(arguments.output, arguments.model)
+    with guarded(inputs=[arguments.manifest], overwrite=arguments.overwrite):
+        _check_model_folder(arguments.output, arguments.model)
+        return _calibrate(arguments)
 
+
+def _calibrate(arguments: argparse.Namespace) -> int:
     from eegaffect.tracking.models import load_model, save_model
 
     model = load_model(arguments.model, arguments.trust)

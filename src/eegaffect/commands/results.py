@@ -15,6 +15,7 @@ from eegaffect.errors import EEGAffectError, explain
 from eegaffect.runs.execution import execute
 from eegaffect.shell import printable, shown, some
 from eegaffect.store import run_folder
+from eegaffect.store.files import OVERWRITE_HELP, guarded, require_writable
 from eegaffect.store.run_folder import Layout, Run, find_runs, holds_many_runs, load_run, runs_in
 
 if TYPE_CHECKING:
@@ -36,28 +37,28 @@ def run_compare(argv: list[str]) -> int:
     parser.add("--metric NAME", "a key of metrics.json for the cells (balanced_accuracy, or r)")
     page = _OUTPUTS / "compare.html"
     parser.add("--output FILE", "ends in .html, .tex, .md or .csv (%(default)s)", type=Path, default=page)
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     given = parser.parse_intermixed_args(argv)
     output, layout = given.output, Layout(given.rows, given.columns, given.reference, given.metric)
     if output.is_dir():
         raise EEGAffectError(f"--output {output} is a folder. Give a file, such as {output / 'table.html'}.")
-    written = {output.name, output.with_suffix(".csv").name}
-    if (output.parent / run_folder.DETAILS).is_file() and written.intersection(run_folder.RESULT_FILES):
-        remedy = "Choose another name."
-        raise EEGAffectError(f"--output {output} would overwrite a file of the run in {output.parent}. {remedy}")
     runs = runs_in(given.folders or [_OUTPUTS], warn)
     if output.suffix.lower() not in _FORMATS:
         warn(f"{output} is written as HTML. For another format, end its name in .tex, .md or .csv.")
 
     from eegaffect.comparison.writing import compare
 
-    present(compare(runs, layout), output)
+    with guarded([output], by="compare", overwrite=given.overwrite):
+        present(compare(runs, layout), output)
     if len(given.folders) == 1 and len(runs) > 1 and any(astuple(layout)):
         run_folder.remember_layouts(given.folders[0], {output.name: layout})
     return 0
 
 
 def present(document: "Document", path: Path) -> None:
-    from eegaffect.comparison.writing import write_comparison
+    from eegaffect.comparison.writing import files_of, write_comparison
+
+    require_writable(files_of(document, path))
 
     def raised(notes: Sequence[str]) -> str:
         return f" ({document.letters_of(notes)})" if notes else ""
@@ -79,25 +80,30 @@ def _make_tables(folder: Path, runs: Sequence[Run]) -> None:
 
     if (folder / _TABLES).is_symlink() or any(each.is_symlink() for each in (folder / _TABLES).glob("*")):
         raise EEGAffectError(f"{folder / _TABLES} has a link, which could lead anywhere. Delete it: it is made anew.")
-    for name, layout in (run_folder.stored_layouts(folder) or {"compare.html": Layout()}).items():
-        present(compare(runs, layout), folder / _TABLES / name)
+    with guarded(by="compare"):
+        for name, layout in (run_folder.stored_layouts(folder) or {"compare.html": Layout()}).items():
+            present(compare(runs, layout), folder / _TABLES / name)
 
 
 def run_report(argv: list[str]) -> int:
     parser = CommandParser("report", "Draw a run's report and figures again; for a sweep, its tables too.")
     parser.add("folder RUN_FOLDER", "a run, a sweep or a folder of runs", type=Path)
     parser.add("--format", "also save the figures in this format, beside the SVG", choices=["pdf", "png"])
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     arguments = parser.parse_args(argv)
     many = holds_many_runs(arguments.folder)
     runs = runs_in([arguments.folder], warn) if many else [load_run(arguments.folder)]
 
     from eegaffect.report.run_page import write_report
 
-    for finished in runs:
-        write_report(finished, arguments.format)
-        print(f"Report: {finished.folder / run_folder.REPORT}\nFigures: {finished.folder / run_folder.FIGURES}")
-    if many:
-        _make_tables(arguments.folder, runs)
+    with guarded(overwrite=arguments.overwrite):
+        for finished in runs:
+            run_folder.require_redrawable(finished.folder)
+        for finished in runs:
+            write_report(finished, arguments.format)
+            print(f"Report: {finished.folder / run_folder.REPORT}\nFigures: {finished.folder / run_folder.FIGURES}")
+        if many:
+            _make_tables(arguments.folder, runs)
     return 0
 
 
@@ -107,6 +113,7 @@ def run_explain(argv: list[str]) -> int:
     parser.add("folder RUN_FOLDER", type=Path)
     parser.add("overrides KEY=VALUE", "such as dataset.root=... if the data has moved", nargs="*")
     parser.add("--repeats", "shuffles, and choices of subjects (%(default)s)", type=int, default=3)
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     parser.add_trust_option()
     arguments = parser.parse_intermixed_args(argv)
     if not 1 <= arguments.repeats <= _MOST_REPEATS:
@@ -115,7 +122,8 @@ def run_explain(argv: list[str]) -> int:
 
     from eegaffect.runs.repeating import explain_run
 
-    explanation = explain_run(finished, arguments.overrides, arguments.trust, arguments.repeats, ONE_RUN)
+    with guarded(overwrite=arguments.overwrite):
+        explanation = explain_run(finished, arguments.overrides, arguments.trust, arguments.repeats, ONE_RUN)
     print(finished.marked_name)
     print_paragraphs(map(str, finished.assessment.serious))
     print(f"\nBalanced accuracy per epoch is {explanation['score']:.3f}. Shuffling loses most at")
@@ -135,16 +143,20 @@ def run_repeat(argv: list[str]) -> int:
     parser.add("folder RUN_FOLDER", "a run, a sweep or a folder of runs", type=Path)
     parser.add("overrides KEY=VALUE", "such as dataset.root=..., if the data has moved", nargs="*")
     parser.add("--output FOLDER", "the new folder; under outputs/ if not given", type=Path)
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     parser.add_trust_option()
     given = parser.parse_intermixed_args(argv)
     folder = given.output or _OUTPUTS / datetime.now().strftime("%Y-%m-%d_%H-%M-%S_%f")
-    if holds_many_runs(given.folder):
-        return _repeat_all(given.folder, folder, given.overrides, given.trust)
+    repeat = _repeat_all if holds_many_runs(given.folder) else _repeat_one
+    with guarded(inputs=[given.folder / run_folder.DETAILS], overwrite=given.overwrite):
+        return repeat(given.folder, folder, given.overrides, given.trust)
 
+
+def _repeat_one(old: Path, folder: Path, overrides: Sequence[str], trust: Sequence[str]) -> int:
     from eegaffect.runs.repeating import job_of, leak_of
 
-    past = load_run(given.folder)
-    new = train_one(job_of(past, given.overrides, given.trust, ONE_RUN), folder, leak_of(past))
+    past = load_run(old)
+    new = train_one(job_of(past, overrides, trust, ONE_RUN), folder, leak_of(past))
     print()
     _say_what_changed(past, new)
     return 0

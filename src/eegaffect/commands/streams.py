@@ -12,11 +12,12 @@ from pathlib import Path
 from threading import Thread
 from typing import TYPE_CHECKING
 
-from eegaffect.commands.predicting import add_model_options, loaded_model, print_own_test
+from eegaffect.commands.predicting import add_model_options, loaded_model, print_own_test, with_companions
 from eegaffect.commands.terminal import print_table, say, warn
 from eegaffect.commands.usage import CommandParser, reading_options
 from eegaffect.errors import EEGAffectError, prefixed
 from eegaffect.shell import command, printable, shown
+from eegaffect.store.files import guarded
 
 if TYPE_CHECKING:
     from eegaffect.datasets.formats.options import ReadingOptions
@@ -36,6 +37,7 @@ def run_live(argv: list[str]) -> int:
     parser.add("--duration S", "otherwise until Ctrl-C", type=_number_from(0), default=math.inf)
     parser.add("--step S", "between decisions (1)", type=_number_from(0.05), default=1.0)
     parser.add("--output OUT.csv", "one row for each decision, as it is made", type=Path)
+    parser.add("--overwrite", "also move aside a file that holds no decisions", action="store_true")
     parser.add("--page", "serve a page of the decisions on this machine", action="store_true")
     parser.add("--port", "of the page; otherwise any free one", type=int, default=0)
     parser.add("--publish NAME", "send the probabilities out as an LSL stream")
@@ -49,7 +51,9 @@ def run_live(argv: list[str]) -> int:
     from eegaffect.live.signal import listening, stream_roles
 
     if arguments.output:
-        check_output(arguments.output)
+        inputs = with_companions(arguments.calibration, [arguments.output])
+        with guarded(by="live", inputs=inputs, overwrite=arguments.overwrite):
+            check_output(arguments.output)
     model, labeller = _prepared(arguments)
     lsl = connect(arguments.network)
     found, _ = streams = lsl.eeg_stream(options.stream, arguments.wait)

@@ -6,8 +6,8 @@ import os
 import shlex
 import sys
 import textwrap
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -18,13 +18,14 @@ from eegaffect.commands.usage import COMMANDS
 from eegaffect.configuration.composing import COMPOSING_ERRORS, Composer, Configs, Job, composer, tidy_all
 from eegaffect.errors import EEGAffectError
 from eegaffect.runs.execution import execute
-from eegaffect.runs.launching import Places, checked_overrides, launch, sweep_outcome, variants_of
+from eegaffect.runs.launching import Places, checked_overrides, launched, sweep_outcome, variants_of
 from eegaffect.runs.launching import SweepFolder as SweepFolder  # the path in stored Hydra configs
 from eegaffect.settings.config import CONF_DIR
 from eegaffect.store import run_folder
+from eegaffect.store.files import guarded
 
 _HELP = """\
-usage: eegaffect train [-m] [--config-dir DIR] [GROUP=OPTION ...] [KEY=VALUE ...]
+usage: eegaffect train [-m] [--config-dir DIR] [--overwrite] [GROUP=OPTION ...] [KEY=VALUE ...]
 
 Cross-validate one recipe, or with -m every combination of comma-separated values.
 
@@ -34,6 +35,7 @@ examples:
   eegaffect train 'features=[hjorth,wavelet_entropy]' search=svm
 
 --cfg job prints every key, as the given options set it. --config-dir adds options of your own.
+--overwrite lets a run replace files in its folder that eegaffect did not write, or that were edited since.
 --hydra-help lists Hydra's other flags. For tab completion: eval "$(eegaffect train -sc install=bash)"
 
 Groups and their options:"""
@@ -78,6 +80,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         parser.add_argument(*flags.split())
     parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
     parser.add_argument("--resolve", action="store_true")
+    parser.add_argument("--overwrite", action="store_true")
     parser.add_argument("-i", "--info", nargs="?", const="all")
     known = parser.parse_intermixed_args(argv)
     if known.info and ("=" in known.info or known.info.startswith("~")):
@@ -111,12 +114,16 @@ def run_train(argv: list[str]) -> int:
         for chosen in itertools.product(*variants):
             each = [*chosen, *(own for name in places if f"dataset={name}" in chosen for own in places[name])]
             print(f"--- # {' '.join(each)}\n" * sweeping, end="", flush=True)
-            _launch([*each, *showing], configs, {})
+            with _launched([*each, *showing], configs, {}):
+                pass
         return 0
     rerun = ["--experimental-rerun", known.experimental_rerun] if known.experimental_rerun else []
-    sweep = _launch([*overrides, *rerun, *["--multirun"] * known.multirun], configs, places)
-    if sweep is None:
-        return 0
+    arguments = [*overrides, *rerun, *["--multirun"] * known.multirun]
+    with guarded(overwrite=known.overwrite), _launched(arguments, configs, places) as sweep:
+        return 0 if sweep is None else _conclude(sweep)
+
+
+def _conclude(sweep: Path) -> int:
     runs, failures = sweep_outcome(sweep)
     if runs:
         summary.print_sweep(runs, sweep)
@@ -134,12 +141,14 @@ def _showing(known: argparse.Namespace) -> list[str]:
     return ["--info", known.info] if known.info else []
 
 
-def _launch(arguments: Sequence[str], configs: Configs, places: Places) -> Path | None:
+@contextmanager
+def _launched(arguments: Sequence[str], configs: Configs, places: Places) -> Iterator[Path | None]:
     # From Python 3.14, argparse refuses the help of Hydra's --shell-completion, which is no string.
     check = getattr(argparse._ActionsContainer, "_check_help", None)
     argparse._ActionsContainer._check_help = lambda *_: None  # type: ignore[attr-defined]
     try:
-        return launch(arguments, configs, train_one, terminal.MANY_RUNS, places)
+        with launched(arguments, configs, train_one, terminal.MANY_RUNS, places) as sweep:
+            yield sweep
     finally:
         argparse._ActionsContainer._check_help = check  # type: ignore[attr-defined]
 

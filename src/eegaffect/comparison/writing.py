@@ -25,6 +25,18 @@ def compare(runs: Sequence[Run], layout: Layout) -> Document:
     return rank(comparable(entries)) if layout == Layout() else tabulate(entries, layout)
 
 
+def files_of(document: Document, path: Path) -> list[Path]:
+    """All that `write_comparison` writes, so that one that is in the way is refused before any is written."""
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        return [path]
+    formats = ("pdf",) if suffix == ".tex" else ("pdf", "svg")
+    names = ["references.bib", *(f"{block.figure_name}.{each}" for block in document.blocks for each in formats)]
+    names += ["methods.tex"] if suffix == ".tex" else []
+    table = [] if suffix in (".tex", ".md") else [path.with_suffix(".csv")]
+    return [path, *table, *(path.with_name(f"{path.stem}-{name}") for name in names)]
+
+
 def write_comparison(document: Document, path: Path) -> dict[str, list[Path]]:
     """In the format that the suffix names. Gives the files, under what they hold."""
     suffix = path.suffix.lower()

@@ -203,9 +203,13 @@ def _parts(path: Path) -> list[Path]:
     return [path, *dict.fromkeys(other.resolve() for other in others if other.is_file() and not other.samefile(path))]
 
 
-def recordings_digest(*paths: Path) -> str:
-    """Of every file that reading `paths` touches."""
+def files_read(*paths: Path) -> list[Path]:
+    """Every file that reading the recordings at `paths` touches."""
     tables = (table for path in paths for table in physio_files(path))
     beside = (part for table in tables for part in (table.path, *table.sidecars("physio.json")))
     physio = (part for part in beside if part.is_file() and part.stat().st_size and not is_placeholder(part))
-    return digest(*(part for path in paths for part in _parts(path)), *physio)
+    return [*(part for path in paths for part in _parts(path)), *physio]
+
+
+def recordings_digest(*paths: Path) -> str:
+    return digest(*files_read(*paths))

@@ -19,6 +19,7 @@ from eegaffect.models import Adapter
 from eegaffect.models.member import Features, Member
 from eegaffect.models.quality import NOT_EEG
 from eegaffect.models.trained import Model
+from eegaffect.store.files import require_writable
 from eegaffect.store.spreadsheets import append_rows
 from eegaffect.trial import Recording
 
@@ -159,14 +160,12 @@ def decisions(signal: Signal, labeller: Labeller, step: float, duration: float =
 
 
 def check_output(path: Path) -> None:
-    """Only a file of earlier decisions may be in the way."""
-    if path.is_dir():
-        raise EEGAffectError(f"--output {path} is a folder. Name a new file.")
-    if path.is_file() and path.stat().st_size:
+    """A file of earlier decisions is not in the way, since it is kept under another name."""
+    if path.is_file():
         with path.open("rb") as file:
-            start = file.read(len(_FIRST_COLUMNS))
-        if start != _FIRST_COLUMNS:
-            raise EEGAffectError(f"--output {path} exists, and holds something other than decisions. Name a new file.")
+            if file.read(len(_FIRST_COLUMNS)) == _FIRST_COLUMNS:
+                return
+    require_writable([path])
 
 
 class DecisionFile:

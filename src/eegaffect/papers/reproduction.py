@@ -13,7 +13,8 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.runs.batch import Batch
 from eegaffect.runs.execution import Listener, study_name
 from eegaffect.settings.rules import suggestion
-from eegaffect.store.run_folder import Run, serious_findings
+from eegaffect.store.files import require_writable
+from eegaffect.store.run_folder import REPORT, Run, serious_findings
 from eegaffect.store.specs import digest
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ def reproduce(
         else:
             overrides.append(override)
     folder = folder or Path("outputs") / f"reproduce-{name}-{digest(sorted(overrides))[:6]}"
+    # Its tables are known only at the end. A refusal then costs nothing, since finished runs are not made again.
+    require_writable([folder / REPORT])
     with composer(Configs(config_dir)) as compose:
         batch = Batch(compose, [f"experiment={name}", *overrides], folder, folder.resolve().name, listener)
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from eegaffect import __version__
 from eegaffect.configuration.composing import Composer, Job
 from eegaffect.runs.execution import Listener, execute
-from eegaffect.store.files import write_file
+from eegaffect.store.files import guarded, terms, write_file
 from eegaffect.store.run_folder import NO_EFFECT_ON_RESULTS, Run, load_run
 from eegaffect.store.specs import digest
 
@@ -129,7 +129,7 @@ class Batch:
         left, total = order[order.index(planned) :], len(self._planned)
         job.config["tracking"]["name"] = planned.name
         heading = f"Run {total - len(left) + 1} of {total}{self._time_for(left)}: {planned.name}"
-        return _Work(job, folder, heading, self.group, planned.full, planned.leak)
+        return _Work(job, folder, heading, self.group, planned.full, planned.leak, terms().overwrite)
 
     def _keep(self, planned: Planned, folder: Path) -> None:
         planned.folder = folder
@@ -153,6 +153,7 @@ class _Work:
     group: str
     full: bool
     leak: str | None
+    overwrite: bool
 
 
 def _carry_out(listener: Listener, n_workers: int, work: _Work) -> Path:
@@ -161,6 +162,7 @@ def _carry_out(listener: Listener, n_workers: int, work: _Work) -> Path:
         listener.say(work.heading)
         if n_workers > 1:
             work.job.config["n_jobs"], listener = 1, replace(listener, progress=lambda: nullcontext(lambda *_: None))
-        execute(work.job, work.folder, listener, group=work.group, full=work.full, leak=work.leak)
-        write_file(work.folder / _DONE, f"{(monotonic() - started) / n_workers:.2f}")
+        with guarded(overwrite=work.overwrite):
+            execute(work.job, work.folder, listener, group=work.group, full=work.full, leak=work.leak)
+            write_file(work.folder / _DONE, f"{(monotonic() - started) / n_workers:.2f}")
     return work.folder

@@ -1,6 +1,7 @@
 """One job from start to end: evaluate, write the run folder, record it in MLflow."""
 
 import json
+import os
 import shutil
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -15,7 +16,7 @@ from eegaffect.errors import EXPLAINED, EEGAffectError, explain
 from eegaffect.settings.config import check_tracking, default_config
 from eegaffect.shell import command, some, without_password
 from eegaffect.store import run_folder
-from eegaffect.store.files import claimed, write_file
+from eegaffect.store.files import claimed, guarded, remove, require_replaceable, write_file
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest, flattened
 from eegaffect.store.trust import plug_in_digests, plug_ins_to_trust
@@ -86,7 +87,7 @@ def execute(
     `swept` are the keys that differ between the jobs of its sweep. `leak` says how the job's settings were chosen with
     its own test data, where the caller knows that they were.
     """
-    with claimed(folder):
+    with guarded(inputs=files_named(job.config)), claimed(folder):
         run_folder.require_free_or_a_run(folder)
         if replaced := replaced_options(job.configs.own_options):
             listener.warn(
@@ -126,7 +127,8 @@ def execute(
 def note_failure(name: str, folder: Path, error: Exception) -> str:
     """Leave the job's name and the reason in its folder, and give the reason."""
     reason = explain(error) if isinstance(error, EXPLAINED) else repr(error)
-    with suppress(OSError):
+    with suppress(OSError, EEGAffectError):
+        require_replaceable(folder, [run_folder.ERROR])
         (folder / run_folder.ERROR).unlink(missing_ok=True)
         write_file(folder / run_folder.ERROR, f"{name}\n{reason}\n")
     return reason
@@ -151,7 +153,7 @@ def log_finished(run: Run, overrides: Sequence[str] = (), warn: Callable[[str], 
             raise EEGAffectError(f"{fault}, so it is not registered. Make the model again with eegaffect repeat.")
         warn(f"{fault}, so the run is recorded without its model.")
     reply = _record(config, run.details, register, result=run.result_key).finish(run)
-    (run.folder / run_folder.ERROR).unlink(missing_ok=True)
+    remove(run.folder, [run_folder.ERROR])
     return reply
 
 
@@ -168,6 +170,11 @@ def data_paths(config: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The group and key of each place that data is read from."""
     groups = [group for group in ("dataset", "test_dataset") if config.get(group)]
     return [(group, key) for group in groups for key in ("manifest", "root", "file") if config[group].get(key)]
+
+
+def files_named(config: Mapping[str, Any]) -> list[str]:
+    """Every text in it, since any key may name a file that the run reads."""
+    return [os.path.expanduser(value) for _, value in flattened(config) if isinstance(value, str)]  # noqa: PTH111
 
 
 def _with_absolute_paths(config: dict[str, Any]) -> dict[str, Any]:
@@ -187,12 +194,13 @@ def _evaluate(config: Mapping[str, Any], name: str, refit: bool, leak: str | Non
         return evaluate(search=build_search(config, name), leak=leak, **build_study(config), **options)
 
 
-def store_audit(audit: "Result", folder: Path, about: Mapping[str, Any], log: bool) -> Path:
+def store_audit(audit: "Result", folder: Path, about: Mapping[str, Any], log: bool, *, overwrite: bool = False) -> Path:
     """Gives its report. Its config only describes it: the arrays and the estimator stay with the user."""
     standard = default_config()
     config = {"dataset": {"_target_": "eegaffect.audit"}, "estimator": audit.details["estimator"]}
     config |= {"search": standard["search"], "tracking": standard["tracking"] | {"experiment": DEFAULT_EXPERIMENT}}
-    run = _store(audit, folder, config, about, drawn=True)
+    with guarded(overwrite=overwrite, flag="overwrite=True"):
+        run = _store(audit, folder, config, about, drawn=True)
     if log:
         log_finished(run)
     return folder / run_folder.REPORT

@@ -1,12 +1,14 @@
 """Handing a command line to Hydra, for one job or a sweep: its values are checked first, and its outcome read after."""
 
+import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from dataclasses import replace
-from itertools import cycle
+from functools import cache
+from itertools import count, cycle
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -26,7 +28,8 @@ from eegaffect.runs.execution import Listener, execute, note_failure, run_name
 from eegaffect.settings.config import CONF_DIR
 from eegaffect.shell import command, shown
 from eegaffect.store import run_folder
-from eegaffect.store.files import claimed, write_file
+from eegaffect.store.authorship import HYDRA_FILES
+from eegaffect.store.files import claimed, guarded, require_replaceable, terms
 from eegaffect.store.specs import import_path
 from eegaffect.store.trust import make_importable
 
@@ -34,6 +37,7 @@ Places = Mapping[str, Sequence[str]]
 """For each option of `dataset`, the overrides that say where it lies."""
 
 _SWEEP_FILE = "multirun.yaml"
+_NUMBERED = re.compile(r"\d+(-\d+)?")
 _NOT_THE_METHOD = (*run_folder.NO_EFFECT_ON_RESULTS, "search.storage")
 
 
@@ -51,8 +55,10 @@ class SweepFolder(Callback):
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         folder = Path(str(config.hydra.run.dir)).absolute()
         try:
+            require_replaceable(folder, ())
             self.until_the_end.enter_context(claimed(folder))
-            self.until_the_end.enter_context(_earlier_config_kept(folder))
+            run_folder.require_free_or_a_run(folder)
+            self.until_the_end.enter_context(_earlier_config_kept(folder, _hydras_files(config)))
         except EXPLAINED as error:
             raise _PastHydra from error
 
@@ -60,32 +66,59 @@ class SweepFolder(Callback):
         self.seen.append(folder := Path(config.hydra.sweep.dir).absolute())
         own: Any = OmegaConf.to_container(config.hydra)
         try:
+            require_replaceable(folder, ())
+            self.until_the_end.enter_context(claimed(folder))
             _require_no_other_sweep(folder, own, self.listener.warn)
-        except EEGAffectError as error:
+            require_replaceable(folder, [_SWEEP_FILE])
+            for each in filter(Path.is_dir, folder.iterdir()):
+                require_replaceable(each, _hydras_files(config))
+                _remove_links(each, _hydras_files(config))
+                if _NUMBERED.fullmatch(each.name):
+                    run_folder.require_free_or_a_run(each)
+            _remove_links(folder, [_SWEEP_FILE])
+        except EXPLAINED as error:
             raise _PastHydra from error
 
 
+def _hydras_files(config: DictConfig) -> list[str]:
+    """Those that it writes into a run's folder before the job starts."""
+    subfolder = config.hydra.output_subdir
+    return [] if subfolder is None else [f"{subfolder}/{name}" for name in HYDRA_FILES]
+
+
+def _remove_links(folder: Path, names: Sequence[str]) -> None:
+    """Hydra writes in place, and so would change the file at a link's other end."""
+    for path in (folder / name for name in names):
+        if path.is_symlink() or (path.is_file() and path.stat().st_nlink > 1):
+            path.unlink()
+
+
 @contextmanager
-def _earlier_config_kept(folder: Path) -> Iterator[None]:
-    """Hydra writes `.hydra` first of all. Where the earlier run then stays, that must describe it again."""
+def _earlier_config_kept(folder: Path, names: Sequence[str]) -> Iterator[None]:
+    """Hydra writes the files of these `names` first of all. Where the earlier run then stays, they are put back."""
+    require_replaceable(folder, names)
     details = folder / run_folder.DETAILS
-    own = [path for path in folder.glob(".hydra/*.yaml") if details.is_file() and not path.is_symlink()]
-    earlier = {path: path.read_bytes() for path in (*own, details) if own}
+    earlier = {path: path.read_bytes() for path in (details, *(folder / name for name in names)) if path.is_file()}
+    _remove_links(folder, names)
     try:
         yield
     finally:
         with suppress(OSError):
-            for path in own if own and details.read_bytes() == earlier[details] else ():
-                write_file(path, earlier[path])
+            if details.read_bytes() == earlier.pop(details, None):
+                for path, content in earlier.items():
+                    path.write_bytes(content)
 
 
-def launch(
+@contextmanager
+def launched(
     arguments: Sequence[str], configs: Configs, alone: Callable[[Job, Path], object], in_sweep: Listener, places: Places
-) -> Path | None:
-    """Gives a sweep's folder once it has ended. A single job, with its folder, goes to `alone` instead."""
+) -> Iterator[Path | None]:
+    """Gives a sweep's folder once it has ended, and keeps others out of it. A single job goes to `alone` instead."""
+    overwrite = terms().overwrite
 
     def run_job(config: DictConfig) -> None:
-        _run_job(config, alone, in_sweep, places)
+        with guarded(overwrite=overwrite):
+            _run_job(config, alone, in_sweep, places)
 
     is_our_config = (configs.name, configs.main) == (Configs.name, CONF_DIR)
     callback = [] if is_our_config else [f"++hydra.callbacks.sweep_folder._target_={import_path(SweepFolder)}"]
@@ -94,16 +127,17 @@ def launch(
     own_arguments, sys.argv = sys.argv, ["eegaffect train", *callback, *arguments, *configs.flags]
     SweepFolder.seen.clear()
     SweepFolder.listener = in_sweep
-    try:
-        with composing.options_first(configs.own_options), ExitStack() as SweepFolder.until_the_end:
-            hydra.main(str(CONF_DIR), "config", composing.HYDRA_VERSION)(run_job)()
-    except _PastHydra as carrier:
-        raise carrier.__cause__ or carrier from None
-    except (HydraException, OmegaConfBaseException) as error:
-        raise composing.unexplained(error) from error
-    finally:
-        sys.argv = own_arguments
-    return SweepFolder.seen[-1] if SweepFolder.seen else None
+    with ExitStack() as SweepFolder.until_the_end:
+        try:
+            with composing.options_first(configs.own_options):
+                hydra.main(str(CONF_DIR), "config", composing.HYDRA_VERSION)(run_job)()
+        except _PastHydra as carrier:
+            raise carrier.__cause__ or carrier from None
+        except (HydraException, OmegaConfBaseException) as error:
+            raise composing.unexplained(error) from error
+        finally:
+            sys.argv = own_arguments
+        yield SweepFolder.seen[-1] if SweepFolder.seen else None
 
 
 def _run_job(config: DictConfig, alone: Callable[[Job, Path], object], in_sweep: Listener, places: Places) -> None:
@@ -134,6 +168,8 @@ def _run_job(config: DictConfig, alone: Callable[[Job, Path], object], in_sweep:
                 raise _PastHydra from error
             # The other runs go on, and the sweep reports this at its end.
             note_failure(name, folder, error)
+            if not _is_of_latest_sweep(folder / run_folder.ERROR, Path(about.sweep.dir)):
+                raise _PastHydra from error
 
 
 def variants_of(compose: Composer, overrides: Sequence[str]) -> list[list[str]]:
@@ -241,6 +277,43 @@ def _is_of_latest_sweep(path: Path, folder: Path) -> bool:
     return path.exists() and began.exists() and path.stat().st_mtime >= began.stat().st_mtime
 
 
+def _subfolder(number: int, *, _root_: DictConfig) -> str:
+    """A job's number. In a sweep that is started again, each finished run keeps its folder, whatever the new order."""
+    sweep, job = Path(_root_.hydra.sweep.dir), _job_of(_root_.hydra.overrides.task)
+    finished = [path for path in sweep.glob(f"*/{run_folder.DETAILS}") if _NUMBERED.fullmatch(path.parent.name)]
+    for path in sorted(finished, key=lambda path: (path.parent.name != str(number), path)):
+        if not _is_of_latest_sweep(path, sweep) and _is_run_of(job, path):
+            return path.parent.name
+    names = (f"{number}-{later}" if later > 1 else str(number) for later in count(1))
+    return next(name for name in names if not (sweep / name / run_folder.DETAILS).exists())
+
+
+OmegaConf.register_new_resolver("sweep_subfolder", _subfolder, replace=True)
+
+
+def _is_run_of(job: Mapping[str, str], details: Path) -> bool:
+    """A sweep deals out the datasets' places after Hydra has named the job."""
+    stored = _stored_job(details, details.stat().st_mtime_ns)
+    return stored is not None and job == {k: v for k, v in stored.items() if k in job or k not in composing.PLACE_KEYS}
+
+
+@cache
+def _stored_job(details: Path, written_at: int) -> dict[str, str] | None:
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return _job_of(json.loads(details.read_bytes())["overrides"])
+    return None
+
+
+def _job_of(overrides: Iterable[str]) -> dict[str, str]:
+    """The values that can change its result, alike from Hydra's overrides and from those that a run has stored."""
+    job = {}
+    for override in overrides:
+        key, value = key_of(override).rpartition("@")[2], override.partition("=")[2]
+        if not key.startswith(_NOT_THE_METHOD) and not (key.startswith("search.space.") and value == "null"):
+            job[key] = value
+    return job
+
+
 def _stored_values(folder: Path) -> dict[str, set[str]] | None:
     """Hydra tells a job only its own values, but leaves them all in the sweep's folder. A worker may not see that."""
     with suppress(OSError, yaml.YAMLError, LookupError, TypeError):
@@ -268,7 +341,7 @@ def _require_no_other_sweep(folder: Path, hydra: Mapping[str, Any], warn: Callab
     if not runs or old is None or (old.keys() == new.keys() and all(old[key] <= new[key] for key in old)):
         return
     # With subfolders named for their overrides, sweeps are gathered in one folder on purpose, and none is overwritten.
-    if not any(each.parent == folder and each.name.isdigit() for each in runs):
+    if not any(each.parent == folder and _NUMBERED.fullmatch(each.name) for each in runs):
         warn(f"{shown(folder)} holds {len(runs)} runs of another sweep. They stay, and eegaffect compare takes both.")
         return
     key = next(key for key in old | new if not (key in old and key in new and old[key] <= new[key]))

@@ -18,7 +18,7 @@ from eegaffect.runs.execution import Listener, data_paths
 from eegaffect.settings.config import LATER_KEYS, LATER_SEARCH_KEYS, check_config, default_config, own_targets
 from eegaffect.shell import command
 from eegaffect.store.files import claimed
-from eegaffect.store.run_folder import CONFIG, Run, load_run, require_no_outside_links
+from eegaffect.store.run_folder import CONFIG, EXPLANATION, Run, load_run, require_redrawable
 from eegaffect.store.specs import flattened
 from eegaffect.store.trust import require_trusted
 from eegaffect.store.version import FORMAT_VERSION
@@ -119,7 +119,7 @@ def explain_run(
     run: Run, overrides: Sequence[str], trust: Collection[str], repeats: int, listener: Listener
 ) -> dict[str, Any]:
     """Refit it to show what its model uses. Writes `explanation.json`, draws the report again, and gives the former."""
-    require_no_outside_links(run.folder)
+    require_redrawable(run.folder, EXPLANATION)
     refusal = run.assessment.say("not_explained", folder=run.folder)
     if refusal:
         raise EEGAffectError(refusal)

@@ -16,7 +16,7 @@ import yaml
 from eegaffect.assessment.assessment import Assessment, up_to_date
 from eegaffect.assessment.findings import Finding
 from eegaffect.errors import EEGAffectError, explain
-from eegaffect.store.files import replacing, settle, unsettled_below, write_file
+from eegaffect.store.files import guarded, replacing, require_replaceable, settle, terms, unsettled_below, write_file
 from eegaffect.store.specs import digest
 from eegaffect.store.version import FORMAT_VERSION, require_known_format
 
@@ -172,15 +172,27 @@ def load_run(folder: Path | str) -> Run:
 @contextmanager
 def replacing_run(folder: Path) -> Iterator[Path]:
     """Gives a folder to write a run into. An earlier run in `folder` stays until this one is whole."""
+    require_free_or_a_run(folder)
     with replacing(folder, (*RESULT_FILES, ERROR)) as staged:
-        require_free_or_a_run(folder)
         yield staged
 
 
 def require_free_or_a_run(folder: Path) -> None:
     """A run replaces an earlier run's files, and nobody else's."""
-    if not (folder / DETAILS).is_file() and (taken := [name for name in RESULT_FILES if (folder / name).exists()]):
-        raise EEGAffectError(f"{folder} is not a run, and a run would overwrite its {taken[0]}. Choose another folder.")
+    require_replaceable(folder, (*RESULT_FILES, ERROR))
+    # Which files a run puts into these is known only at its end.
+    taken = [name for name in (FIGURES, MODEL) if (folder / name).is_dir()]
+    if taken and not (folder / DETAILS).is_file() and not terms().overwrite:
+        raise EEGAffectError(
+            f"{folder} is not a run, and a run would write into its {taken[0]}. Choose another folder, or add "
+            f"{terms().flag} to lose any file there that has the name of one of the run's."
+        )
+
+
+def require_redrawable(folder: Path, *also: str) -> None:
+    """Before any work that ends in drawing the run's report again."""
+    require_no_outside_links(folder)
+    require_replaceable(folder, (REPORT, FIGURES, *also))
 
 
 def require_no_outside_links(folder: Path) -> None:
@@ -273,4 +285,6 @@ def remember_layouts(folder: Path, layouts: Mapping[str, Layout]) -> None:
         tables = {name: asdict(layout) for name, layout in {**stored_layouts(folder), **layouts}.items()}
         if tables and not (folder / LAYOUTS).is_symlink():
             text = json.dumps({"format_version": FORMAT_VERSION, "tables": tables}, indent=1, ensure_ascii=False)
-            write_file(folder / LAYOUTS, f"{text}\n")
+            # The file has just been read as ours, and what it held is kept.
+            with guarded(overwrite=True):
+                write_file(folder / LAYOUTS, f"{text}\n")

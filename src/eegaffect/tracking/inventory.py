@@ -1,7 +1,6 @@
 """The runs that exist, on disk and in MLflow, and deleting them from both."""
 
 import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,8 @@ from typing import Any
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import one_line
 from eegaffect.store import run_folder
+from eegaffect.store.authorship import origin_of
+from eegaffect.store.files import remove
 from eegaffect.store.run_folder import Run
 from eegaffect.tracking.mlflow_store import TRIAL_TAG, absolute_uri, artifact_root, database_file, logged_models
 
@@ -101,12 +102,14 @@ def _on_disk(folder: Path) -> Listed | None:
         except (EEGAffectError, LookupError, ValueError):
             # It may be another program's run.json, or a newer version's: not ours to list, let alone to delete.
             return None
-    if not (folder / ".hydra").is_dir() and not (folder / run_folder.ERROR).is_file():
+    has_failed = origin_of(folder / run_folder.ERROR) is not None
+    if not (has_failed or (folder / ".hydra").is_dir()):
         return None
     started = datetime.fromtimestamp(folder.stat().st_mtime).astimezone()
-    with suppress(OSError, ValueError):
-        name, reason = (folder / run_folder.ERROR).read_text(encoding="utf-8").strip().split("\n", 1)
-        return Listed(started, name, f"failed: {reason}", folder)
+    if has_failed:
+        with suppress(OSError, ValueError):
+            name, reason = (folder / run_folder.ERROR).read_text(encoding="utf-8").strip().split("\n", 1)
+            return Listed(started, name, f"failed: {reason}", folder)
     return Listed(started, "", "", folder)
 
 
@@ -116,8 +119,8 @@ def registered_as(client: Any, listed: Listed) -> list[str]:
     return [f"models:/{each.name}/{each.version}" for query in queries for each in client.search_model_versions(query)]
 
 
-def delete(chosen: Sequence[Listed], client: Any) -> None:
-    """MLflow goes first, so that what it refuses is still whole on disk."""
+def delete(chosen: Sequence[Listed], client: Any) -> list[Path]:
+    """MLflow goes first, so that what it refuses is still whole on disk. Gives the edited files, which stay."""
     gone = []
     for record in (record for listed in chosen for record in listed.records):
         parent = f"tags.mlflow.parentRunId = '{record.info.run_id}' and tags.{TRIAL_TAG} IS NOT NULL"
@@ -127,9 +130,11 @@ def delete(chosen: Sequence[Listed], client: Any) -> None:
             client.delete_run(each.info.run_id)
             gone.append(each)
     _free_the_disk(gone)
+    edited = []
     for listed in chosen:
         if listed.folder:
-            _remove(listed.folder, (*(run_folder.RESULT_FILES if listed.run else ()), *_BESIDE_THE_RESULTS))
+            edited += remove(listed.folder, (*(run_folder.RESULT_FILES if listed.run else ()), *_BESIDE_THE_RESULTS))
+    return edited
 
 
 def _free_the_disk(records: Sequence[Any]) -> None:
@@ -151,15 +156,3 @@ def _free_the_disk(records: Sequence[Any]) -> None:
                 f"{one_line(''.join(done.stderr.splitlines()[-1:]))}. Their folders are untouched. Check the "
                 "permissions of mlruns, and give the command again."
             )
-
-
-def _remove(folder: Path, names: Sequence[str]) -> None:
-    """Only what a run wrote. Its folder may hold the user's own files too, and then stays."""
-    # run.json marks a finished run, and goes last so that an interrupted deletion can be repeated.
-    for path in (folder / name for name in sorted(names, key=lambda name: name == run_folder.DETAILS)):
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
-    with suppress(OSError):
-        folder.rmdir()

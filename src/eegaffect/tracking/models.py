@@ -25,7 +25,7 @@ from eegaffect.models.member import Adaptable, Member
 from eegaffect.models.quality import Familiar
 from eegaffect.models.trained import Model, RatingModel
 from eegaffect.preprocess import Preprocess
-from eegaffect.store.files import replacing, settle, write_file
+from eegaffect.store.files import guarded, replacing, settle, write_file
 from eegaffect.store.run_folder import MODEL, read_json
 from eegaffect.store.specs import CONFIGURED_AS, PATH, describe, import_path, is_complete, with_config
 from eegaffect.store.trust import require_trusted
@@ -48,7 +48,7 @@ _OF_DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeEr
 _DESCRIBED = ("classes", "marks", "verdict", "findings", "survives", "rating", "scale")
 
 
-def save_model(model: Model, folder: Path | str) -> None:
+def save_model(model: Model, folder: Path | str, *, overwrite: bool = False) -> None:
     """Write an MLflow model that `load_model`, ``eegaffect predict`` and ``mlflow models serve`` all take.
 
     Parameters
@@ -56,9 +56,12 @@ def save_model(model: Model, folder: Path | str) -> None:
     model : Model
         Such as ``result.model``.
     folder : str or path
-        Where to write it. An earlier model there stays until this one is whole.
+        Where to write it. An earlier model there stays until this one is whole, and other files stay.
+    overwrite : bool, default=False
+        Whether to replace files that have a model's names, such as ``requirements.txt``, and that eegaffect did not
+        write or that were edited since. A run's model is never replaced.
     """
-    with replacing(Path(folder), MODEL_FILES) as staged:
+    with guarded(overwrite=overwrite, flag="overwrite=True"), replacing(Path(folder), MODEL_FILES) as staged:
         write_model_files(model, staged)
         package_model(staged)
 
