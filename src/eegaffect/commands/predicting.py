@@ -174,7 +174,7 @@ def read_for(member: "Member", path: Path, arguments: argparse.Namespace) -> Any
             return frame
     X, columns = to_table(cube)
     values = pd.DataFrame(X, range(1, len(X) + 1), [column.name for column in columns])
-    return values if frame is None else frame.join(values)
+    return values.assign(trial=cube["record"].to_numpy()) if frame is None else frame.join(values)
 
 
 def print_own_test(model: "Model") -> None:

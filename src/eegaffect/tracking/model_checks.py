@@ -11,6 +11,7 @@ import numpy as np
 
 from eegaffect.arrays import FloatArray
 from eegaffect.errors import EEGAffectError
+from eegaffect.features.body import of_the_body, probe_sensors
 from eegaffect.models.member import Member
 from eegaffect.models.trained import Model
 from eegaffect.store.specs import digest, import_path
@@ -53,7 +54,11 @@ def checked(model: Model, data: Path, changes: str) -> Model:
                 f"{origin} no longer gives the answers that it was saved with: {fault}.{since} {remedy}"
             )
     for number, member in _with_distinct_features(model):
-        if (then := stored.get(f"features{number}")) is not None and (column := _changed_column(member, then)):
+        then = stored.get(f"features{number}")
+        if then is None and of_the_body(member.features):
+            doubt = f"{origin} was trained before the heart's and skin's features were corrected, so its labels may be"
+            return replace(model, members=members, warnings=(f"{doubt} wrong. Train it again with eegaffect repeat.",))
+        if then is not None and (column := _changed_column(member, then)):
             doubt = f"{origin} no longer computes {column} as it did in training, so its labels may be wrong.{since}"
             return replace(model, members=members, warnings=(f"{doubt} Check any plug-in's code. {remedy}",))
     return replace(model, members=members, warnings=())
@@ -99,6 +104,7 @@ def _features(member: Member) -> FloatArray:
     # This generator's numbers are the same in every version of NumPy.
     noise = np.random.RandomState(0).randn(2, len(member.channels), round((seconds + 1) * sfreq))
     signal, rest = (Recording(10 * each + each.cumsum(axis=1) / 2, sfreq, member.channels) for each in noise)
+    signal = replace(signal, sensors=probe_sensors(signal.duration))
     lenient = replace(steps, eye_artefacts=None, max_peak_to_peak=None, min_peak_to_peak=None, max_muscle=None)
     return replace(member, preprocess=lenient).extract(signal, [rest]).X
 

@@ -32,12 +32,17 @@ def package_model(folder: Path) -> None:
     import mlflow.pyfunc
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, Schema
+    from mlflow.types.schema import AnyType
 
     description = read_json(folder / DATA / DESCRIPTION)
     subject, member = next(iter(description["members"].items()))
     table = [column["source"] for column in member["features"].get("given", {}).get("columns", ())]
     inputs = [ColSpec("double", name) for name in table or (*member["preprocess"]["channels"], "sfreq")]
     inputs += [ColSpec("string", "subject")] if subject else []
+    # A table's rows may be of several trials, whose names are numbers or text.
+    roles = member["features"].get("given", {}).get("roles", {})
+    named = [roles.get(role, role) for role in ("subject", "session", "trial") if table]
+    inputs += [ColSpec(AnyType(), name, required=False) for name in named if name not in (each.name for each in inputs)]
     inputs += [ColSpec("boolean", "calibration", required=False)]
     if member["preprocess"]["eye_artefacts"]:
         inputs += [ColSpec("double", name, required=False) for name in EOG_COLUMNS]
