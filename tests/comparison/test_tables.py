@@ -175,7 +175,7 @@ def test_a_rankings_figures_agree_and_its_csv_keeps_its_columns(study, tmp_path)
     ]
     assert table["difference"][1:].tolist() == pytest.approx(table["balanced"][1:] - table["balanced"][0])
     assert sorted(table["label"]) == ["band_power knn", "band_power lda", "time_entropy knn", "time_entropy lda"]
-    assert [path.name for path in tmp_path.iterdir()] == ["table.csv"]
+    assert [path.name for path in tmp_path.glob("[!.]*")] == ["table.csv"]
 
 
 def test_the_lead_is_that_of_the_rows_where_people_have_unequal_classes(tmp_path, capsys):

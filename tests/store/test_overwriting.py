@@ -174,7 +174,7 @@ def test_a_model_is_saved_beside_the_users_data_and_never_over_a_runs(project):
     model = load_model("run")
     Path("code/data").mkdir()
     Path("code/data/anna.edf").write_text("mine")
-    with pytest.raises(EEGAffectError, match=r"requirements\.txt .* add overwrite=True"):
+    with pytest.raises(EEGAffectError, match=r"requirements\.txt, .* add overwrite=True"):
         save_model(model, "code")
     save_model(model, "code", overwrite=True)
     assert Path("code/data/anna.edf").read_text() == "mine"

@@ -11,7 +11,7 @@ from time import monotonic
 import numpy as np
 
 from eegaffect.arrays import FloatArray
-from eegaffect.errors import EEGAffectError
+from eegaffect.errors import EEGAffectError, prefixed
 from eegaffect.features.body import of_the_body
 from eegaffect.live.lsl import SILENT_SECONDS
 from eegaffect.live.signal import DROPOUT, FLAT, UNUSABLE, Electrode, Signal, electrode_quality, faults
@@ -165,7 +165,8 @@ def check_output(path: Path) -> None:
         with path.open("rb") as file:
             if file.read(len(_FIRST_COLUMNS)) == _FIRST_COLUMNS:
                 return
-    require_writable([path])
+    with prefixed(f"--output {path} holds something other than decisions"):
+        require_writable([path])
 
 
 class DecisionFile:

@@ -101,12 +101,15 @@ def _require_replaceable(path: Path, folder: Path | None) -> None:
     if given.overwrite or is_empty or (origin and origin.by == given.by and not origin.is_edited):
         return
     if origin is None:
-        fault = "exists, and eegaffect has no record of writing it"
+        fault = "eegaffect has no record of writing it"
     elif origin.is_edited:
-        fault = "has been edited since eegaffect wrote it"
+        fault = "it has been edited since eegaffect wrote it"
     else:
-        fault = f"was written by eegaffect {origin.by}"
-    raise EEGAffectError(f"{shown(path)} {fault}. {remedy}, move it, or add {given.flag} to lose it.")
+        fault = f"it was written by eegaffect {origin.by}"
+    loss = f"This would overwrite {shown(path)}"
+    if folder:
+        loss = f"Writing into {shown(folder)} would overwrite its {path.relative_to(folder)}"
+    raise EEGAffectError(f"{loss}, and {fault}. {remedy}, move the file, or add {given.flag} to lose it.")
 
 
 def _identity(path: Path | str) -> tuple[int, int] | None:
