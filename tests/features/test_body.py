@@ -14,13 +14,13 @@ from sklearn.svm import SVC
 
 from benchmarks.body import counted_rate
 from eegaffect.datasets import files, from_mne, from_trials, read_recording
-from eegaffect.errors import EEGAffectError
+from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.evaluation import HighLow, Recipe
 from eegaffect.features import BandPower, Heart, Skin, build_cube, extract_trials
 from eegaffect.live.deciding import Labeller
 from eegaffect.models import FScore
 from eegaffect.preprocess import Preprocess
-from eegaffect.tracking.models import load_model, save_model
+from eegaffect.tracking.models import load_model, save_model, write_model_files
 from eegaffect.tracking.pyfunc import _Served
 from eegaffect.trial import Sensor
 from tests.studies import quietly, small
@@ -148,6 +148,21 @@ def test_a_fused_run_says_what_the_eeg_adds_and_its_model_reads_the_body(tmp_pat
         model.predict(replace(recording, sensors=()))
     with pytest.raises(EEGAffectError, match="found over a whole trial"):
         Labeller(model.member())
+
+
+def test_a_model_whose_body_features_have_changed_says_so(tmp_path, monkeypatch):
+    write_model_files(quietly(small(body=True, n_sessions=1, duration=8), FUSED, refit=True).model, tmp_path)
+    assert not load_model(tmp_path).warnings
+    monkeypatch.setattr("eegaffect.features.body._SMALLEST_RESPONSE", 9)
+    with pytest.warns(EEGAffectWarning, match="no longer computes skin_response_rate"):
+        load_model(tmp_path)
+    # As the models of earlier releases are, which tried no sensor.
+    probes = next(tmp_path.rglob("probes.npz"))
+    with np.load(probes) as file:
+        kept = {key: file[key] for key in file if not key.startswith("features")}
+    np.savez(probes, **kept)
+    with pytest.warns(EEGAffectWarning, match="Train it again"):
+        load_model(tmp_path)
 
 
 def test_a_cached_eeg_feature_follows_the_epochs_that_the_body_keeps(tmp_path):
