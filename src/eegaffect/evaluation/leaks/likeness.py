@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.special import ndtri
+from scipy.special import digamma, ndtri
 from scipy.stats import binom, rankdata
 from sklearn.metrics.pairwise import euclidean_distances
 
@@ -22,7 +22,10 @@ _MOST_ASKED, _MOST_COLUMNS, _AT_ONCE = 2000, 512, 64
 # As shares of a squared distance: to the fifth nearest row, to the next trial, and to the next person.
 _ROW, _TRIAL, _PERSON = 0.01, 0.2, 0.5
 _ROWS_OF_A_TRIAL, _MOST_TRIALS = 9, 6000
-_UNLIKELY = 1e-5
+_UNLIKELY, _ANY_BY_LUCK = 1e-5, 1e-3
+# Of a column's standard deviation.
+_ROUNDING = 0.01
+_NEIGHBOURS = 20
 # One less the cosine of an angle: for rows on one line, and for rows that are merely near it.
 _ON_A_LINE, _NEAR_A_LINE = 1e-7, 1e-4
 _FIRST_ASKED, _FEWEST_BETWEEN = 256, 5
@@ -44,11 +47,14 @@ def find_copied(X: FloatArray, trial: IntArray, subject: IntArray) -> list[tuple
     # Coarse values coincide by luck, as do those of a few columns.
     sample = X[:: 1 + len(X) // _MOST_ASKED]
     fine: Any = np.flatnonzero((np.diff(np.sort(sample, axis=0), axis=0) != 0).mean(axis=0) > 0.2) if len(X) > 5 else []
-    if len(fine) < 3:
+    n_free = _n_free(sample[:, fine]) if len(fine) else 0
+    if n_free < 3:
         return []
     Z = X.astype(np.float32) if len(fine) == X.shape[1] else X[:, fine].astype(np.float32)
+    if n_free < _FEWEST_COLUMNS and _is_flat(Z[np.unique(trial, return_index=True)[1][:_MOST_ASKED]]):
+        return []
     rows = list(_equal_rows(Z, rng))
-    if len(fine) >= _FEWEST_COLUMNS:
+    if n_free >= _FEWEST_COLUMNS:
         rows += _twin_people(_standardised(Z.copy(), subject), subject, rng)
         # Neither a gain nor, in logarithms, its offset is left in a row's own standard scores.
         Z -= Z.mean(axis=1, keepdims=True)
@@ -59,6 +65,25 @@ def find_copied(X: FloatArray, trial: IntArray, subject: IntArray) -> list[tuple
     return sorted(
         {(min(pair), max(pair)) for one, other in rows if (pair := (int(trial[one]), int(trial[other])))[0] != pair[1]}
     )
+
+
+def _n_free(X: FloatArray) -> int:
+    """How many columns there are, less those that are sums of others, or ratios, which are sums of logarithms."""
+    ranks = []
+    for values in (X, np.log(np.abs(X) + 1e-30)):
+        # With few rows, the rank says nothing of the columns.
+        if len(X) > 2 * min(X.shape[1], _FEWEST_COLUMNS):
+            Z = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)
+            ranks.append(int(np.sum(np.linalg.eigvalsh(Z.T @ Z / len(Z)) > _ROUNDING**2)))
+    return min(ranks, default=X.shape[1])
+
+
+def _is_flat(Z: SingleArray) -> bool:
+    """Whether all columns follow from two, in any way. Two values coincide by luck."""
+    Z = np.unique(Z, axis=0)
+    if len(Z) <= 5 * _NEIGHBOURS:
+        return False
+    return _n_directions(_neighbours(_comparable(Z), np.arange(len(Z)))[1]) < 2.5
 
 
 def find_between(X: FloatArray, trial: IntArray) -> list[tuple[int, int]]:
@@ -116,12 +141,34 @@ def _equal_rows(Z: SingleArray, rng: np.random.Generator) -> Iterator[tuple[int,
         yield from zip(order[part][same], order[part + 1][same], strict=True)
 
 
-def _near_rows(Z: SingleArray, trial: IntArray, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
-    for row, distances in _distances(Z, rng.permutation(len(Z))[:_MOST_ASKED]):
+def _neighbours(Z: SingleArray, asked: IntArray) -> tuple[IntArray, FloatArray]:
+    """Each asked row's nearest, and its squared distances to the nearest few, in order."""
+    k, nearest, found = min(_NEIGHBOURS, len(Z) - 1), [], []
+    for row, distances in _distances(Z, asked):
         distances[row] = np.inf
-        nearest = int(distances.argmin())
-        if trial[nearest] != trial[row] and distances[nearest] < _ROW * min(np.partition(distances, 4)[4], Z.shape[1]):
-            yield row, nearest
+        near = np.argpartition(distances, k - 1)[:k]
+        # Anew, since `_distances` is too coarse for the smallest.
+        exact = np.sum((Z[near] - Z[row]) ** 2, axis=1, dtype=float) + 1e-30
+        nearest.append(near[exact.argmin()])
+        found.append(np.sort(exact))
+    return np.array(nearest), np.array(found)
+
+
+def _n_directions(distances: FloatArray) -> float:
+    """In how many the rows vary, by how fast the distances of `_neighbours` grow (Levina and Bickel 2004)."""
+    # The nearest is left out, since it may be a copy.
+    growth = np.median(np.log(distances[:, -1:] / distances[:, 1:-1]).mean(axis=1))
+    in_two = np.mean(digamma(distances.shape[1]) - digamma(np.arange(2, distances.shape[1])))
+    return float(2 * in_two / max(growth, 1e-9))
+
+
+def _near_rows(Z: SingleArray, trial: IntArray, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
+    """The fewer the directions in which rows vary, the nearer they come by luck, however many columns they have."""
+    rows = rng.permutation(len(Z))[:_MOST_ASKED]
+    nearest, distances = _neighbours(Z, rows)
+    share = min(_ROW, (_ANY_BY_LUCK / (4 * len(rows))) ** (2 / _n_directions(distances)))
+    close = (distances[:, 0] < share * np.minimum(distances[:, 4], Z.shape[1])) & (trial[nearest] != trial[rows])
+    return zip(rows[close], nearest[close], strict=True)
 
 
 def _twin_trials(Z: SingleArray, trial: IntArray) -> Iterator[tuple[int, int]]:
@@ -151,10 +198,14 @@ def _twin_people(Z: SingleArray, subject: IntArray, rng: np.random.Generator) ->
     matches: dict[tuple[int, int], list[tuple[int, int]]] = {}
     for row, distances in _distances(Z, asked):
         own = people[subject[row]]
+        distances[row] = np.inf
+        # Rows that are nearer to each other than to the second person's would all tell of one and the same likeness.
+        at_home = distances[own].min()
         distances[own] = np.inf
         best, rival = np.partition(np.minimum.reduceat(distances[order], starts), 1)[:2]
         # With two people, the rival is a row that has nothing to do with this one.
-        if best < _PERSON * (rival if len(people) > 2 else np.quantile(distances[np.isfinite(distances)], 0.05) / 2):
+        rival = rival if len(people) > 2 else np.quantile(distances[np.isfinite(distances)], 0.05) / 2
+        if best < min(_PERSON * rival, at_home):
             matches.setdefault((subject[row], subject[nearest := int(distances.argmin())]), []).append((row, nearest))
     by_luck = max(0.03, _PERSON ** (Z.shape[1] / 4))
     for (person, _), found in matches.items():
@@ -217,7 +268,7 @@ def _seams(edges: FloatArray) -> Iterator[tuple[int, int]]:
     return zip(*np.nonzero(costs < _SEAM_RATIO * rivals), strict=True)
 
 
-def _comparable(X: FloatArray) -> FloatArray:
+def _comparable(X: FloatArray | SingleArray) -> SingleArray:
     """Normal scores of each column, so that neither units nor outliers decide what is near."""
     return ndtri(rankdata(X, axis=0) / (len(X) + 1)).astype(np.float32)
 
