@@ -5,7 +5,7 @@ task: null                # all, or one task's name
 label_column: trial_type  # the column of events.tsv that labels the trials
 events: null              # its values to take as trials: [calm,fear] or {11:calm,12:fear}
 event_duration: null      # s; null takes each event's own
-scale: [1, 9]             # the ends of the rating scale
+scale: null               # the ends of the rating scale; null is [1,9], if the ratings bear that out
 channel_names: null       # {old:new,...} for channels that are not named as electrodes, or a cap such as biosemi64
 units: null               # V, mV, uV or nV, for files that state none or a wrong one
 event_end: null           # the events that end a trial: exit, or [9,10]

@@ -1,7 +1,7 @@
 _target_: eegaffect.datasets.files
 manifest: null        # a CSV, TSV or xlsx table: file, subject, and label or ratings
 subjects: null        # all, or a list such as [S01,S02]
-scale: [1, 9]         # the ends of the rating scale
+scale: null           # the ends of the rating scale; null is [1,9], if the ratings bear that out
 sfreq: null           # Hz, for tables that state no rate
 units: null           # V, mV, uV or nV, for files that state none or a wrong one; null judges by size
 channel_names: null   # [Fp1,Fp2,...] for unnamed channels, {old:new,...}, or a cap such as biosemi64

@@ -254,6 +254,7 @@ class FeatureTable:
 
     `sources` has each of its columns' name in the user's own file, where that differs, and `roles` that of the
     subject's column and the like. Without `trials_known`, each row stands as a trial. `fingerprint` is of the values.
+    `aside` has each row's value in the columns of numbers that are no features, any of which may be learnt as a rating.
     """
 
     cube: "xr.Dataset"
@@ -264,6 +265,7 @@ class FeatureTable:
     trials_known: bool = True
     subjects_known: bool = True
     smoothed: bool = False
+    aside: Mapping[str, FloatArray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -288,6 +290,10 @@ class Dataset:
         False where a session's trials are not listed in the order in which they were recorded.
     ready_made : callable, optional
         Gives the features, for a dataset that has those and no `sources`, as `~eegaffect.datasets.table` does.
+    scale_known : bool, default=True
+        False where nobody stated the `scale`. Ratings are then cut at its middle only if they bear it out.
+    unlabelled : str, default=""
+        Where the dataset cannot tell which of its columns is to be learnt, the error for a run that names none.
     """
 
     name: str
@@ -298,6 +304,8 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     in_order: bool = True
     ready_made: Callable[[], FeatureTable] | None = None
+    scale_known: bool = True
+    unlabelled: str = ""
 
     def trials(self) -> Iterator[Trial]:
         """Read the usable trials, one source at a time.

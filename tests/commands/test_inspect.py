@@ -98,7 +98,7 @@ def test_a_folder_is_summarised_and_gets_a_manifest_that_needs_only_labels(tmp_p
     assert filled.splitlines()[1:] == ["./=S01.edf,S01,,calm", "more/s02_calm.edf,s02,,calm"]
     manifest.write_text(filled)
     assert len(list(files(manifest).trials())) == inspect(capsys, tmp_path)["n_trials"] == 2
-    with pytest.raises(EEGAffectError, match="exists already"):
+    with pytest.raises(EEGAffectError, match="--overwrite"):
         run_inspect([str(tmp_path), "--write-manifest"])
     assert manifest.read_text() == filled
 

@@ -43,7 +43,11 @@ def study(folder, header, rows, **options):
         ),
         ("1:a 7:b 9:9", (["a", "b"], None, 9), [("a", 1, 6, "unended"), ("b", 7, 2, "")]),
         ("1:a 9:9 10:a 11:9", (["a"], 3, 9), [("a", 1, 3, ""), ("a", 10, 1, "")]),
-        ("1:a 3:c 7:b", (["a", "b"], None, None), [("a", 1, 6, "open"), ("b", 7, None, "")]),
+        ("1:a 3:c 5:c 7:b 9:c", (["a", "b"], None, None), [("a", 1, 2, "cut"), ("b", 7, 2, "cut")]),
+        ("1:a 3:c 7:b 9:9", (["a", "b"], None, 9), [("a", 1, 2, "unended"), ("b", 7, 2, "")]),
+        ("1:11 1.1:play 4:rest 7:21", ([11, 21], None, None), [("11", 1, 3, "cut"), ("21", 7, None, "")]),
+        ("1:S1 2:R1 3:keypress 5:S9 7:S2", (["S1", "S2"], None, None), [("s1", 1, 4, "cut"), ("s2", 7, None, "")]),
+        ("1:a 2:5 3:5 7:b", (["a", "b"], None, None), [("a", 1, 6, "open"), ("b", 7, None, "")]),
     ],
 )
 def test_a_trial_stops_at_its_end(marks, choice, expected):
@@ -134,7 +138,7 @@ def test_a_rating_of_any_name_is_held_against_the_scale(tmp_path, ratings):
     with pytest.raises(EEGAffectError, match=r"stress runs from .* dataset\.scale"):
         evaluate(dataset)
     # Whoever gives the threshold knows the scale.
-    assert "off the scale" in held_against_scale(HighLow("stress", 6), dataset).warnings[-1]
+    assert held_against_scale(HighLow("stress", 6), dataset) == dataset
 
 
 def test_last_keeps_the_end_of_each_trial():

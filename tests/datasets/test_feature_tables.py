@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from eegaffect import load_model
 from eegaffect.datasets import faced, seed, seed_iv, table
-from eegaffect.datasets.feature_table import places_of
+from eegaffect.datasets.feature_names import places_of
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import Calibrated, Recipe, Search, TrialKFold
 from eegaffect.features import Hjorth, to_table
@@ -105,14 +105,14 @@ def test_an_index_a_time_or_another_label_is_set_aside_aloud(placed, frame, tmp_
         ),
         (lambda f: f.assign(O1_Beta_Power=f["O1_Beta_Power"].mask(f.index == 5, "oops")), {}, "row 7, column O1_Beta"),
         (lambda f: f, {"columns": {"label": "moods"}}, "Did you mean mood"),
-        (lambda f: f, {"columns": None}, "no column is named label"),
+        (lambda f: f.rename(columns={"mood": "felt"}), {"columns": None}, "no column is named label"),
         (lambda f: f.assign(VideoID=1), {}, "has a second label"),
         (lambda f: f.assign(SubjectID=f["SubjectID"].mask(f.index == 0)), {}, "row 2: SubjectID is empty"),
     ],
 )
 def test_a_faulty_table_says_where(change, options, message, frame, tmp_path):
     with pytest.raises(EEGAffectError, match=message):
-        saved(change(frame.astype({"O1_Beta_Power": object})), tmp_path, **options)
+        quietly(saved(change(frame.astype({"O1_Beta_Power": object})), tmp_path, **options))
 
 
 def test_electrodes_selection_search_and_calibration_work(frame, tmp_path):

@@ -178,12 +178,6 @@ def test_one_person_in_two_letter_cases_is_one_subject(study):
     assert [(info.subject, info.label) for info in infos(dataset)] == [("S1", "calm"), ("S1", "none")]
 
 
-def test_likely_slips_are_warned_of(study):
-    first, second = files(manifest(study, "file,subject,label,sesion|a.edf,01,a,x|b.edf,1,b,y")).warnings
-    assert "'sesion' is not read as session" in first
-    assert "01 and 1 count as two people" in second
-
-
 def test_default_trial_names_avoid_the_given_ones_and_subjects_can_be_chosen(study):
     text = "file,subject,label,trial,onset|a.edf,P1,a,,0|a.edf,P1,b,1,4|b.edf,P2,a,,0"
     assert [info.trial for info in infos(files(manifest(study, text), subjects=[1]))] == ["2", "1"]

@@ -11,6 +11,7 @@ from eegaffect.assessment.findings import Finding
 from eegaffect.commands.usage import CommandParser, names_or_pairs, reading_options, require_picture_format
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import printable, some
+from eegaffect.store.files import OVERWRITE_HELP, guarded
 
 
 def _arguments(argv: list[str]) -> argparse.Namespace:
@@ -25,6 +26,7 @@ def _arguments(argv: list[str]) -> argparse.Namespace:
         "'{subject}_{label}_*.csv' fills it in from their names; give the option twice for both"
     )
     parser.add("--write-manifest OUT.csv|PATTERN", listing, nargs="?", const="", action="append")
+    parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     parser.add_reading_options()
     parser.add("--scale", "a manifest's rating scale", type=float, nargs=2, metavar=("LOW", "HIGH"))
     parser.add("--encoding PAGE", "code page of a manifest that is not Unicode")
@@ -114,30 +116,29 @@ def _as_text(summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _summary(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
+def _summary(args: argparse.Namespace, path: Path, picture: Path | None, manifest: Path | None) -> dict[str, Any]:
     from eegaffect.commands import inspection
     from eegaffect.datasets import files
     from eegaffect.datasets.events import EventChoice
-    from eegaffect.datasets.keys import as_path
+
+    options = reading_options(args)
 
     def given(*keys: str) -> dict[str, Any]:
         return {key: value for key in keys if (value := (vars(args) | options)[key]) is not None}
 
-    path = as_path(args.file)
-    kind = inspection.kind_of(path, listing=args.write_manifest is not None)
+    kind = inspection.kind_of(path, args.write_manifest is not None, of_signals=bool(given("sfreq", "channel_names")))
     if args.plot is not None and kind in ("folder", "features"):
         remedy = "Give one."
         raise EEGAffectError(f"--plot draws one recording or the trials of a manifest, and {path} is neither. {remedy}")
-    picture = None if args.plot is None else Path(args.plot or f"{path.absolute().stem}.png")
     tables = given("scale", "label_column", "onset_unit", "events", "event_end", "event_duration")
     if args.write_manifest is not None and kind != "folder":
         raise EEGAffectError(f"--write-manifest lists a folder's recordings, and {path} is no folder. Give one.")
     if kind == "features":
-        return inspection.of_features(path, given("scale", "encoding"))
+        return inspection.of_features(path, given("scale", "encoding"), args.label_column)
     if kind == "manifest":
         return inspection.of_dataset("manifest", files(path, **given(*options, "encoding") | tables), picture)
     if args.write_manifest is not None:
-        return inspection.of_folder(path, options, Path(args.write_manifest or path / "manifest.csv"), args.pattern)
+        return inspection.of_folder(path, options, manifest, args.pattern)
     if kind in ("bids", "folder"):
         own = given("channel_names", "channel_types", "units", "stimulus_column", "ratings") | tables
         general = partial(inspection.of_bids, path, own, picture)
@@ -152,6 +153,13 @@ def _summary(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any
 
 def run_inspect(argv: list[str]) -> int:
     args = _arguments(argv)
-    summary = _summary(args, reading_options(args))
+
+    from eegaffect.datasets.keys import as_path
+
+    path = as_path(args.file)
+    picture = None if args.plot is None else Path(args.plot or f"{path.absolute().stem}.png")
+    manifest = None if args.write_manifest is None else Path(args.write_manifest or path / "manifest.csv")
+    with guarded([picture, manifest], by="inspect", inputs=[path], overwrite=args.overwrite):
+        summary = _summary(args, path, picture, manifest)
     print(json.dumps(summary, indent=2, allow_nan=False) if args.json else _as_text(summary))
     return 0

@@ -9,20 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from eegaffect import datasets
-from eegaffect.channels import canonical
 from eegaffect.datasets import bids, read_recording, table
 from eegaffect.datasets.bids_folder import NoTrialsError
 from eegaffect.datasets.bids_layout import bids_root, find_recordings
 from eegaffect.datasets.catalogue import CATALOGUE, benchmarks_in
 from eegaffect.datasets.cuts import cuts_of
 from eegaffect.datasets.events import EventChoice, doubts_about, is_event
-from eegaffect.datasets.feature_table import place_of, places_of, read_features
+from eegaffect.datasets.feature_names import is_bookkeeping, place_of
+from eegaffect.datasets.feature_table import read_features, roles_in
 from eegaffect.datasets.formats.options import UndescribedError
-from eegaffect.datasets.guards import reading
 from eegaffect.datasets.own_files import manifests_in
-from eegaffect.datasets.ratings import AFFECT
-from eegaffect.datasets.recordings import TABLE, TABLE_SUFFIXES, format_of, stated_channels
+from eegaffect.datasets.recordings import stated_channels
 from eegaffect.datasets.summary import (
+    holds_features,
     is_manifest,
     named_by,
     recordings_in,
@@ -30,8 +29,6 @@ from eegaffect.datasets.summary import (
     summarise_recording,
     write_manifest,
 )
-from eegaffect.datasets.tables.cells import ROLES, plain
-from eegaffect.datasets.tables.records import header_names
 from eegaffect.errors import EEGAffectError
 from eegaffect.preprocess.artefacts import bad_electrodes
 from eegaffect.shell import command
@@ -40,7 +37,7 @@ from eegaffect.trial import Dataset
 Summary = dict[str, Any]
 Options = dict[str, Any]
 _FLAGS = " For inspect, write such a key as --label-column."
-_MOST_UNREAD, _MOST_BESIDE_A_MANIFESTS = 10, 8
+_MOST_UNREAD = 10
 # What a benchmark needs where only its features or its raw files were downloaded.
 _OTHER_FORM: dict[str, dict[str, Any]] = {
     "seed": {"feature": "de_LDS"},
@@ -50,52 +47,49 @@ _OTHER_FORM: dict[str, dict[str, Any]] = {
 }
 
 
-def kind_of(path: Path, listing: bool) -> str:
-    """A folder stands for the manifest in it, unless its recordings are to be listed."""
+def kind_of(path: Path, listing: bool, of_signals: bool) -> str:
+    """A folder stands for the manifest in it, unless it is for a `listing`. Options `of_signals` rule features out."""
     if not os.path.isdir(path) or path.suffix.lower() == ".mff":  # noqa: PTH112  (Path.is_dir raises on a long name)
-        return "features" if _holds_features(path) else "manifest" if is_manifest(path) else "recording"
+        return (
+            "features" if not of_signals and holds_features(path) else "manifest" if is_manifest(path) else "recording"
+        )
     return "folder" if listing else "manifest" if manifests_in(path) else "bids" if bids_root(path) else "folder"
 
 
-def _holds_features(path: Path) -> bool:
-    """Whether its columns are mostly named for bands, or are many beside the labels, and none is a channel."""
-    if not os.path.isfile(path):  # noqa: PTH113
-        return False
-    if path.suffix.lower() in (".nc", ".parquet", ".pq"):
-        return True
-    if path.suffix.lower() not in TABLE_SUFFIXES or format_of(path) != TABLE:
-        return False
-    with reading(path, "a table"):
-        names = header_names(path, [name for usual in ROLES.values() for name in usual])
-    places = places_of(names)
-    if "file" in names or any(canonical(name) and place for name, place in zip(names, places, strict=True)):
-        return False
-    named = {role for role, usual in ROLES.items() for name in names if plain(name) in usual}
-    has_samples = any(name.startswith("raw") for name in names)
-    of_bands = sum(bool(place.band) for place in places) > len(names) / 2 and not has_samples
-    return of_bands or ({"subject", "label"} <= named and len(names) > len(named) + _MOST_BESIDE_A_MANIFESTS)
+def _likeliest_target(path: Path, encoding: str | None) -> tuple[str, bool]:
+    """Of a table in which none is named as the label: a column, and whether it is a rating rather than classes."""
+    frame = read_features(path, {}, encoding)[0]
+    roles = roles_in(frame)
+    others = [name for name in frame if name not in roles.values() and not place_of(name)]
+    few = [name for name in others if 1 < frame[name].nunique() <= min(20, len(frame) / 2)]
+    numbers = list(frame[others].select_dtypes("number")) if "subject" in roles else []
+    if not (few or numbers):
+        train = command("eegaffect", "train", "dataset=table", f"dataset.file={path}")
+        fault = f"{path} holds features, such as band powers, and not the samples of a recording."
+        raise EEGAffectError(f"{fault} Add columns named subject and label, and train on it with: {train}")
+    return (few or sorted(numbers, key=is_bookkeeping))[-1], not few
 
 
-def of_features(path: Path, options: Options) -> Summary:
+def of_features(path: Path, options: Options, label_column: str | None) -> Summary:
     """Where the label has a name of its own, the likeliest column stands in, and the command says so."""
+    from eegaffect.evaluation.labels import AutoLabels, Continuous, Labels, held_against_scale
     from eegaffect.evaluation.ready_made import extraction_of
     from eegaffect.features import to_table
 
-    frame, columns = read_features(path, {}, options.get("encoding"))[0], {}
-    if not any(plain(name) in (*ROLES["label"], *AFFECT) for name in frame):
-        others = [name for name in frame if not any(plain(name) in usual for usual in ROLES.values())]
-        few = [name for name in others if not place_of(name) and 1 < frame[name].nunique() <= min(20, len(frame) / 2)]
-        if not few:
-            train = command("eegaffect", "train", "dataset=table", f"dataset.file={path}")
-            fault = f"{path} holds features, such as band powers, and not the samples of a recording."
-            raise EEGAffectError(f"{fault} Add columns named subject and label, and train on it with: {train}")
-        columns = {"label": few[-1]}
-    dataset = table(path, columns=columns, **options)
-    found = extraction_of(dataset)
+    labels: Labels = AutoLabels()
+    dataset, guessed = table(path, columns={"label": label_column} if label_column else None, **options), []
+    words = [f"dataset.file={path}", *(f"dataset.{key}={value}".replace(" ", "") for key, value in options.items())]
+    if dataset.unlabelled:
+        name, is_rating = _likeliest_target(path, options.get("encoding"))
+        guessed = [f"No column is named label, so {name} is taken for it. Check that."]
+        if is_rating:
+            labels, words = Continuous(name), [*words, "labels=continuous", f"labels.rating={name}"]
+        else:
+            dataset, label_column = table(path, columns={"label": name}, **options), name
+    words += [f"dataset.columns.label={label_column}"] if label_column else []
+    found = extraction_of(held_against_scale(labels.suited_to(dataset), dataset))
     infos, features = [record.info for record in found.records], to_table(found.cube.isel(epoch=[0]))[1]
     n_subjects = len({info.subject for info in infos})
-    words = [f"dataset.file={path}", *(f"dataset.columns.{role}={name}" for role, name in columns.items())]
-    guessed = [f"No column is named label, so {name} is taken for it. Check that." for name in columns.values()]
     return {
         "kind": "features",
         "n_subjects": n_subjects,
@@ -208,8 +202,6 @@ def of_bids(root: Path, options: Options, picture: Path | None) -> Summary:
 
 
 def of_folder(folder: Path, options: Options, manifest: Path | None, pattern: str | None) -> Summary:
-    if manifest is not None and os.path.lexists(manifest):
-        raise EEGAffectError(f"{manifest} exists already. Name a new file after --write-manifest.")
     named, warnings = named_by(recordings_in(folder), folder, pattern)
     undescribed: list[Path] | None = None if manifest is None else []
     summary = _of_files(folder, list(named), options, undescribed)

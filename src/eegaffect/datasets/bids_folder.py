@@ -21,7 +21,8 @@ from eegaffect.datasets.formats.options import ChannelNames, ChannelTypes, Readi
 from eegaffect.datasets.guards import FETCH_WITH
 from eegaffect.datasets.keys import PathName, Subjects, as_path, checks_keys, choose_subjects, keeping_last
 from eegaffect.datasets.manifest import covariate_columns
-from eegaffect.datasets.ratings import AFFECT, SET_THE_SCALE, off_scale, rated, read_numbers
+from eegaffect.datasets.names import no_labels, require_no_slips, spelt_alike
+from eegaffect.datasets.ratings import AFFECT, SET_THE_SCALE, off_scale, rated, read_numbers, scale_ends
 from eegaffect.datasets.recordings import read_outline, seconds_in
 from eegaffect.datasets.tables.cells import MISSING, column_name, number
 from eegaffect.datasets.tables.records import Faults, Table, read_table
@@ -263,7 +264,8 @@ def _cuts(
     length, cuts = read_outline(path, options.partly).duration or math.inf, []
     for span in spans:
         at, _, ratings, stimulus = rows[span.event]
-        info = TrialInfo(recording.entity("sub"), "", recording.entity("ses") or "1", span.label, ratings, stimulus)
+        whose = recording.entity("sub"), "", recording.entity("ses") or "1"
+        info = TrialInfo(*whose, span.label, ratings, stimulus or span.stimulus)
         cuts.append(Cut(f"{table}, row {at}", path.name, path, info, options, span.onset, span.duration))
         faults.add(at, None if options.partly else past_the_end(cuts[-1], length))
     faults.raise_any()
@@ -329,7 +331,7 @@ def bids(
     label_column: str = "trial_type",
     events: Events = None,
     event_duration: float | None = None,
-    scale: Sequence[float] = (1, 9),
+    scale: Sequence[float] | None = None,
     channel_names: ChannelNames = None,
     units: str | None = None,
     event_end: EventEnd = None,
@@ -358,8 +360,8 @@ def bids(
         The events that are trials, or a mapping from their names to labels.
     event_duration : float, optional
         Seconds from each onset, in place of the events' own durations.
-    scale : (float, float), default=(1, 9)
-        The ends of the rating scale.
+    scale : (float, float), optional
+        The ends of the rating scale. 1 to 9 by default, if the ratings bear that out.
     channel_names : list, mapping or str, optional
         Electrodes for unnamed channels in order, or by the file's names, or a cap such as ``"biosemi64"``.
     units : {"V", "mV", "uV", "nV"}, optional
@@ -386,7 +388,7 @@ def bids(
     Dataset
         Its files are read only when their trials are needed.
     """
-    choice, ends = EventChoice.of(events, event_duration, event_end), (float(scale[0]), float(scale[1]))
+    choice, ends = EventChoice.of(events, event_duration, event_end), scale_ends(scale)
     column, shown = column_name(label_column), stimulus_column and column_name(stimulus_column)
     design = Design(column, choice, ends, onset_unit, shown, None if ratings is None else str(ratings))
     recordings, absent = chosen_recordings(_FILES, root, subjects, task)
@@ -394,6 +396,12 @@ def bids(
     cuts, warnings, doubts = read_bids(recordings, options, design)
     cuts, unread = with_participants(cuts, recordings[0].root, covariates)
     cuts, unordered = in_recorded_order(cuts, recordings)
+    infos, joined = spelt_alike([cut.info for cut in cuts])
+    if not choice.labels:
+        missing = no_labels(info.label or "" for info in infos)
+        infos = [replace(info, label=None) if info.label in missing else info for info in infos]
+        require_no_slips([info.label for info in infos], [cut.where for cut in cuts])
+    cuts = [replace(cut, info=info) for cut, info in zip(cuts, infos, strict=True)]
     if unordered:
         doubts.append(
             f"Nothing says in which order the recordings of {some(unordered, 5)} were made, so it is not checked "
@@ -403,5 +411,6 @@ def bids(
     if ratings is not None and len({cut.info.label for cut in cuts}) == 1:
         names = dict.fromkeys(name for cut in cuts for name in cut.info.ratings)
         labels = "valence" if "valence" in names else next(iter(names))
-    sources, every = sources_of(numbered(cuts)), (*absent, *warnings, *unread, *doubts)
-    return keeping_last(Dataset("bids", sources, labels, ends, warnings=every, in_order=not unordered), last)
+    sources, every = sources_of(numbered(cuts)), (*absent, *warnings, *unread, *joined, *doubts)
+    dataset = Dataset("bids", sources, labels, ends, warnings=every, in_order=not unordered)
+    return keeping_last(replace(dataset, scale_known=scale is not None), last)

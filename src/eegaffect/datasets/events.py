@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from eegaffect.arrays import FloatArray
 from eegaffect.datasets.guards import MAX_TEXT_BYTES, reading
 from eegaffect.datasets.tables.cells import MISSING, is_numeric, label_text, name_text, tidy
-from eegaffect.datasets.tables.records import is_workbook, read_sheets
+from eegaffect.datasets.tables.records import is_workbook, main_sheet
 from eegaffect.datasets.tables.text import find_delimiter, read_text, split_rows
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import some
@@ -31,17 +31,22 @@ _MOST_CHANGES = 0.2
 _LONGEST_PULSE = 0.25
 _CLASS_COLUMNS = ("label", "labels", "class", "emotion", "condition", "target", "category", "mood", "state", "task")
 
+MISPLACED_MARKERS = "The EEG's clock went back, so the markers after that may be at the wrong samples."
+
 Events = Sequence[str | int] | Mapping[Any, str] | None
 EventEnd = Sequence[str | int] | str | int | None
 
 # An event that a file has this often is part of the routine, as a key press is.
 _ROUTINE = 3
+_RESPONSE = re.compile(
+    r"^r ?\d+$|(?<![a-z])(resp(onse)?|key(press|down|up)?|press|button|click|mouse|blink)(?![a-z])", re.I
+)
 _DOUBTS = {
-    "open": "have no stated end, and run on through events that were not chosen ({events}), so they may hold signal "
-    "of another class. Name the event that ends a trial with dataset.event_end (--event-end), or give "
-    "dataset.event_duration.",
-    "unended": "meet no event of dataset.event_end, and so run on to the next trial or to the end of the file. Add the "
-    "event that ends them, or limit them with dataset.event_duration.",
+    "cut": "end at an event that was not chosen ({events}). If they should go on, name the event that ends a trial "
+    "with dataset.event_end (--event-end), or give dataset.event_duration.",
+    "open": "run on through responses or events of another kind ({events}). To end a trial at one of those, name it "
+    "with dataset.event_end (--event-end).",
+    "unended": "meet no event of dataset.event_end, and so end at the next event of their own kind, or with the file.",
     "rare": "run on through rare events ({events}). If one of those ends a trial, add it to dataset.event_end.",
 }
 
@@ -145,7 +150,10 @@ def blank_unusable(signals: FloatArray, sfreq: float, annotations: Sequence[Anno
 
 
 class Span(NamedTuple):
-    """One trial, and the index of the `event` that starts it. `doubt` is a key of `_DOUBTS`, about the `spanned`."""
+    """One trial, and the index of the `event` that starts it. `doubt` is a key of `_DOUBTS`, about the `spanned`.
+
+    `stimulus` is its event's code, where several codes have one label.
+    """
 
     event: int
     label: str
@@ -153,10 +161,32 @@ class Span(NamedTuple):
     duration: float | None
     doubt: str = ""
     spanned: tuple[str, ...] = ()
+    stimulus: str | None = None
 
 
 def _spellings(text: str) -> tuple[str, str]:
     return label_text(text), label_text(event_label(text))
+
+
+def _family(text: str) -> str:
+    """Responses, codes such as `S 11` or `11` by their letters, or words."""
+    if _RESPONSE.search(text.removeprefix("Response/")) or text.startswith(("Response/", "SyncStatus/")):
+        return "response"
+    code = re.fullmatch(r"([a-z]{0,3}) ?-?\d+", label_text(event_label(text)))
+    return code[1] if code else "word"
+
+
+def _first_ending(start: Annotation, later: Sequence[Annotation]) -> int | None:
+    """Which of the `later` points ends a trial: the first of its family, or any other that does not recur before that.
+
+    One that comes at once, as `video_start` after a clip's code does, belongs to the start.
+    """
+    apart = [at for at, each in enumerate(later) if each.onset > start.onset + _LONGEST_PULSE]
+    own = next((at for at in apart if _family(later[at].text) == _family(start.text)), None)
+    counts = Counter(each.text for each in later[:own])
+    others = (at for at in apart if counts[later[at].text] == 1 and _family(later[at].text) != "response")
+    first = next(others, None)
+    return own if first is None or (own is not None and own < first) else first
 
 
 @dataclass(frozen=True)
@@ -185,10 +215,11 @@ class EventChoice:
         return spellings[1] if is_trial else None
 
     def trials(self, events: Sequence[Annotation]) -> list[Span]:
-        """By time. Without a duration or an end, a trial lasts until the next one."""
+        """By time. Without a duration or an end, a trial lasts until the next marker of its family."""
         order = sorted(range(len(events)), key=lambda index: events[index].onset)
         timed, counts = [events[index] for index in order], Counter(event.text for event in events)
         labels, spans, closing = [self.label(event) for event in timed], [], set()
+        names_stimuli = len(set(self.labels.values())) < len(self.labels)
         for place, (event, label) in enumerate(zip(timed, labels, strict=True)):
             if label is None or place in closing:
                 continue
@@ -196,20 +227,24 @@ class EventChoice:
             if self.ends or duration is None:
                 later = range(place + 1, len(timed))
                 stop = next((at for at in later if self._stops(event, timed[at], labels[at])), None)
-                spanned = [each.text for each in timed[place + 1 : stop] if each.onset > event.onset]
-                duration, doubt = None if stop is None else timed[stop].onset - event.onset, "open" if spanned else ""
+                spanned = [each.text for each in timed[place + 1 : stop] if each.onset > event.onset + _LONGEST_PULSE]
                 if stop is not None and self._closes(event, timed[stop]):
                     closing.add(stop)
                     spanned = [text for text in spanned if counts[text] < _ROUTINE]
                     doubt = "rare" if spanned and not self.duration else ""
-                elif self.ends:
-                    doubt = "unended"
+                else:
+                    doubt, sooner = "open" if spanned else "", _first_ending(event, timed[place + 1 : stop])
+                    if sooner is not None:
+                        stop = place + 1 + sooner
+                        doubt, spanned = "cut", [timed[stop].text]
+                    doubt = "unended" if self.ends else doubt
+                duration = None if stop is None else timed[stop].onset - event.onset
                 if self.duration and (duration is None or duration > self.duration):
                     duration, doubt = self.duration, ""
-            early = min(event.onset, 0.0)
+            early, stimulus = min(event.onset, 0.0), _spellings(event.text)[1] if names_stimuli else None
             if duration is None or duration + early > 0:
                 duration = duration and duration + early
-                spans.append(Span(order[place], label, event.onset - early, duration, doubt, tuple(spanned)))
+                spans.append(Span(order[place], label, event.onset - early, duration, doubt, tuple(spanned), stimulus))
         return spans
 
     def _stops(self, start: Annotation, later: Annotation, label: str | None) -> bool:
@@ -245,7 +280,7 @@ def doubts_about(spans: Sequence[tuple[str, Span]]) -> list[str]:
 def labels_from(path: Path, recording: Recording, column: str | None) -> list[Annotation]:
     """One for each run of a label in a file whose rows stand for all the samples, or for those that were not lost."""
     if is_workbook(path):
-        rows = max(read_sheets(path), key=len, default=[])
+        rows = main_sheet(path)
     else:
         text = read_text(path, MAX_TEXT_BYTES)[0].removesuffix("\n")
         with reading(path, "a table"):

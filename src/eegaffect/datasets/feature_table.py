@@ -1,27 +1,29 @@
 """A table of ready-made features as a dataset: whose each row is, which columns are features, and of what."""
 
 import hashlib
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eegaffect.arrays import FloatArray
+from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.channels import canonical
+from eegaffect.datasets.events import class_column
+from eegaffect.datasets.feature_names import is_bookkeeping, is_of_the_body, places_of
 from eegaffect.datasets.guards import reading
 from eegaffect.datasets.keys import PathName, Subjects, as_path, checks_keys, choose_subjects
-from eegaffect.datasets.ratings import AFFECT, NINE_POINTS, off_scale
-from eegaffect.datasets.tables.cells import ROLES, label_text, name_text, plain
+from eegaffect.datasets.names import is_blank, joined_people, no_labels, one_spelling, require_no_slips
+from eegaffect.datasets.ratings import AFFECT, scale_ends
+from eegaffect.datasets.tables.cells import ROLES, label_text, name_text, plain, role_columns
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import COVARIATES, ROLE_COLUMNS
 from eegaffect.settings.rules import suggestion
-from eegaffect.shell import command, some
+from eegaffect.shell import some
 from eegaffect.store.version import require_known_format
 from eegaffect.trial import Dataset, FeatureTable, TrialInfo
 
@@ -31,66 +33,14 @@ if TYPE_CHECKING:
 
 
 UNPLACED = "given"
-_BANDS = ("delta", "theta", "alpha", "beta", "gamma")
-_BAND = re.compile(
-    rf"(?:(?:low|high|slow|fast|mid) ?)?(?:{'|'.join(_BANDS)})(?: ?(?:\d|l|h|low|high)\b)?\b", re.IGNORECASE
-)
-_BOOKKEEPING = re.compile(
-    r"\b(unnamed|index|idx|id|row|no|time|times|timestamp|onset|start|end|epoch|window|segment|frame|seconds?|date|"
-    r"label|labels|class|target|y|emotion|condition|rating|valence|arousal|dominance|liking|familiarity|video|clip|"
-    r"subject|participant|trial|session|fold|split|age|sex|gender)\b"
-)
 
 NO_SUBJECTS = (
     "No column says whose each row is, so nothing can be claimed about new people, and a model may score by "
     "recognising the person. If there is such a column, name it, as in 'dataset.columns={subject:NAME}'."
 )
 _UNKNOWN = "unknown"
-_MOST = 0.8
 _FEWEST_ROWS_TO_TELL = 12
-
-
-def _words(name: str) -> str:
-    return " ".join(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[\W_]", " ", name).split())
-
-
-def is_bookkeeping(name: str) -> bool:
-    return bool(_BOOKKEEPING.search(_words(name).lower()))
-
-
-@dataclass(frozen=True)
-class Place:
-    """`measure` is what is left of the name."""
-
-    measure: str
-    channels: tuple[str, ...]
-    band: str | None
-
-    def __bool__(self) -> bool:
-        return bool(self.channels or self.band)
-
-
-def place_of(name: str) -> Place:
-    """`AF3_Alpha_Power` is the power of alpha at AF3. A ratio of two bands is in neither."""
-    words = _words(name)
-    bands = _BAND.findall(words)
-    words = _BAND.sub(" ", words) if len(bands) == 1 else words
-    # F1 alone is an electrode, and one of f1, f2 and so on is not.
-    named = (word for word in words.split() if bands or not word.islower() or " " in words)
-    sites = {word: site for word in named if (site := canonical(word))}
-    if len(sites) > 2:
-        return Place("", (), None)
-    measure = "_".join(word.lower() for word in words.split() if word not in sites)
-    return Place(measure, tuple(sites.values()), bands[0].lower().replace(" ", "_") if len(bands) == 1 else None)
-
-
-def places_of(names: Sequence[str]) -> list[Place]:
-    """Numbered columns such as F1 to F40 are no electrodes, though the first ten could be."""
-    places = list(map(place_of, names))
-    stems = [re.sub(r"\d+", "#", name, count=1) for name in names]
-    pairs = list(zip(stems, places, strict=True))
-    counted = {stem for stem, place in pairs if not place.channels and "#" in stem}
-    return [Place("", (), None) if place.channels and stem in counted else place for stem, place in pairs]
+_MOST_CLASSES = 20
 
 
 def placed(names: Sequence[str], values: FloatArray) -> tuple["xr.Dataset", dict[str, str]]:
@@ -129,7 +79,7 @@ def table(
     ignore: Sequence[str] | None = None,
     keep: Sequence[str] | None = None,
     subjects: Subjects = None,
-    scale: Sequence[float] = NINE_POINTS,
+    scale: Sequence[float] | None = None,
     covariates: Sequence[str] | None = None,
     encoding: str | None = None,
 ) -> Dataset:
@@ -148,8 +98,8 @@ def table(
         Columns that are features, though they look like an index, a time or another label.
     subjects : list of str or int, optional
         Whom to keep, by name or number. Everyone by default.
-    scale : (float, float), default=(1.0, 9.0)
-        The ends of the scale of any ratings, such as ``valence``.
+    scale : (float, float), optional
+        The ends of the scale of any ratings, such as ``valence``. 1 to 9 by default, if the ratings bear that out.
     covariates : list of str, optional
         Columns of nuisances for the audit to match on, such as ``["room"]``.
     encoding : str, optional
@@ -165,26 +115,26 @@ def table(
     path = as_path(file)
     frame, cube = read_features(path, {role: str(name) for role, name in (columns or {}).items()}, encoding)
     find = partial(_column, path, frame)
-    roles = _roles(frame) | {role: find(f"columns.{role}", name) for role, name in (columns or {}).items()}
     lists = {"ignore": ignore, "keep": keep, "covariates": covariates}
     ignored, kept, nuisances = ([find(key, name) for name in names or ()] for key, names in lists.items())
+    named = {role: find(f"columns.{role}", name) for role, name in (columns or {}).items()}
+    roles = roles_in(frame.drop(columns=list({*ignored, *kept, *named.values()})), "label" in named) | named
     roles = {role: name for role, name in roles.items() if name not in ignored}
-    about = _about(path, frame, roles)
+    about, warnings = names_of(path, frame, roles)
     chosen = about["subject"].isin(choose_subjects(about["subject"], subjects)).to_numpy()
     frame, about = frame[chosen], about[chosen]
     rest = frame.drop(columns=list({*roles.values(), *ignored, *nuisances}))
-    ends = float(scale[0]), float(scale[1])
-    ratings = _ratings(path, rest.drop(columns=kept, errors="ignore"), ends, needed="label" not in roles)
-    rest = rest.drop(columns=list(ratings.values()))
-    warnings = [f"{path.name}: {NO_SUBJECTS}"] * ("subject" not in roles)
-    record = about.groupby(["subject", "session", "trial"], sort=False).ngroup().to_numpy()
+    ratings = _ratings(rest.drop(columns=kept, errors="ignore"))
+    warnings += [] if "subject" in roles else [f"{path.name}: {NO_SUBJECTS}"]
+    record, sources = trial_numbers(about), dict[str, str]()
+    aside = dict.fromkeys(rest, "")
     if cube is None:
-        aside = dict(_no_features(rest.drop(columns=kept, errors="ignore"), record))
+        aside = dict(_no_features(rest.drop(columns=[*kept, *ratings.values()], errors="ignore"), about, record))
         warnings += _set_aside(path, aside)
-        features = _complete(path, rest.drop(columns=list(aside)))
+        features = _complete(path, rest.drop(columns=[*aside, *ratings.values()]))
         cube, sources = placed(list(features), features.to_numpy(float))
     else:
-        cube, sources = cube.isel(epoch=chosen), {}
+        cube = cube.isel(epoch=chosen)
     rated = frame[list(ratings.values())].set_axis(list(ratings), axis=1)
     infos = tuple(_infos(path, about, record, rated, frame[nuisances], roles.get("trial", "")))
     total = hashlib.sha256()
@@ -193,13 +143,23 @@ def table(
     # A trial's rows must lie together, in their own order.
     order = np.argsort(record, kind="stable") if (np.diff(record) < 0).any() else slice(None)
     cube = cube.assign_coords(record=("epoch", record)).isel(epoch=order)
+    numbers = frame[list(dict.fromkeys([*ratings.values(), *aside, *ignored, *nuisances]))].select_dtypes("number")
     found = FeatureTable(cube, infos, total.hexdigest()[:32], sources, roles, "trial" in roles, "subject" in roles)
-    labels = "given" if "label" in roles else next(iter(ratings))
-    return Dataset("table", (), labels, ends, False, tuple(warnings), False, partial(copy, found))
+    found = replace(found, aside={str(name): own.to_numpy(float)[order] for name, own in numbers.items()})
+    question = (
+        f"{path} holds features, but no column is named label. Say which has the classes, as in "
+        f"'dataset.columns={{label:NAME}}', or a rating, as in labels=continuous labels.rating=NAME. It has "
+        f"{some(frame.columns, 20)}."
+    )
+    labels, unlabelled = next(iter(ratings), "given"), "" if ratings else question
+    if "label" in roles:
+        labels, unlabelled = "given", ""
+    dataset = Dataset("table", (), labels, scale_ends(scale), False, tuple(warnings), False, partial(copy, found))
+    return replace(dataset, scale_known=scale is not None, unlabelled=unlabelled)
 
 
 def read_features(
-    path: Path, roles: Mapping[str, str], encoding: str | None = None
+    path: Path, roles: Mapping[str, str], encoding: str | None = None, n_rows: int | None = None
 ) -> tuple["pd.DataFrame", "xr.Dataset | None"]:
     """All its columns. Of a NetCDF cube, the frame has only what describes the rows, and the cube comes too."""
     from eegaffect.datasets.tables.frames import binary_format, read_frame
@@ -209,7 +169,7 @@ def read_features(
     if binary_format(path) == "netcdf":
         return _read_netcdf(path)
     as_text = {*map(plain, roles.values()), *(name for names in ROLES.values() for name in names)}
-    return read_frame(path, lambda name: plain(name) in as_text, encoding), None
+    return read_frame(path, lambda name: plain(name) in as_text, encoding, n_rows), None
 
 
 def _read_netcdf(path: Path) -> tuple["pd.DataFrame", "xr.Dataset | None"]:
@@ -241,10 +201,20 @@ def _read_netcdf(path: Path) -> tuple["pd.DataFrame", "xr.Dataset | None"]:
     return frame[described], cube
 
 
-def _roles(frame: "pd.DataFrame") -> dict[str, str]:
-    names = {plain(name): name for name in reversed(frame.columns)}
-    found = {role: [names[each] for each in usual if each in names] for role, usual in ROLES.items()}
-    return {role: own[0] for role, own in found.items() if own}
+def roles_like(frame: "pd.DataFrame", trained: Mapping[str, str]) -> dict[str, str]:
+    """In a new table: the columns that had the roles in training, in any spelling, or else those found unasked."""
+    by_plain = {plain(name): name for name in frame.columns}
+    return roles_in(frame) | {role: by_plain[plain(name)] for role, name in trained.items() if plain(name) in by_plain}
+
+
+def roles_in(frame: "pd.DataFrame", labelled: bool = False) -> dict[str, str]:
+    """The column of each role that is found unasked. One such as `condition` is the label where nothing else is."""
+    roles = role_columns(frame.columns)
+    if not (labelled or "label" in roles or _ratings(frame)):
+        at = class_column(list(frame.columns))
+        if at is not None and frame.iloc[:, at].nunique() <= _MOST_CLASSES:
+            roles["label"] = frame.columns[at]
+    return roles
 
 
 def _column(path: Path, frame: "pd.DataFrame", key: str, wanted: Any) -> str:
@@ -257,71 +227,73 @@ def _column(path: Path, frame: "pd.DataFrame", key: str, wanted: Any) -> str:
     )
 
 
-def _about(path: Path, frame: "pd.DataFrame", roles: Mapping[str, str]) -> "pd.DataFrame":
-    """Each row's names as text, which is empty where there is none."""
-    trials = frame.index.astype(str)
+def names_of(where: Path | str, frame: "pd.DataFrame", roles: Mapping[str, str]) -> tuple["pd.DataFrame", list[str]]:
+    """Each row's names in one spelling, as text that is empty where there is none. And warnings."""
+    trials, warnings = frame.index.astype(str), []
     about = frame[[]].assign(subject=_UNKNOWN, session="1", trial=trials, label="", stimulus="", block="")
     for role, name in roles.items():
         cells = frame[name].astype(object).where(frame[name].notna(), "")
-        tidy = label_text if role == "label" else name_text
-        about[role] = cells.map({cell: tidy(str(cell)) for cell in cells.unique()})
+        texts = {cell: (label_text if role == "label" else name_text)(str(cell)) for cell in cells.unique()}
+        spelt = one_spelling(texts.values(), role)
+        missing = no_labels(spelt) if role == "label" else set(filter(is_blank, spelt))
+        about[role] = cells.map({cell: "" if text in missing else spelt[text] for cell, text in texts.items()})
+        warnings += joined_people(spelt) if role == "subject" else []
         if role in ("subject", "session", "trial") and (blank := about[role] == "").any():
-            raise EEGAffectError(f"{path}, row {blank.idxmax()}: {name} is empty. Fill it in, or remove the row.")
-    return about
+            raise EEGAffectError(f"{where}, row {blank.idxmax()}: {name} is empty. Fill it in, or remove the row.")
+    return about, warnings
 
 
-def _ratings(path: Path, frame: "pd.DataFrame", scale: tuple[float, float], needed: bool) -> dict[str, str]:
+def trial_numbers(about: "pd.DataFrame") -> IntArray:
+    """For each row of `names_of`, from 0 in the order in which the trials begin."""
+    return about.groupby(["subject", "session", "trial"], sort=False).ngroup().to_numpy()
+
+
+def _ratings(frame: "pd.DataFrame") -> dict[str, str]:
     """Each affect rating's column."""
-    found = {rating: name for rating in AFFECT for name in frame.select_dtypes("number") if plain(name) == rating}
-    if needed and not found:
-        raise EEGAffectError(
-            f"{path} holds features, but no column is named label. Say which has the classes, as in "
-            f"'dataset.columns={{label:NAME}}', or add one. It has {some(frame.columns, 20)}."
-        )
-    for rating, name in list(found.items()):
-        if faults := [each for end in frame[name].agg(["min", "max"]) for each in off_scale({rating: end}, scale)]:
-            if needed:
-                raise EEGAffectError(
-                    f"{path}: {faults[0]}. Give dataset.scale, or, if that column holds classes, "
-                    f"{command(f'dataset.columns={{label:{name}}}')}."
-                )
-            del found[rating]
-    return found
+    return {rating: name for rating in AFFECT for name in frame.select_dtypes("number") if plain(name) == rating}
 
 
-def _no_features(frame: "pd.DataFrame", record: Any) -> Iterator[tuple[str, str]]:
-    """Each column that does not look like one, and why. An electrode or a band in its name settles that it is."""
+def _no_features(frame: "pd.DataFrame", about: "pd.DataFrame", record: IntArray) -> Iterator[tuple[str, str]]:
+    """Each column that is none, and why. One of numbers is a feature, unless it only says which row this is."""
     numbers = frame.select_dtypes("number")
     places = dict(zip(numbers, places_of(list(numbers)), strict=True))
-    is_whole = {name: bool((own.dropna() % 1 == 0).all()) for name, own in numbers.items()}
-    enough = len(frame) >= _FEWEST_ROWS_TO_TELL
-    for name, own in frame.items():
-        varies = enough and name in numbers and not places[name] and own.nunique() > 1
-        if name not in numbers:
+    groups = {"trial": record, "class": about["label"].factorize()[0], "person": about["subject"].factorize()[0]}
+    groups = {name: own for name, own in groups.items() if 0 < own.max() < len(own) / 2}
+    firsts = {name: np.unique(own, return_index=True)[1][own] for name, own in groups.items()}
+    for name in frame:
+        if name not in places:
             yield name, "it holds text"
-        elif own.isna().all():
-            yield name, "it is empty"
-        elif places[name]:
             continue
-        elif is_bookkeeping(name):
+        values = numbers[name].to_numpy(float)
+        known = values[~np.isnan(values)]
+        if not len(known):
+            yield name, ""
+        elif places[name] or is_of_the_body(name):
+            continue
+        elif is_bookkeeping(name, whole=not (known % 1).any()):
             yield name, "its name is that of an index, a time or a label"
-        elif varies and ((steps := np.diff(own)) >= 0).mean() > _MOST + 0.1 and (steps != 0).any():
+        elif len(known) < _FEWEST_ROWS_TO_TELL or not np.ptp(known):
+            continue
+        elif _counts(known):
             yield name, "it counts up, as an index or a time does"
-        elif varies and 2 * record.max() < len(record) and own.groupby(record).nunique().max() == 1:
-            yield name, "it is the same throughout each trial, as a label is"
-        elif is_whole[name] and np.mean(list(is_whole.values())) < 1 / 2:
-            yield name, "it holds whole numbers, as a code does"
-        elif np.mean(list(map(bool, places.values()))) >= _MOST:
-            yield name, "unlike the others, it names no electrode or band"
+        elif fixed := [unit for unit, first in firsts.items() if np.array_equal(values, values[first], equal_nan=True)]:
+            yield name, f"it is the same throughout each {fixed[-1]}, as a label is"
+
+
+def _counts(values: FloatArray) -> bool:
+    """Whether they never fall, or rise in even steps but for starting again."""
+    steps = np.diff(values)
+    usual = np.median(steps)
+    return bool((steps >= 0).all() or (usual > 0 and np.mean(np.abs(steps / usual - 1) < 0.1) > 0.7))
 
 
 def _set_aside(path: Path, reasons: Mapping[str, str]) -> list[str]:
-    names = some(f"{name} ({reason})" for name, reason in reasons.items())
+    names = some(f"{name} ({reason})" for name, reason in reasons.items() if reason)
     warning = (
         f"{path.name}: these columns are not used as features: {names}. If one is a feature, list it in dataset.keep. "
         "If it names the subject, trial or label, say so in dataset.columns. dataset.ignore ends this warning."
     )
-    return [warning] if reasons else []
+    return [warning] if names else []
 
 
 def _complete(path: Path, features: "pd.DataFrame") -> "pd.DataFrame":
@@ -351,7 +323,10 @@ def _infos(
             f"are counted anew in each session or class, name that column as session in dataset.columns; if "
             f"{trial} is no trial, add it to dataset.ignore."
         )
-    means = ratings.groupby(record).mean().to_dict("index")
+    require_no_slips(list(labels[first]), [f"{path}, row {row}" for row in about.index[first]])
+    # One that moves within a trial is no rating of that trial.
+    fixed = ratings.loc[:, ratings.groupby(record).nunique().max() <= 1]
+    means = fixed.groupby(record).first().to_dict("index")
     others = nuisances.iloc[first].reset_index(drop=True).to_dict("index")
     for number, row in enumerate(about.iloc[first].itertuples(index=False)):
         rated = {name: value for name, value in means.get(number, {}).items() if not np.isnan(value)}

@@ -8,20 +8,22 @@ from functools import partial
 import numpy as np
 
 from eegaffect.channels import canonical
+from eegaffect.datasets.names import no_labels, require_no_slips
+from eegaffect.datasets.ratings import scale_ends
 from eegaffect.errors import EEGAffectError
 from eegaffect.store.specs import digest
 from eegaffect.trial import Dataset, Recording, Source, Trial
 
 
-def from_trials(trials: Iterable[Trial], scale: tuple[float, float] = Dataset.scale, name: str = "trials") -> Dataset:
+def from_trials(trials: Iterable[Trial], scale: tuple[float, float] | None = None, name: str = "trials") -> Dataset:
     """A dataset of trials that are in memory.
 
     Parameters
     ----------
     trials : iterable of Trial
         EEG in µV, with a label or ratings.
-    scale : (float, float), default=(1.0, 9.0)
-        The ends of the rating scale.
+    scale : (float, float), optional
+        The ends of the rating scale. 1 to 9 by default, if the ratings bear that out.
     name : str, default="trials"
         What reports call it.
 
@@ -38,21 +40,25 @@ def from_trials(trials: Iterable[Trial], scale: tuple[float, float] = Dataset.sc
     >>> from_trials([Trial(TrialInfo("anna", "1", label="calm"), recording)]).read_channels()
     ('F3', 'F4')
     """
-    sources, seen = [], set()
+    sources, seen, trials = [], set(), list(trials)
+    missing = no_labels(str(trial.info.label) for trial in trials if trial.info.label is not None)
     for trial in trials:
-        info = trial.info
+        info = replace(trial.info, label=None) if str(trial.info.label) in missing else trial.info
         where = f"subject {info.subject}, session {info.session}, trial {info.trial}"
         if where in seen:
             raise EEGAffectError(f"{where} is given twice. Give each trial of a session its own name.")
         seen.add(where)
         baseline = trial.baseline and _checked(trial.baseline, where)
-        checked = replace(trial, recording=_checked(trial.recording, where), baseline=baseline)
+        checked = replace(trial, info=info, recording=_checked(trial.recording, where), baseline=baseline)
         sources.append(Source(where, partial(list, [checked]), partial(signal_digest, checked), infos=(info,)))
     infos = [info for source in sources for info in source.infos or ()]
+    labels = [None if info.label is None else str(info.label) for info in infos]
+    require_no_slips(labels, [source.name for source in sources])
     rated = dict.fromkeys(key for info in infos for key in info.ratings)
     ratings = sorted(rated, key=lambda key: key.lower() != "valence")
     given = not ratings or any(info.label is not None for info in infos)
-    return Dataset(name, tuple(sources), "given" if given else ratings[0], scale)
+    labelling = "given" if given else ratings[0]
+    return Dataset(name, tuple(sources), labelling, scale_ends(scale), scale_known=scale is not None)
 
 
 def signal_digest(trial: Trial) -> str:

@@ -21,7 +21,7 @@ PathName = str | PathLike[str]
 Subjects = Sequence[str | int] | str | int | None
 
 _RULES = shared.READING | dict.fromkeys(("root", "manifest", "file", "ratings"), shared.PATH)
-_RULES |= {"subjects": shared.SUBJECTS, "last": shared.LAST, "scale": RANGE}
+_RULES |= {"subjects": shared.SUBJECTS, "last": shared.LAST, "scale": RANGE | NULL}
 _RULES |= {"events": shared.EVENTS, "event_end": shared.EVENT_END, "event_duration": POSITIVE | NULL}
 _RULES |= {"encoding": shared.ENCODING, "covariates": shared.COVARIATES, "onset_unit": shared.ONSET_UNIT}
 

@@ -6,21 +6,23 @@ import re
 import unicodedata
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 
 from eegaffect.datasets.cuts import Cut
+from eegaffect.datasets.events import class_column
 from eegaffect.datasets.formats.options import ReadingOptions
+from eegaffect.datasets.names import is_blank, mistyped, no_labels, one_spelling, slip, spelt_alike
 from eegaffect.datasets.ratings import AFFECT, SET_THE_SCALE, off_scale, read_numbers
 from eegaffect.datasets.recordings import seconds_in
-from eegaffect.datasets.tables.cells import MISSING, column_name, is_numeric, label_text, name_text, tidy
+from eegaffect.datasets.tables.cells import MISSING, column_name, is_numeric, label_text, name_text, role_columns, tidy
 from eegaffect.datasets.tables.records import Faults, Table, read_table
 from eegaffect.datasets.tables.text import CODE_PAGES, WESTERN
 from eegaffect.errors import EEGAffectError
+from eegaffect.shell import command, some
 from eegaffect.trial import TrialInfo
 
 TIMES = ("onset", "duration", "end")
@@ -39,6 +41,9 @@ _KNOWN = (*REQUIRED, "label", "session", "trial", "baseline", "label_file", *_NU
 _DESIGN = ("stimulus", "block")
 _READ = (*_KNOWN, *_DESIGN, *AFFECT)
 _MOST_CATEGORIES = 20
+_NO_RATING = re.compile(
+    r"(?<![a-z])(run|round|order|repeat|repetition|day|visit|id|no|index|number|age|sex|gender)s?(?![a-z])"
+)
 
 
 def with_time_columns(path: Path, table: Table, unit: str) -> tuple[Table, dict[str, str]]:
@@ -130,7 +135,8 @@ class Locator:
 class Manifest:
     """`cuts` holds the rows whose file was found, by number. `labels` is None if nothing labels them.
 
-    `label_files` has any row's file of labels for each sample. `in_order` is as in a `Dataset`.
+    `label_files` has any row's file of labels for each sample. `in_order` and `unlabelled` are as in a `Dataset`.
+    `class_column`, such as `condition`, labels the trials unless the files mark their own.
     """
 
     cuts: dict[int, Cut]
@@ -138,6 +144,8 @@ class Manifest:
     warnings: list[str]
     label_files: dict[int, Path]
     in_order: bool
+    unlabelled: str
+    class_column: str | None
 
 
 def _read(path: Path, code_page: str | None, locator: Locator) -> tuple[Table, list[str]]:
@@ -191,27 +199,61 @@ def covariate_columns(path: Path, table: Table, ratings: Sequence[str], named: S
     return chosen
 
 
-def _one_spelling(names: Iterable[str]) -> dict[str, str]:
-    """`S01` and `s01` are one person; as two, each would be trained on to test the other."""
-    first: dict[str, str] = {}
-    return {name: first.setdefault(name_text(name).casefold(), name_text(name)) for name in names}
+def _under_usual_names(path: Path, table: Table, label_column: str) -> Table:
+    """`Session No.` is `session`. A column whose name is a slip for one that is read is refused."""
+    roles = role_columns(table.columns)
+    if label_column in table.columns:
+        roles["label"] = label_column
+    elif "label" not in roles and not set(AFFECT) & set(table.columns) and "emotion" in table.columns:
+        roles["label"] = "emotion"
+    renamed = {name: role for role, name in roles.items()}
+    kept = [name for name in table.columns if name in renamed or name not in roles]
+    columns = tuple(renamed.get(name, name) for name in kept)
+    rows = {at: dict(zip(columns, map(row.__getitem__, kept), strict=True)) for at, row in table.rows.items()}
+    table = replace(table, columns=columns, rows=rows)
+    for name in (name for name in columns if name not in _READ):
+        meant = [known for known in _READ if known not in (*columns, "end") and slip(name, known)]
+        if name.startswith(("start", "begin")) and "onset" not in columns and _holds_numbers(table, name):
+            meant.append("onset")
+        if meant:
+            remedy = f"Call it {meant[0]} if it is that, and otherwise give it a name that differs more."
+            raise EEGAffectError(f"{path}: the column {name!r} would not be read as {meant[0]}. {remedy}")
+    return table
 
 
-def _doubts(path: Path, table: Table, subjects: Iterable[str]) -> list[str]:
-    absent = [name for name in _READ if name not in (*table.columns, "end", "label_file")]
-    starts = [name for name in table.columns if name.startswith(("start", "begin")) and "onset" in absent]
-    remedy = "If it should be, call it onset and give seconds."
-    doubts = [f"{path}: the column {name!r} is not read as onset. {remedy}" for name in starts]
-    for name in (name for name in table.columns if name not in _READ):
-        close = get_close_matches(name.replace("stimuli", "stimulus"), absent, n=1, cutoff=0.8)
-        close += filter(name.startswith, absent)
-        if close:
-            doubts.append(f"{path}: the column {name!r} is not read as {close[0]}. Rename it if it should be.")
-    unpadded: dict[str, str] = {}
-    for subject in subjects:
-        if subject.isdigit() and (other := unpadded.setdefault(subject.lstrip("0"), subject)) != subject:
-            doubts.append(f"{path}: subjects {other} and {subject} count as two people. Spell one person one way.")
-    return doubts
+def _unnamed_target(path: Path, table: Table, ratings: Sequence[str]) -> tuple[str | None, str | None, str]:
+    """With no label or affect column: the rating or the classes, where only one column can be that, and what to ask."""
+    extra = [name for name in table.columns if name not in (*_KNOWN, *_DESIGN)]
+    extra = [name for name in extra if len({row[name] for row in table.rows.values()}) > 1]
+    texts, at = [name for name in extra if name not in ratings], class_column(extra)
+    classes = None if at is None else extra[at]
+    numbers = [name for name in ratings if name != classes and _may_be_rated(table, name)]
+    if len(numbers) == 1 and classes is None and not _varying(table, texts):
+        return numbers[0], None, ""
+    offers = [command(f"dataset.label_column={name}") for name in extra if name == classes or name in texts]
+    offers += [command("labels=valence", f"labels.rating={name}") for name in ratings]
+    remedy = f"Say what is to be learnt: {some(offers)}. Or add" if offers else "Add"
+    question = (
+        f"{path} has no column label, valence or arousal, and no trial is marked in its files' annotations. {remedy} "
+        "a label column, or name the marked events with dataset.events=[…]."
+    )
+    return None, None if numbers else classes, question
+
+
+def _may_be_rated(table: Table, name: str) -> bool:
+    """Not if it numbers the rows, by its name or by counting up for each person."""
+    by_subject = defaultdict(list)
+    for row in table.rows.values():
+        by_subject[row["subject"], row.get("session")].append(name_text(row[name]))
+    counts = all(own == list(map(str, range(1, len(own) + 1))) for own in by_subject.values())
+    return not (_NO_RATING.search(name) or name in _DESIGN or (counts and len(by_subject) < len(table.rows)))
+
+
+def _varying(table: Table, names: Sequence[str]) -> list[str]:
+    """Those with a few values that change within a person, as classes do."""
+    rows, n_subjects = table.rows.values(), len({row["subject"] for row in table.rows.values()})
+    few = (name for name in names if len({row[name] for row in rows}) <= _MOST_CATEGORIES)
+    return [name for name in few if len({(row["subject"], row[name]) for row in rows}) > n_subjects]
 
 
 def _numbers(
@@ -223,11 +265,6 @@ def _numbers(
         if values[name] < 0 or (values[name] == 0 and name != "onset"):
             faults.append(f"{name} {values.pop(name):g} must be {'0 or more' if name == 'onset' else 'above 0'}")
     return values, faults
-
-
-def _is_blank(cell: str) -> bool:
-    """NA and None can be names of classes or people."""
-    return cell.lower() in ("", "n/a", "#n/a", "nan")
 
 
 def read_manifest(
@@ -246,43 +283,45 @@ def read_manifest(
     if twice := [name for name in _READ if table.columns.count(name) > 1]:
         raise EEGAffectError(f"{path} has the column {twice[0]} twice. Remove or rename one.")
     table, units = with_time_columns(path, table, onset_unit)
-    if (own := column_name(options.label_column or "")) in table.columns:
-        # The manifest's own column of classes takes the place of any called label.
-        columns = (*(name for name in table.columns if name not in (own, "label")), "label")
-        table = replace(table, columns=columns, rows={at: {**row, "label": row[own]} for at, row in table.rows.items()})
+    label_column = column_name(options.label_column or "")
+    if label_column in table.columns:
         options = replace(options, label_column=None)
+    table = _under_usual_names(path, table, label_column)
     ratings = _rating_columns(table)
     filled = {name for row in table.rows.values() for name, cell in row.items() if cell}
     labelled = "label" in filled or ("label" in table.columns and not ratings and "label_file" not in filled)
-    labels = "given" if labelled else next(iter(ratings), None)
+    labels, classes, question = "given" if labelled else next(iter(ratings), None), None, ""
+    if labels not in ("given", *AFFECT):
+        labels, classes, question = _unnamed_target(path, table, ratings)
     needed = [*REQUIRED, *(["label"] if labelled else [name for name in ratings[:1] if name in AFFECT])]
     needed += ["session"] if "session" in filled else []
     decimal = table.decimal_mark([*_NUMBERS, *ratings])
-    subjects = _one_spelling(row["subject"] for row in table.rows.values())
-    sessions = _one_spelling(row.get("session", "") for row in table.rows.values())
+    missing = no_labels(label_text(row["label"]) for row in table.rows.values()) if labelled else set()
     covariates = covariate_columns(path, table, ratings, covariates)
     names = [*_DESIGN, *(name for name in covariates if name not in ratings)]
-    spelt = {name: _one_spelling(row.get(name, "") for row in table.rows.values()) for name in names}
+    spelt = {name: one_spelling((row.get(name, "") for row in table.rows.values()), name) for name in names}
     cuts, times, label_files = {}, {}, {}
     for at, row in table.rows.items():
         if at in table.overfull:
             faults.add(at, "it has more cells than the header (put quotes around a cell that holds a comma)")
             continue
-        blank = [n for n in needed if _is_blank(row[n]) or (n in AFFECT and row[n] in MISSING)]
+        blank = [n for n in needed if is_blank(row[n]) or (n in AFFECT and row[n] in MISSING)]
+        if labelled and "label" not in blank and label_text(row["label"]) in missing:
+            faults.add(at, f"label {row['label']} stands for no label (if it is a class, give it another name)")
         faults.add(at, *(f"{name} is empty" for name in blank))
         values, wrong = _numbers(row, [*_NUMBERS, *ratings], decimal, labels)
         faults.add(at, *wrong, *off_scale(values, scale, SET_THE_SCALE))
-        paths = {name: locator.find(row[name]) for name in _FILES if not _is_blank(row.get(name, ""))}
+        paths = {name: locator.find(row[name]) for name in _FILES if not is_blank(row.get(name, ""))}
         for name, found in paths.items():
             if found is None:
                 faults.add(at, f"{name} {row[name]} does not exist (paths start from the manifest's folder)")
         if (file := paths.get("file")) and not any(fault.startswith(_NUMBERS) for fault in wrong):
-            texts = {name: spelt[name][row[name]] for name in names if not _is_blank(row.get(name, ""))}
+            texts = {name: spelt[name][row[name]] for name in names if not is_blank(row.get(name, ""))}
             known: dict[str, str | float] = {**values, **texts}
             info = TrialInfo(
-                subject=subjects[row["subject"]],
+                subject=row["subject"],
                 trial=name_text(row.get("trial", "")),
-                session=sessions[row.get("session", "")] or "1",
+                session=row.get("session") or "1",
                 label=label_text(row["label"]) if labelled else None,
                 ratings={name: values[name] for name in ratings if name in values},
                 stimulus=texts.get("stimulus"),
@@ -296,11 +335,16 @@ def read_manifest(
             times[at] = {name: values[name] for name in TIMES if name in values}
             if label_file := paths.get("label_file"):
                 label_files[at] = label_file
-    warnings += _doubts(path, table, dict.fromkeys(subjects.values()))
+    infos, joined = spelt_alike([cut.info for cut in cuts.values()])
+    cuts = {at: replace(cut, info=info) for (at, cut), info in zip(cuts.items(), infos, strict=True)}
+    slips = mistyped(info.label for info in infos)
+    for at, cut in cuts.items():
+        faults.add(at, slips.get(cut.info.label or ""))
     # An empty column of trials says that nobody knows their order, though within one file it is plain.
     files = {(cut.info.subject, cut.info.session, cut.path) for cut in cuts.values()}
     in_order = "trial" in filled or "trial" not in table.columns or len(files) == len({each[:2] for each in files})
-    return Manifest(dict(sorted(timed(cuts, times, units, faults))), labels, warnings, label_files, in_order)
+    cuts = dict(sorted(timed(cuts, times, units, faults)))
+    return Manifest(cuts, labels, warnings + joined, label_files, in_order, question, classes)
 
 
 def _folded(name: str) -> str:

@@ -5,11 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegaffect.datasets.cuts import Cut, by_start_times, numbered, past_the_end, sources_of
-from eegaffect.datasets.events import EventChoice, EventEnd, Events, doubts_about, is_event, labels_from
+from eegaffect.datasets.events import (
+    MISPLACED_MARKERS,
+    EventChoice,
+    EventEnd,
+    Events,
+    doubts_about,
+    is_event,
+    labels_from,
+)
 from eegaffect.datasets.formats.options import ChannelNames, ChannelTypes, Outline, ReadingOptions
 from eegaffect.datasets.keys import PathName, Subjects, as_path, checks_keys, choose_subjects, keeping_last
 from eegaffect.datasets.manifest import read_manifest
-from eegaffect.datasets.ratings import AFFECT
+from eegaffect.datasets.names import require_no_slips, spelt_alike
+from eegaffect.datasets.ratings import scale_ends
 from eegaffect.datasets.recordings import TABLE_SUFFIXES, read_outline, read_with
 from eegaffect.datasets.tables.records import Faults
 from eegaffect.errors import EEGAffectError
@@ -102,18 +111,24 @@ def _annotated(
         events = [event for event in marked if is_event(event) and event.onset < end]
         texts.update(event.text for event in events)
         trials = [trial for trial in choice.trials(events) if trial.onset >= cut.onset]
+        if trials and row not in label_files and MISPLACED_MARKERS in recording.warnings:
+            faults.add(row, f"{cut.name}: {MISPLACED_MARKERS} List its trials with onset and duration instead")
         if not trials:
             has = ", ".join(sorted({event.text for event in events})[:10]) or "none"
             remedy = "add a label column, or name the events with dataset.events=[…]"
             faults.add(row, f"{cut.name} has no annotation that makes a trial (it has: {has}); {remedy}")
         for place, trial in enumerate(trials, start=1):
-            info = replace(cut.info, label=trial.label, trial=cut.info.trial and f"{cut.info.trial}.{place}")
+            name = cut.info.trial and f"{cut.info.trial}.{place}"
+            info = replace(cut.info, label=trial.label, trial=name, stimulus=trial.stimulus or cut.info.stimulus)
             duration = trial.duration or (cut.duration and end - trial.onset)
             result.append(replace(cut, info=info, options=options, onset=trial.onset, duration=duration))
             spans.append((cut.name, trial))
     if texts:
         choice.check_found(texts)
-    return result, doubts_about(spans)
+    infos = spelt_alike([cut.info for cut in result])[0]
+    if not choice.labels:
+        require_no_slips([info.label for info in infos], [f"{name}, at {span.onset:g} s" for name, span in spans])
+    return [replace(cut, info=info) for cut, info in zip(result, infos, strict=True)], doubts_about(spans)
 
 
 @checks_keys(label_column=NAME | NULL)
@@ -121,7 +136,7 @@ def files(
     manifest: PathName | None = None,
     *,
     subjects: Subjects = None,
-    scale: Sequence[float] = (1, 9),
+    scale: Sequence[float] | None = None,
     sfreq: float | None = None,
     units: str | None = None,
     channel_names: ChannelNames = None,
@@ -147,8 +162,8 @@ def files(
         A CSV, TSV or xlsx table with a row for each trial: ``file``, ``subject``, and ``label`` or ratings.
     subjects : list of str or int, optional
         Whom to keep, by name or number: ``[1, 2]`` finds ``S01`` and ``S02``. Everyone by default.
-    scale : (float, float), default=(1, 9)
-        The ends of the rating scale.
+    scale : (float, float), optional
+        The ends of the rating scale. 1 to 9 by default, if the ratings bear that out.
     sfreq : float, optional
         The rate in Hz, for tables that state none.
     units : {"V", "mV", "uV", "nV"}, optional
@@ -184,8 +199,7 @@ def files(
         Its files are read only when their trials are needed.
     """
     path = _manifest_path(manifest)
-    ends = (float(scale[0]), float(scale[1]))
-    faults = Faults(path)
+    ends, faults = scale_ends(scale), Faults(path)
     options = ReadingOptions.checked(sfreq, channel_names, units, stream, channel_types)
     options = replace(options, label_column=None if label_column is None else str(label_column))
     code_page = None if encoding is None else str(encoding)
@@ -200,19 +214,23 @@ def files(
     cuts, labels, warnings = list(rows.values()), table.labels, table.warnings
     choice = EventChoice.of(events, event_duration, event_end)
     in_files = table.label_files or any(cut.options.label_column for cut in cuts)
-    if labels is None or in_files or choice != EventChoice({}, None):
-        cuts, doubts = _annotated(rows, table.label_files, choice, faults)
-        labels, warnings = "given", warnings + doubts
-        if not cuts and table.labels is None and events is None and not in_files:
-            raise EEGAffectError(
-                f"{path} has no column label, valence or arousal, and no trial is marked in its files' "
-                "annotations. Add a label column, name one of another name with dataset.label_column, or name the "
-                "marked events with dataset.events=[…]."
-            )
-        faults.raise_any()
-    elif labels not in ("given", *AFFECT):
-        warnings.append(f"{path} has no label or affect column, so its column {labels!r} is taken as the rating.")
+    is_marked, unlabelled = in_files or choice != EventChoice({}, None), ""
+    if labels is None or is_marked:
+        marked, doubts = _annotated(rows, table.label_files, choice, faults)
+        if marked or is_marked:
+            faults.raise_any()
+            cuts, warnings = marked, warnings + doubts
+        elif table.class_column:
+            faults, options = Faults(path), replace(options, label_column=table.class_column)
+            labelled = read_manifest(path, ends, options, code_page, faults, covariates, onset_unit).cuts
+            faults.raise_any()
+            cuts = [labelled[row] for row in rows]
+        elif any(cut.info.ratings for cut in cuts):
+            unlabelled = table.unlabelled
+        else:
+            raise EEGAffectError(table.unlabelled)
+        labels = "given"
     cuts, timed = _as_recorded(cuts, outlines)
     sources = sources_of(numbered(cuts))
     dataset = Dataset("files", sources, labels, ends, warnings=tuple(warnings), in_order=table.in_order or timed)
-    return keeping_last(dataset, last)
+    return keeping_last(replace(dataset, scale_known=scale is not None, unlabelled=unlabelled), last)

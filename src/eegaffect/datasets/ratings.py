@@ -9,7 +9,8 @@ from itertools import product
 from pathlib import Path
 
 from eegaffect.datasets.keys import subject_number
-from eegaffect.datasets.tables.cells import MISSING, ROLES, is_numeric, name_text, number, plain
+from eegaffect.datasets.names import identity
+from eegaffect.datasets.tables.cells import MISSING, ROLES, is_numeric, name_text, number, plain, role_columns
 from eegaffect.datasets.tables.records import Faults, Table
 from eegaffect.errors import EEGAffectError
 from eegaffect.trial import TrialInfo
@@ -20,6 +21,10 @@ SET_THE_SCALE = " (set dataset.scale=[low,high])"
 
 _NAMES_A_STIMULUS = re.compile(r"stim|clip|video|film|movie|song|music|picture|image|file")
 _NO_RATING = re.compile(r"onset|duration|time|trial|session|run|order|index|sample")
+
+
+def scale_ends(scale: Sequence[float] | None) -> tuple[float, float]:
+    return NINE_POINTS if scale is None else (float(scale[0]), float(scale[1]))
 
 
 def off_scale(ratings: Mapping[str, float], scale: tuple[float, float], remedy: str = "") -> list[str]:
@@ -49,10 +54,10 @@ def _rows_of(info: TrialInfo, path: Path, table: Table) -> dict[int, dict[str, s
     """Those of one subject and session, in a table of everyone's. `sub-01` and `1` are both `01`."""
     rows = table.rows
     for role in ("subject", "session"):
-        if column := next((name for name in table.columns if plain(name) in ROLES[role]), None):
-            wanted = getattr(info, role)
-            names = {at: re.sub(r"^(sub|ses)-", "", name_text(row[column]).casefold()) for at, row in rows.items()}
-            own = [at for at, name in names.items() if name == wanted.casefold()]
+        if column := role_columns(table.columns).get(role):
+            wanted = identity(getattr(info, role), role)
+            names = {at: identity(row[column], role) for at, row in rows.items()}
+            own = [at for at, name in names.items() if name == wanted]
             if not own and wanted.isdigit():
                 own = [at for at, name in names.items() if subject_number(name) == subject_number(wanted)]
             rows = {at: rows[at] for at in own}

@@ -14,16 +14,61 @@ import numpy as np
 from eegaffect.arrays import FloatArray, runs
 from eegaffect.channels import canonical
 from eegaffect.datasets.events import event_label, is_event
+from eegaffect.datasets.feature_names import is_bookkeeping, places_of
+from eegaffect.datasets.feature_table import read_features, roles_in
+from eegaffect.datasets.formats.electrode_names import electrodes
 from eegaffect.datasets.guards import MAX_ROWS, reading
 from eegaffect.datasets.keys import PathName, as_path
 from eegaffect.datasets.manifest import REQUIRED
+from eegaffect.datasets.ratings import AFFECT
 from eegaffect.datasets.recordings import TABLE, TABLE_SUFFIXES, format_of, is_hidden, suffix_format
+from eegaffect.datasets.tables.cells import ROLES, column_name
 from eegaffect.datasets.tables.records import header_names
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import some
 from eegaffect.trial import Dataset, Recording
 
 _SUBJECT = re.compile(r"(?<![a-z])(?:sub(?:ject|j)?|participant|s|p)[-_ ]?\d+", re.IGNORECASE)
+_CHANNEL = re.compile(r"^(eeg)?[ _.]?raw|(?<![a-z])(exg|eeg|ch|chan|channel|electrode|input)[ _.-]?\d*$", re.IGNORECASE)
+_PROBED_ROWS, _FEWEST_CHANGES, _MOST_RATINGS = 200, 3, 8
+
+
+def holds_features(path: Path) -> bool:
+    """Whether a file is a table that `dataset=table` reads, and neither a manifest nor the samples of a recording."""
+    if not os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises on a long name)
+        return False
+    if path.suffix.lower() in (".nc", ".parquet", ".pq"):
+        return True
+    if path.suffix.lower() not in TABLE_SUFFIXES or format_of(path) != TABLE:
+        return False
+    try:
+        frame = read_features(path, {}, n_rows=_PROBED_ROWS)[0].head(_PROBED_ROWS)
+    except EEGAffectError:
+        # Whatever is wrong with a table of features should be said by its own reader.
+        names = header_names(path, ROLES["subject"] + ROLES["label"])
+        return "file" not in names and _named_as_features(names)
+    roles = roles_in(frame)
+    numbers = frame.drop(columns=list(roles.values())).select_dtypes("number").dropna(axis=1, how="all")
+    measured = [name for name in numbers if (numbers[name] % 1 > 0).any() and not is_bookkeeping(name, whole=False)]
+    if "file" in map(column_name, frame.columns):
+        return sum(map(bool, places_of(measured))) > 1 or len(measured) > _MOST_RATINGS
+    if _named_as_features(list(numbers)):
+        return True
+    if any(electrodes(list(numbers))[0]) or any(map(_CHANNEL.search, numbers)):
+        # A recording stays with one person and one class for far more rows than were read.
+        names = frame[list(roles.values())]
+        return "subject" in roles and names.ne(names.shift()).any(axis=1).sum() > _FEWEST_CHANGES
+    is_labelled = bool(roles.keys() & {"subject", "label"} or set(AFFECT) & set(map(column_name, numbers)))
+    return is_labelled and len(measured) > 1
+
+
+def _named_as_features(names: Sequence[str]) -> bool:
+    """Mostly for bands, or for measures at electrodes, with no channel of samples among them."""
+    places = places_of(names)
+    if any(place and canonical(name) for name, place in zip(names, places, strict=True)):
+        return False
+    n_measures = len({place.measure for place in places if place.channels})
+    return 2 * sum(bool(place.band or (place.channels and n_measures > 1)) for place in places) > len(names)
 
 
 def is_manifest(file: PathName) -> bool:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from eegaffect.arrays import FloatArray
 from eegaffect.datasets.ratings import AFFECT
 from eegaffect.errors import EEGAffectError
+from eegaffect.evaluation.ready_made import with_ratings
 from eegaffect.judging.targets import Classes, Rating, Target
 from eegaffect.judging.targets.classes import QUADRANTS
 from eegaffect.settings.rules import FLAG, NULL, NUMBER, RANGE, TEXT, Rule, accepts, check_keys, one_of, suggestion
@@ -25,9 +27,11 @@ _GRID = (
     ("distressed", "excited", "happy"),
 )
 _GRID_CUTS_ON_1_TO_9 = (3.5, 6.5)
-# Ratings of 0 to 10 have the middle of the default scale.
-_NEARLY_ON_THE_SCALE = 1 / 8
+# Ratings up to this may as well be of a scale of five or seven points.
+_SHORTER_SCALE = 7
+_FEW = 0.1
 _MEDIAN = "median"
+_AXES = ("valence", "arousal")
 _THRESHOLD = NUMBER | one_of(_MEDIAN) | NULL
 _RENAMING = Rule(lambda value: isinstance(value, Mapping), "a mapping such as {relax:rest}") | NULL
 
@@ -77,6 +81,11 @@ class Labels:
     @property
     def renaming(self) -> dict[str, Any]:
         return {str(old): new for old, new in (getattr(self, "rename", None) or {}).items()}
+
+    @property
+    def ratings(self) -> tuple[str, ...]:
+        """The names of those that it reads."""
+        return ()
 
     def among(self, infos: Iterable[TrialInfo]) -> "Labels":
         """The labelling for these trials, where one's class depends on the others."""
@@ -162,6 +171,10 @@ class HighLow(Labels):
     def name(self) -> str:
         return self.rating.lower()
 
+    @property
+    def ratings(self) -> tuple[str, ...]:
+        return (self.name,)
+
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
         return self._level(info, self.rating, scale)
 
@@ -188,9 +201,10 @@ class Quadrants(Labels):
     per_axis: bool = False
     rename: Mapping[Any, Any] | None = None
     name = "quadrant"
+    ratings = _AXES
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
-        valence, arousal = (self._level(info, axis, scale) for axis in ("valence", "arousal"))
+        valence, arousal = (self._level(info, axis, scale) for axis in _AXES)
         return f"{valence[0]}V{arousal[0]}A".upper() if valence and arousal else None
 
     def axes(self, classes: Sequence[str]) -> list[tuple[int, ...]] | None:
@@ -226,6 +240,7 @@ class Grid9(Labels):
     cuts: Sequence[float] | None = None
     rename: Mapping[Any, Any] | None = None
     name = "grid9"
+    ratings = _AXES
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
         low, high = self.cuts or np.interp(_GRID_CUTS_ON_1_TO_9, (1, 9), scale)
@@ -256,6 +271,8 @@ class AutoLabels(Labels):
     rename: Mapping[Any, Any] | None = None
 
     def suited_to(self, dataset: Dataset) -> Labels:
+        if dataset.unlabelled:
+            raise EEGAffectError(dataset.unlabelled)
         if dataset.labels != "given":
             return HighLow(dataset.labels, self.threshold, self.inclusive, self.rename)
         if self.threshold is not None:
@@ -281,6 +298,10 @@ class Continuous(Labels):
     @property
     def name(self) -> str:
         return (self.rating or "valence").lower()
+
+    @property
+    def ratings(self) -> tuple[str, ...]:
+        return (self.name,)
 
     def suited_to(self, dataset: Dataset) -> Labels:
         return self if self.rating or dataset.labels == "given" else Continuous(dataset.labels)
@@ -313,18 +334,48 @@ def require_renamed_classes(labels: Labels, trials: Sequence[tuple[TrialInfo, Sc
 
 
 def held_against_scale(labels: Labels, dataset: Dataset) -> Dataset:
-    """With a warning if the rating leaves the scale. Far off it, the scale's middle means nothing."""
-    if not isinstance(labels, HighLow | Continuous):
+    """With the ratings that `labels` reads, which must fit the scale. One that nobody stated must fit them too."""
+    if dataset.unlabelled and isinstance(labels, GivenLabels):
+        raise EEGAffectError(dataset.unlabelled)
+    if not labels.ratings:
         return dataset
-    values = np.array([info.rating(labels.name) for source in dataset.sources for info in source.infos or ()])
-    (low, high), values = dataset.scale, values[~np.isnan(values)]
-    if not (beyond := np.maximum(low - values, values - high)).max(initial=0) > 0:
-        return dataset
-    fault = (
-        f"{labels.name} runs from {values.min():g} to {values.max():g}, and {np.sum(beyond > 0)} of its {len(values)} "
-        f"values are off the scale of {low:g} to {high:g}. Give its true ends with dataset.scale=[LOW,HIGH] (--scale), "
-        "and empty any cell that holds a code for no answer, such as 99 or -1."
+    dataset = with_ratings(dataset, labels.ratings)
+    infos = [info for source in dataset.sources for info in source.infos or ()]
+    infos += dataset.ready_made().infos if dataset.ready_made else ()
+    fixed = isinstance(labels, Continuous) or any(
+        getattr(labels, key, None) is not None for key in ("threshold", "cuts")
     )
-    if getattr(labels, "threshold", None) is None and beyond.max() > _NEARLY_ON_THE_SCALE * (high - low):
-        raise EEGAffectError(fault)
-    return replace(dataset, warnings=(*dataset.warnings, fault))
+    for name in labels.ratings:
+        values = np.array([info.rating(name) for info in infos])
+        values = values[~np.isnan(values)]
+        if not len(values):
+            continue
+        # The affect ratings share one scale.
+        highest = (
+            np.nanmax([info.rating(each) for info in infos for each in AFFECT]) if name in AFFECT else values.max()
+        )
+        if fault := _misfit(values, highest, dataset, is_cut_by_scale=not fixed):
+            raise EEGAffectError(f"{name} runs from {values.min():g} to {values.max():g}, {fault}")
+    return dataset
+
+
+def _misfit(values: FloatArray, highest: float, dataset: Dataset, is_cut_by_scale: bool) -> str | None:
+    low, high = dataset.scale
+    beyond = np.maximum(low - values, values - high)
+    remedy = "Give its true ends with dataset.scale=[LOW,HIGH] (--scale)"
+    fault = (
+        f"and {np.sum(beyond > 0)} of its {len(values)} values are off the scale of {low:g} to {high:g}. {remedy}, and "
+        "empty any cell that holds a code for no answer, such as 99 or -1."
+    )
+    if dataset.scale_known:
+        return fault if beyond.max() > 0 else None
+    if not is_cut_by_scale:
+        # Where few are far off the scale, they are codes. Where many are, it is another scale, and does not matter.
+        return fault if 0 < np.mean(beyond > 1) < _FEW else None
+    if beyond.max() > 0:
+        # Scales of 0 or 1 to 10 cut whole ratings where that of 1 to 9 does.
+        is_of_ten = values.min() >= 0 and values.max() == 10 and not (values % 1).any()
+        return None if is_of_ten else fault
+    if highest <= _SHORTER_SCALE:
+        return f"so its scale may not be {low:g} to {high:g}, and where to cut it is unknown. {remedy}, as in [1,7]."
+    return None

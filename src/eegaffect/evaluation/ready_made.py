@@ -1,10 +1,15 @@
 """A dataset of ready-made features, brought to where extraction leaves one of recordings."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from eegaffect.datasets.feature_table import UNPLACED
+from eegaffect.datasets.tables.cells import plain
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.leaks.likeness import by_runs
 from eegaffect.evaluation.recipe import Recipe
@@ -30,6 +35,32 @@ def recipe_for_table(recipe: Recipe, name: str) -> Recipe:
         fault = f"dataset={name} holds features and no signal, so preprocess would change nothing. Leave it out."
         raise EEGAffectError(f"{fault} To keep some electrodes, give electrodes=[F3,F4].")
     return replace(recipe, features={"given": Given()})
+
+
+def with_ratings(dataset: Dataset, names: Sequence[str]) -> Dataset:
+    """With a table's columns of these `names` as its trials' ratings, and no longer as features."""
+    if dataset.ready_made is None or not names:
+        return dataset
+    table = dataset.ready_made()
+    record, wanted = table.cube["record"].to_numpy(), {plain(name): name for name in names}
+    columns = {name: values for name, values in table.aside.items() if plain(name) in wanted}
+    if UNPLACED in table.cube:
+        learnt = [name for name in table.cube["column"].to_numpy() if plain(name) in wanted]
+        columns |= {name: table.cube[UNPLACED].sel(column=name).to_numpy() for name in learnt}
+        table = replace(table, cube=table.cube.drop_sel(column=learnt))
+    infos = list(table.infos)
+    for name, values in columns.items():
+        by_trial = pd.Series(values).groupby(record)
+        moving = by_trial.nunique() > 1
+        if moving.any():
+            info = infos[moving.idxmax()]
+            raise EEGAffectError(
+                f"{name} changes within {moving.sum()} trials, such as trial {info.trial} of subject {info.subject}, "
+                "and only one rating for each trial can be learnt. Give a trial's rows one, such as their mean."
+            )
+        for at, value in by_trial.first().dropna().items():
+            infos[at] = replace(infos[at], ratings={**infos[at].ratings, wanted[plain(name)]: value})
+    return replace(dataset, ready_made=partial(copy, replace(table, infos=tuple(infos))))
 
 
 def with_trials(table: FeatureTable) -> tuple[FeatureTable, list[str]]:
@@ -67,5 +98,5 @@ def extraction_of(dataset: Dataset) -> Extraction:
     channels = tuple(dict.fromkeys(name for column in to_table(cube.isel(epoch=[0]))[1] for name in column.channels))
     warnings = (*dataset.warnings, *notes, *[_SMOOTHED] * table.smoothed)
     # The cube is dropped once its table is made, and must not live on here.
-    given = replace(table, cube=cube[[]], infos=())
+    given = replace(table, cube=cube[[]], infos=(), aside={})
     return Extraction(cube, records, channels, None, table.fingerprint, warnings=warnings, given=given)

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegaffect.arrays import BoolArray, FloatArray
+from eegaffect.arrays import BoolArray, FloatArray, IntArray
+from eegaffect.datasets.feature_table import names_of, roles_like, trial_numbers
 from eegaffect.errors import EEGAffectError, prefixed
 from eegaffect.features.base import SIGNAL
 from eegaffect.features.extraction.cube import extract_to_label
@@ -32,6 +33,7 @@ _AMPLITUDE_MARGIN = 4.0
 _LENGTH_MARGIN = 0.1
 _USUAL = Preprocess()
 _BEYOND_REPAIR = "beyond repair"
+_OF_A_TRIAL = ("subject", "session", "trial")
 _AS_CALIBRATION = "as --calibration (in Python calibration=, and in MLflow rows marked by a calibration column)"
 
 _Table = tuple[FloatArray, tuple[Column, ...]]
@@ -48,13 +50,14 @@ class _Lapses(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """One recording's epochs, before alignment."""
+    """One recording's epochs, before alignment. Those of a table may be of several `trials`."""
 
     X: FloatArray
     columns: tuple[Column, ...]
     onsets: FloatArray
     warnings: tuple[str, ...]
     quality: Quality
+    trials: IntArray | None = None
 
     @property
     def eeg(self) -> FloatArray:
@@ -152,7 +155,7 @@ class Member:
             # An epoch that is not EEG is a gap too.
             self.smoothing.apply(table[0], record.begins | ~quality.is_eeg | np.roll(~quality.is_eeg, 1), table[1])
         if quality.is_eeg.any():
-            notes += [*found.warnings, *self._length_warnings(record.durations)]
+            notes += found.warnings
         warnings = (*self._amplitude_warnings(record.std_uv), *notes, *quality.warnings())
         return Features(*table, found.cube["onset"].to_numpy(), warnings, quality)
 
@@ -199,6 +202,7 @@ class Member:
         not_eeg = [(f"dead at {', '.join(dead)}, and too few other electrodes are good to stand in", bool(dead))]
         unfamiliar = [
             (f"there is no signal at {' or '.join(lapses.names)}", lapses.epochs & ~lapses.mended),
+            *self._new_lengths(record.durations),
             *self._familiar.unlike(views_of(screened)),
             ("its size is far outside the training range", self._odd_amplitudes(record.std_uv).mean() > 0.5),
         ]
@@ -213,7 +217,7 @@ class Member:
         return self.familiar or Familiar(usual_faults=[name for name in usual if usual[name]])
 
     def _of_table(self, given: Given, table: pd.DataFrame) -> Features:
-        """Columns are found by name, and a row's place stands for its onset."""
+        """Columns and trials are found as in training, and a row's place stands for its onset."""
         names, table = [each["source"] for each in given.columns], table.rename(columns=str)
         if missing := [name for name in names if name not in table]:
             remedy = f"It needs all {len(names)} that the model was trained on."
@@ -224,12 +228,24 @@ class Member:
             raise EEGAffectError(f"{next(gaps, 'the table has no rows')}. Remove such rows, or fill them in.")
         stored: list[Any] = [{key: each[key] for key in each if key != "source"} for each in given.columns]
         columns = tuple(Column(**each | {key: tuple(each[key]) for key in ("channels", "position")}) for each in stored)
+        trials, notes = self._trials_of(given, table.drop(columns=names))
         if self.smoothing is not None:
-            keys = [table[name] for role, name in given.roles.items() if role != "label" and name in table]
-            begins = np.any([np.zeros(len(X)), *(each.ne(each.shift()) for each in keys)], axis=0)
-            X = self.smoothing.apply(X.copy(), begins, columns)
+            order = np.argsort(trials, kind="stable")
+            X = self.smoothing.apply(X[order], np.diff(trials[order], prepend=-1) > 0, columns)[np.argsort(order)]
         quality = Quality.of(len(X), unfamiliar=(self.familiar or Familiar()).unlike({"features": X}))
-        return Features(X, columns, np.arange(len(X), dtype=float), tuple(quality.warnings()), quality)
+        return Features(X, columns, np.arange(len(X), dtype=float), (*notes, *quality.warnings()), quality, trials)
+
+    def _trials_of(self, given: Given, table: pd.DataFrame) -> tuple[IntArray, list[str]]:
+        """Each row's, and warnings. With no column of trials, each row is one."""
+        roles = {role: name for role, name in roles_like(table, given.roles).items() if role in _OF_A_TRIAL}
+        about = names_of("the table", table, roles)[0]
+        if self.alignment is not None and about["subject"].nunique() > 1:
+            fault = f"this model aligns to each person, and the table has {about['subject'].nunique()} people."
+            raise EEGAffectError(f"{fault} Give each one's rows in a table of their own.")
+        if "trial" in roles:
+            return trial_numbers(about), []
+        note = "no column names the trials, so each row is labelled by itself and is not smoothed. Add a column trial."
+        return np.arange(len(table)), [note] if self.smoothing is not None else []
 
     def calibration_warnings(self, recording: Any) -> Sequence[str]:
         """Doubts about a person's reference recording. One that is not EEG is refused."""
@@ -279,7 +295,8 @@ class Member:
                 X = self.decoder.aligner_.transform(X, reference)
             elif isinstance(self.alignment, Alignment) and reference is not None:
                 X = self.alignment.apply(X, reference, features.columns)
-            scores = self.decoder.outputs(X, np.zeros(len(X), dtype=np.intp))
+            trials = np.zeros(len(X), dtype=np.intp) if features.trials is None else features.trials
+            scores = self.decoder.outputs(X, trials)
             found[features.quality.is_eeg] = scores if classes is None else calibrated(scores, self.inverse_temperature)
         return found
 
@@ -312,16 +329,15 @@ class Member:
         alive = np.compress(high > np.median(high) / _AMPLITUDE_MARGIN, self.channels).tolist()
         return [name for name in alive if name in dead]
 
-    def _length_warnings(self, durations: Sequence[float]) -> list[str]:
-        seen = np.array(self.trial_seconds)
-        new = [each for each in durations if len(seen) and np.abs(each / seen - 1).min() > _LENGTH_MARGIN]
-        if not new:
+    def _new_lengths(self, durations: Sequence[float]) -> list[tuple[str, BoolArray]]:
+        """For a model of whole trials, whose features change with length: the epochs of one that it never saw."""
+        seen, own = np.array(self.trial_seconds), np.array(durations)
+        is_new = (np.abs(own[:, None] / seen - 1) > _LENGTH_MARGIN).all(axis=1)
+        if not (len(seen) and is_new.any()):
             return []
-        nearest = seen[np.abs(seen - new[0]).argmin()]
+        new, nearest = own[is_new][0], seen[np.abs(seen - own[is_new][0]).argmin()]
         return [
-            f"this model labels whole trials, and never saw a length of {new[0]:.3g} s (the nearest is "
-            f"{nearest:.3g} s). Features change with length, so the label may be wrong. Give {nearest:.3g} s of EEG, "
-            "or train with preprocess.window."
+            (f"this model of whole trials never saw a length of {new:.3g} s (the nearest is {nearest:.3g} s)", is_new)
         ]
 
     def _odd_amplitudes(self, std_uv: FloatArray) -> BoolArray:

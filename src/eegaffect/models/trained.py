@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegaffect.arrays import FloatArray
-from eegaffect.datasets.tables.cells import label_text
+from eegaffect.datasets.feature_table import names_of, roles_like
 from eegaffect.errors import EEGAffectError, prefixed
 from eegaffect.features.extraction.signature import find_copies, signature
 from eegaffect.models.member import Adaptable, Features, Member
@@ -248,11 +248,12 @@ def _require_one_subject(infos: Sequence[TrialInfo]) -> None:
 
 
 def _infos(member: Member, table: pd.DataFrame) -> list[TrialInfo]:
-    roles = member.given.roles if member.given else {}
-    if (column := roles.get("label", "label")) not in table:
-        raise EEGAffectError(f"the table has no column {column}. Add it, with each row's class.")
-    subjects = table[roles["subject"]] if roles.get("subject") in table else [""] * len(table)
-    return [TrialInfo(who, "", label=label_text(str(each))) for who, each in zip(subjects, table[column], strict=True)]
+    trained, table = member.given.roles if member.given else {}, table.rename(columns=str)
+    roles = roles_like(table, trained)
+    if "label" not in roles:
+        raise EEGAffectError(f"the table has no column {trained.get('label', 'label')}. Add it, with each row's class.")
+    about = names_of("the table", table, roles)[0]
+    return [TrialInfo(row.subject, "", label=row.label or None) for row in about.itertuples()]
 
 
 def _for_calibration(member: Member, trial: Trial) -> Features:

@@ -30,7 +30,7 @@ class _Served:
             raise MlflowException.invalid_parameter_value(str(error)) from None
 
     def _predict(self, samples: pd.DataFrame) -> pd.DataFrame:
-        subject = _constant(samples, "subject") if "subject" in samples else None
+        subject = _constant(samples, "subject") if "subject" in samples and "" not in self.model.members else None
         resting = samples["calibration"].eq(True) if "calibration" in samples else np.zeros(len(samples), dtype=bool)
         member = self.model.member(subject)
         if member.given:

@@ -102,7 +102,7 @@ def test_each_imagined_emotion_ends_where_it_did(tmp_path):
         assert {"Fz", "Cz", "Pz", "Oz", "F3", "F4", "C3", "C4"} <= set(trial.recording.channels)
     recipe = Recipe(preprocess=Preprocess(sfreq=128))
     assert evaluate(imagined_emotion(root, last=8), recipe, refit=False).metrics["n_trials"] == 30
-    assert "no stated end" in bids(root, label_column="value", events=["joy", "sad"]).warnings[-1]
+    assert "end at an event that was not chosen" in bids(root, label_column="value", events=["joy", "sad"]).warnings[-1]
 
 
 @pytest.mark.parametrize("system", ["EEGLAB", "CapTrak"])

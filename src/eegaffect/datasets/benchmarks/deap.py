@@ -134,7 +134,9 @@ def _load(path: Path, subject: str, table: Path | None, showings: Showings | Non
     if labels.shape != (len(data), len(AFFECT)):
         raise wrong_shape(path, "labels", labels.shape, f"{len(data)} trials × 4 ratings")
     warnings = []
-    if data.shape[2] != _SAMPLES:
+    # Some copies have had the baseline cut off.
+    baseline = 0 if data.shape[2] == _SAMPLES - _BASELINE * _SFREQ else _BASELINE
+    if baseline and data.shape[2] != _SAMPLES:
         doubt = f"Trials have {data.shape[2]} samples, not DEAP's {_SAMPLES}."
         warnings.append(f"{doubt} The first 3 s are still taken as baseline.")
     if table and showings:
@@ -155,7 +157,7 @@ def _load(path: Path, subject: str, table: Path | None, showings: Showings | Non
         info = TrialInfo(subject, str(video), ratings=ratings, stimulus=f"video {video}")
         # A trial is named after its video, so its start has to tell the audit when it was shown.
         start = (showings[video].place - 1) * (whole.duration + _PAUSE) if showings else None
-        trials.append(Trial(info, whole.crop(_BASELINE), whole.crop(0, _BASELINE), start))
+        trials.append(Trial(info, whole.crop(baseline), whole.crop(0, baseline) if baseline else None, start))
     return sorted(trials, key=lambda trial: trial.start or 0)
 
 

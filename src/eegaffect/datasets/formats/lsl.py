@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from eegaffect.arrays import FloatArray
-from eegaffect.datasets.events import is_trigger, trigger_annotations
+from eegaffect.datasets.events import MISPLACED_MARKERS, is_trigger, trigger_annotations
 from eegaffect.datasets.formats.devices import blank_flagged, blank_lost_packets, flag_rows
 from eegaffect.datasets.formats.electrode_names import electrodes
 from eegaffect.datasets.formats.options import ReadingOptions
@@ -234,7 +234,7 @@ def _placed(markers: Sequence[Annotation], stamps: FloatArray, timing: Timing) -
         doubt = "" if inside else " Their program may have stamped them by another clock than LSL's."
         warnings.append(f"Markers outside the time of the EEG, which are left out: {outside}.{doubt}")
     if inside and (times - steady).max() > _EARLIEST_MARKER:
-        warnings.append("The EEG's clock went back, so the markers after that may be at the wrong samples.")
+        warnings.append(MISPLACED_MARKERS)
     return placed, warnings
 
 

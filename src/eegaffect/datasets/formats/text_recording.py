@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from eegaffect.datasets.formats.roles import assign_roles, to_microvolts
 from eegaffect.datasets.formats.timing import MIND_MONITOR_ADVICE, counter_column, spread_out, time_rows
 from eegaffect.datasets.guards import MAX_TEXT_BYTES, check_shape, reading
 from eegaffect.datasets.tables.cells import MISSING, count_numbers, decimal_mark, is_numeric, number, tidy
-from eegaffect.datasets.tables.records import is_workbook, read_sheets
+from eegaffect.datasets.tables.records import is_workbook, main_sheet
 from eegaffect.datasets.tables.text import DELIMITERS, HEAD_LINES, find_delimiter, read_text, split_rows, usual_numbers
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import some
@@ -28,7 +28,9 @@ from eegaffect.trial import Recording
 _LONGEST_LINE = 100_000
 _FILLER = ' \t,;|"\xa0'
 _UNIT = r"[mµμun]?V|(?:micro|milli)?volts?|[mµμun]?s|sec|seconds"
-_UNDER_A_NAME = re.compile(rf"{_UNIT}|[(\[]({_UNIT})?[)\]]|-+|g|%|n/?a|a\.u\.", re.IGNORECASE)
+_UNDER_A_NAME = re.compile(
+    rf"{_UNIT}|[(\[]({_UNIT})?[)\]]|-+|g|%|n/?a|a\.u\.|no[ _]units?|[kM]?Ohms?|bpm|m/\(?s\^2\)?", re.IGNORECASE
+)
 # A spreadsheet's error values, such as #N/A and #REF!, start as a comment does.
 _COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
 _NAME_AND_UNIT = re.compile(rf"(.*?)(?: ?[(\[]({_UNIT})[)\]]|[ _/]({_UNIT}))", re.IGNORECASE)
@@ -46,6 +48,9 @@ _UNIX_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0))
 
 # A spreadsheet user leaves a row or two empty; a longer run of them is lost signal.
 _MOST_SPACER_ROWS = 3
+_STATED_REFERENCE = re.compile(
+    r"(?<![a-z])ref(?:erenced?)?(?:[ _]?(?:location|electrode|channel|site|position|to))?[ \t.:=,;\"]+(\w+)", re.I
+)
 _MARKER = re.compile(r"markervalueint|marker column|elements|annotations?")
 
 
@@ -109,8 +114,7 @@ def _cells_of(line: str, delimiter: str) -> list[str]:
 def _read_lines(path: Path) -> list[str]:
     if not is_workbook(path):
         return read_text(path, MAX_TEXT_BYTES)[0].split("\n")
-    rows = max(read_sheets(path), key=len, default=[])
-    return [*("\t".join(tidy(cell).replace('"', "") for cell in row) for row in rows), ""]
+    return [*("\t".join(tidy(cell).replace('"', "") for cell in row) for row in main_sheet(path)), ""]
 
 
 def _find_header(rows: dict[int, list[str]], n_numbers: int) -> tuple[int, int | None, list[str]]:
@@ -266,6 +270,9 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     if "delta_tp9" in lowered and "raw_tp9" not in lowered:
         raise EEGAffectError(f"{path} holds band powers but no RAW_ columns of EEG. {MIND_MONITOR_ADVICE}")
     hint = f"With {device.name} they are usually {device.electrodes}." if device.electrodes else ""
+    stated_reference = _STATED_REFERENCE.search(table.preamble)
+    if stated_reference and not options.reference:
+        options = replace(options, reference=canonical(stated_reference[1]))
     roles = assign_roles(path, names, options, hint=hint)
     clock, counter = time_column(names), counter_column(names)
     flags = {name: lowered.index(name) for name in devices.FLAGS if name in lowered}

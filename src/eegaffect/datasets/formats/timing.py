@@ -35,6 +35,8 @@ LOWEST_RATE = 20.0
 _CLOCK_ERROR = 0.015
 # Stamps that are off by more than a sample cannot overrule the user within this share.
 _UNTIDY_CLOCK_ERROR = 0.05
+# Beyond this share, lost samples are a less likely cause than a wrong rate, which would shift every band.
+_FURTHEST_FROM_STATED = 0.1
 _LONGEST_DELAY = 0.5
 _GAP_ALLOWANCE = 3600.0
 
@@ -321,14 +323,23 @@ def _rate(path: Path, clock: Clock, stated: float | None, options: ReadingOption
             f"Export the raw signal, or name the column's unit, as in `time (ms)`. {MIND_MONITOR_ADVICE}"
         )
     given, allowed = options.sfreq, _CLOCK_ERROR if clock.exact else max(_UNTIDY_CLOCK_ERROR, clock.doubt)
-    sfreq = stated or (given if given and abs(given / clock.measured - 1) < allowed else clock.rate)
+    fits = given and abs(given / clock.measured - 1) < allowed
+    is_far_off = stated and abs(clock.measured / stated - 1) > max(_FURTHEST_FROM_STATED, clock.doubt)
+    if stated and is_far_off and not fits and given != stated:
+        raise UndescribedError(
+            f"{path} states a rate of {stated:g} Hz, but its times suggest {clock.measured:.4g} Hz. "
+            "Give the true one with dataset.sfreq (--sfreq)."
+        )
+    if not (stated or given) and clock.doubt > _UNTIDY_CLOCK_ERROR:
+        raise UndescribedError(
+            f"{path}: its times are too few or too untidy to be sure of {clock.rate:g} Hz. "
+            "Give the rate with dataset.sfreq (--sfreq)."
+        )
+    sfreq = given if given and fits and (is_far_off or not stated) else stated or clock.rate
     warnings = options.overruled(sfreq)
     if abs(clock.measured / sfreq - 1) > max(_CLOCK_ERROR, clock.doubt):
         doubt = f"The rate is taken as {sfreq:g} Hz, but the times suggest {clock.measured:.4g} Hz."
-        warnings.append(f"{doubt} Either the rate is wrong, or samples were lost at places that the times do not show.")
-    elif not (stated or given) and clock.doubt > _UNTIDY_CLOCK_ERROR:
-        remedy = "Give dataset.sfreq (--sfreq)."
-        warnings.append(f"The times are too few or too untidy to be sure of {sfreq:g} Hz. {remedy}")
+        warnings.append(f"{doubt} Samples may have been lost at places that the times do not show.")
     return sfreq, warnings
 
 

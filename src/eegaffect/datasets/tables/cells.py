@@ -7,19 +7,23 @@ from collections.abc import Iterable, Sequence
 
 MISSING = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "--", "?")
 
-ROLES = {
-    "subject": ("subject", "subjectid", "subj", "sub", "participant", "participantid", "person"),
-    "session": ("session", "sessionid"),
-    "trial": ("trial", "trialid"),
+_ROLE_WORDS = {
+    "subject": ("subject", "subjects", "subj", "sub", "participant", "person", "patient", "user"),
+    "session": ("session", "sessions", "ses"),
+    "trial": ("trial", "trials"),
     "label": ("label", "labels", "class", "target"),
-    "stimulus": ("stimulus", "stimulusid"),
-    "block": ("block", "blockid"),
+    "stimulus": ("stimulus", "stimuli"),
+    "block": ("block", "blocks"),
 }
-"""The names under which the column of each is found unasked, as `plain` gives them."""
+_ENDINGS = ("", "id", "no", "nr", "num", "number", "idx", "index", "code", "name")
+ROLES = {role: tuple(word + ending for ending in _ENDINGS for word in words) for role, words in _ROLE_WORDS.items()}
+"""The names under which the column of each is found unasked, as `plain` gives them, the likeliest first."""
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '’])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d+)?")
+# 3E1 may well be a name.
+_EXPONENT = re.compile(r"-?\d([.,]\d+[eE][+-]?|[eE][+-])\d\d?")
 _ACCOUNTING = re.compile(r"\( ?(\d[\d.,' ]*)\)|(\d[\d.,' ]*)-")
 
 
@@ -29,8 +33,12 @@ def tidy(cell: str) -> str:
 
 
 def name_text(cell: str) -> str:
-    """`1.0` is `1`: programs write whole numbers either way."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", tidy(cell))
+    """`1.0` and `1.00E+00` are `1`: programs write whole numbers in all these ways."""
+    text = tidy(cell)
+    if _EXPONENT.fullmatch(text):
+        value = float(text.replace(",", "."))
+        text = f"{value:.0f}" if value.is_integer() else repr(value)
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 
 def label_text(cell: str) -> str:
@@ -90,6 +98,13 @@ def column_name(cell: str) -> str:
 
 def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
+
+
+def role_columns(names: Iterable[str]) -> dict[str, str]:
+    """The column of each of the `ROLES` that has one: `Subject No.` is that of the subject."""
+    by_plain = {plain(name): name for name in reversed(list(names))}
+    found = {role: [by_plain[each] for each in usual if each in by_plain] for role, usual in ROLES.items()}
+    return {role: own[0] for role, own in found.items() if own}
 
 
 def count_numbers(cells: Sequence[str]) -> int:

@@ -2,20 +2,21 @@
 
 import io
 from collections.abc import Callable
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from eegaffect.datasets.guards import MAX_TEXT_BYTES, first_bytes, reading
-from eegaffect.datasets.tables.cells import MISSING, decimal_mark, is_numeric, number, tidy
-from eegaffect.datasets.tables.records import is_workbook, read_sheets
+from eegaffect.datasets.tables.cells import MISSING, decimal_mark, is_numeric, number, role_columns, tidy
+from eegaffect.datasets.tables.records import is_workbook, main_sheet
 from eegaffect.datasets.tables.text import find_delimiter, read_text, split_rows
 from eegaffect.errors import EEGAffectError
 
 _TOP_ROWS = 30
 _NEARLY = 0.8
+_MOST_LEVELS = 3
 _BEYOND = " beyond the header "
 _STARTS = {b"PAR1": "parquet", b"\x89HDF": "netcdf", b"CDF\x01": "netcdf", b"CDF\x02": "netcdf"}
 
@@ -25,32 +26,39 @@ def binary_format(path: Path) -> str | None:
     return _STARTS.get(first_bytes(path, 4))
 
 
-def read_frame(path: Path, is_text: Callable[[str], bool], code_page: str | None = None) -> pd.DataFrame:
-    """Columns of numbers are floats, unless their name `is_text`. Its index has the rows' numbers in a spreadsheet."""
+def read_frame(
+    path: Path, is_text: Callable[[str], bool], code_page: str | None = None, n_rows: int | None = None
+) -> pd.DataFrame:
+    """Columns of numbers are floats, unless their name `is_text`. Its index has the rows' numbers in a spreadsheet.
+
+    Of a text file, only the first `n_rows` are read.
+    """
     if binary_format(path) == "parquet":
         with reading(path, "a Parquet file"):
             frame = pd.read_parquet(path)
         frame = frame.reset_index(drop=not any(frame.index.names))
-        return frame.set_axis(_names(path, list(map(str, frame.columns))), axis=1).set_axis(range(1, len(frame) + 1))
+        names = ["_".join(filter(None, map(str, each))) if isinstance(each, tuple) else str(each) for each in frame]
+        return frame.set_axis(_names(path, names), axis=1).set_axis(range(1, len(frame) + 1))
     if is_workbook(path):
-        rows = max(read_sheets(path), key=lambda sheet: sum(map(len, sheet)), default=[])
-        top, decimal = _header_row(path, rows[:_TOP_ROWS]), "."
-        names = _names(path, rows[top])
+        rows, decimal = main_sheet(path), "."
+        top, names = _header(path, rows[:_TOP_ROWS])
         frame = pd.DataFrame([(row + [""] * len(names))[: len(names)] for row in rows[top + 1 :]], columns=names)
     else:
-        top, decimal, frame = _from_text(path, is_text, code_page)
+        top, decimal, frame = _from_text(path, is_text, code_page, n_rows)
     frame.index += top + 2
     frame = frame.assign(**{name: _numbers(path, own, decimal) for name, own in frame.items() if not is_text(name)})
     return frame[~(frame.isna() | frame.eq("")).all(axis=1)]
 
 
-def _from_text(path: Path, is_text: Callable[[str], bool], code_page: str | None) -> tuple[int, str, pd.DataFrame]:
+def _from_text(
+    path: Path, is_text: Callable[[str], bool], code_page: str | None, n_rows: int | None
+) -> tuple[int, str, pd.DataFrame]:
     text = read_text(path, MAX_TEXT_BYTES, code_page)[0]
     with reading(path, "a table"):
         delimiter = find_delimiter(text)
         rows = list(islice(split_rows(text[: 2**22], delimiter), _TOP_ROWS))
-    top = _header_row(path, rows)
-    names, decimal = _names(path, rows[top]), decimal_mark((cell for row in rows[top + 1 :] for cell in row), delimiter)
+    top, names = _header(path, rows)
+    decimal = decimal_mark((cell for row in rows[top + 1 :] for cell in row), delimiter)
     with reading(path, "a table"):
         frame = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -58,6 +66,7 @@ def _from_text(path: Path, is_text: Callable[[str], bool], code_page: str | None
             names=[*names, _BEYOND],
             index_col=False,
             skiprows=top + 1,
+            nrows=n_rows,
             decimal=decimal if decimal != delimiter else ".",
             dtype=dict.fromkeys([*filter(is_text, names), _BEYOND], str),
             na_values={name: [""] if is_text(name) else MISSING for name in names},
@@ -79,14 +88,39 @@ def _n_names(row: list[str]) -> int:
     return numbered + sum(bool(cell.strip()) and not is_numeric(cell) for cell in row)
 
 
-def _header_row(path: Path, rows: list[list[str]]) -> int:
-    """The first that is about as wide as the widest, since titles may stand above it."""
+def _header(path: Path, rows: list[list[str]]) -> tuple[int, list[str]]:
+    """Its last row, and the names. Titles may stand above it, and are narrower."""
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
     top = next((at for at, width in enumerate(widths) if width > 1 and width + 1 >= _NEARLY * max(widths)), None)
     if top is None or top == len(rows) - 1 or _n_names(rows[top]) < _NEARLY * widths[top]:
         remedy = "Give it a first row such as subject,trial,label,F3_alpha,F4_alpha."
         raise EEGAffectError(f"{path} has no row of column names with rows of numbers below it. {remedy}")
-    return top
+    first, last = top, top
+    while last < min(top + _MOST_LEVELS, len(rows) - 2) and _is_a_level(rows[last + 1], widths[top]):
+        last += 1
+    named = [cell for cell in rows[top] if cell.strip()]
+    if top and widths[top - 1] > 1 and len(set(named)) < len(named):
+        first -= 1
+    return last, _names(path, _joined(rows[first : last + 1]) if last > first else rows[top])
+
+
+def _is_a_level(row: list[str], width: int) -> bool:
+    """Of names. The one in which pandas writes the names of its index has nothing else."""
+    words = [cell for cell in row if cell.strip() not in MISSING]
+    return _n_names(words) == len(words) and (2 * len(words) > width or bool(role_columns(words)))
+
+
+def _joined(levels: list[list[str]]) -> list[str]:
+    """`std` above `F3` is `std_F3`. A merged cell has its text in the first of its columns only."""
+    names, above = [], [""] * len(levels)
+    for column in zip_longest(*levels, fillvalue=""):
+        cells = ["" if tidy(cell) in MISSING or cell.startswith("Unnamed: ") else tidy(cell) for cell in column]
+        if cells[-1]:
+            cells = [cell or earlier for cell, earlier in zip(cells, above, strict=True)]
+        above = cells
+        roles = list(role_columns(cells).values())
+        names.append(roles[0] if roles else "_".join(filter(None, cells)))
+    return names
 
 
 def _names(path: Path, cells: list[str]) -> list[str]:

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,14 @@ from eegaffect.datasets.guards import MAX_ROWS, check_shape, checked_size, first
 from eegaffect.datasets.tables.cells import column_name, decimal_mark, name_text, tidy
 from eegaffect.datasets.tables.text import find_delimiter, marked_encoding, read_text, split_rows
 from eegaffect.errors import EEGAffectError
+from eegaffect.shell import some
 
 _TITLE_ROWS = 100
 _END = "\x03"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MOST_FAULTS_SHOWN = 50
 _ROWS_IN_EXCEL = 2**20
+_SAME_COLUMNS, _FEWEST_SAME_ROWS = 0.7, 10
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,39 @@ def header_names(path: Path, required: Collection[str]) -> list[str]:
 
 
 def _best_sheet(path: Path, max_rows: int, required: Collection[str]) -> list[list[str]]:
-    return max(read_sheets(path, max_rows), key=lambda sheet: _best_header(sheet, required)[0][0], default=[])
+    sheets = _read_sheets(path, max_rows)
+    fits = {name: _best_header(rows, required)[0][0] for name, rows in sheets.items()}
+    return _only_sheet(path, sheets, max(fits, key=fits.__getitem__, default=""))
+
+
+def main_sheet(path: Path) -> list[list[str]]:
+    """The rows of the largest."""
+    sheets = _read_sheets(path, _ROWS_IN_EXCEL)
+    return _only_sheet(path, sheets, max(sheets, key=lambda name: sum(map(len, sheets[name])), default=""))
+
+
+def _only_sheet(path: Path, sheets: Mapping[str, list[list[str]]], chosen: str) -> list[list[str]]:
+    """Another sheet with nearly the same columns, or the same rows, would be data that is lost unseen."""
+    headers, firsts = {}, {}
+    for name, rows in sheets.items():
+        top = _best_header(rows, ())[1]
+        headers[name] = {column_name(cell) for row in rows[top : top + 1] for cell in row if cell}
+        firsts[name] = ["".join(row[:1]) for row in rows[top + 1 :] if any(row)]
+    alike = [
+        name
+        for name in sheets
+        if (
+            firsts[name]
+            and len(headers[name] & headers[chosen]) >= _SAME_COLUMNS * len(headers[name] | headers[chosen])
+        )
+        or (len(firsts[name]) > _FEWEST_SAME_ROWS and firsts[name] == firsts[chosen])
+    ]
+    if len(alike) > 1:
+        raise EEGAffectError(
+            f"{path} has such a table on several sheets ({some(alike)}), and only one can be read. Put all the data on "
+            "one sheet, with a column for whatever tells the sheets apart, or hide the sheets that are not to be read."
+        )
+    return sheets.get(chosen, [])
 
 
 def _text_rows(text: str, required: Collection[str]) -> tuple[list[list[str]], str]:
@@ -137,7 +171,7 @@ def read_xls(path: Path) -> list[list[str]]:
         return [[name_text(str(value)) for value in sheet.row_values(row)] for row in range(sheet.nrows)]
 
 
-def read_sheets(path: Path, max_rows: int = _ROWS_IN_EXCEL) -> list[list[list[str]]]:
+def _read_sheets(path: Path, max_rows: int) -> dict[str, list[list[str]]]:
     """The rows of each sheet that is not hidden; at most one row more than `max_rows` of them."""
     import openpyxl
 
@@ -145,7 +179,7 @@ def read_sheets(path: Path, max_rows: int = _ROWS_IN_EXCEL) -> list[list[list[st
     with reading(path, "an xlsx workbook"), path.open("rb") as stream:
         if sum(part.file_size for part in zipfile.ZipFile(stream).infolist()) > guards.MAX_TEXT_BYTES:
             raise EEGAffectError(f"{path} unpacks to over {guards.MAX_TEXT_BYTES // 2**20:,} MiB. Split it up.")
-        sheets = []
+        sheets = {}
         for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
             if sheet.sheet_state != "visible":
                 continue
@@ -157,7 +191,7 @@ def read_sheets(path: Path, max_rows: int = _ROWS_IN_EXCEL) -> list[list[list[st
                 filled += any(rows[-1])
                 if filled > max_rows:
                     break
-            sheets.append(rows)
+            sheets[sheet.title] = rows
     return sheets
 
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from eegaffect.arrays import BoolArray, FloatArray, IntArray
 from eegaffect.channels import REGIONS, canonical, regions_of
+from eegaffect.datasets.names import require_one_spelling
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.recipe import ELECTRODES, Recipe
 from eegaffect.evaluation.splitters import Protocol
@@ -49,11 +50,22 @@ def trial_table(metadata: pd.DataFrame) -> pd.DataFrame:
     """
     absent = _UNKNOWN | dict.fromkeys(_UNMEASURED, np.nan)
     trials = metadata.reset_index(drop=True).assign(**{name: absent[name] for name in absent if name not in metadata})
+    _require_one_spelling(trials)
     keys = list(zip(*(trials[name].tolist() for name in ("dataset", "subject", "session", "trial")), strict=True))
     blocks = [repr((key[1], block) if block else key) for key, block in zip(keys, trials["block"], strict=True)]
     if "name" not in trials:
         trials["name"] = [f"subject {subject}, trial {trial}" for _, subject, _, trial in keys]
     return trials.assign(record=np.arange(len(trials)), block=joined_groups(blocks), key=list(map(repr, keys)))
+
+
+def _require_one_spelling(trials: pd.DataFrame) -> None:
+    """Under two names, a person or a trial would be in both training and test."""
+    for role in (
+        ("subject", "session", "stimulus") if "rating" in trials else ("subject", "session", "stimulus", "label")
+    ):
+        require_one_spelling(trials[role].dropna().unique(), role)
+    for _, own in trials.groupby(["subject", "session"], sort=False)["trial"]:
+        require_one_spelling(own, "trial")
 
 
 @dataclass(frozen=True, eq=False)

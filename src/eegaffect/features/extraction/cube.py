@@ -292,6 +292,7 @@ def _assembled(dataset: Dataset, request: Request, jobs: Sequence[Job]) -> Extra
         record.channels, record.std_uv = channels, record.std_uv[order]
     if request.baselines:
         notices.require_baselines(kept)
+    notices.require_comparable(kept, request.features)
     rates = {record.sfreq for record in kept}
     doubts = notices.warnings(records, request.features, request.preprocess.repair)
     cache_faults = dict.fromkeys(job.cache_fault for job in jobs if job.cache_fault)

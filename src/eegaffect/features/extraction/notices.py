@@ -3,7 +3,10 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import median_low
 from typing import Any
+
+import numpy as np
 
 from eegaffect.datasets.formats.text_recording import time_column
 from eegaffect.errors import EEGAffectError
@@ -20,6 +23,7 @@ from eegaffect.trial import LeftOut
 _NUMBER = re.compile(r"(?<![\w.])\d+(\.\d+)?")
 _LENGTH_TOLERANCE = 1.05
 _MOST_NAMED = 6
+_MOST_UNLIKE = 100
 
 
 def left_out(records: Sequence[TrialRecord]) -> tuple[LeftOut, ...]:
@@ -83,6 +87,41 @@ def common_channels(kept: Sequence[TrialRecord]) -> tuple[str, ...]:
     raise EEGAffectError(f"{source} {fault}. {remedy} leave the file out.")
 
 
+def require_comparable(kept: Sequence[TrialRecord], features: Mapping[str, Feature]) -> None:
+    """Features that differ between recordings by how they were stored would be learnt, or would drown the effect."""
+    require_one_unit(kept)
+    rates = {record.sfreq: record.source for record in kept}
+    if max(rates) > min(rates) * 1.01:
+        raise EEGAffectError(
+            f"{rates[min(rates)]} is sampled at {min(rates):g} Hz and {rates[max(rates)]} at {max(rates):g} Hz, and "
+            f"features depend on the rate. Give them one, as in preprocess.sfreq={min(rates):g}."
+        )
+    lacking = [record for record in kept if not record.has_baseline]
+    for name in (name for name in features if declared(features[name], "uses_baseline")):
+        if 0 < len(lacking) < len(kept):
+            raise EEGAffectError(
+                f"{_and_others(lacking[0].where, len(lacking), 'trial')}: no baseline, so {name} would not mean what "
+                "it does for the other trials. Give every trial a baseline, or none."
+            )
+
+
+def require_one_unit(records: Sequence[TrialRecord]) -> None:
+    """Units differ by a thousand times, and the EEG of two people by far less."""
+    by_source = defaultdict(list)
+    for record in records:
+        by_source[record.source].append(record.std_uv)
+    sizes = {source: float(np.median(np.concatenate(own))) for source, own in by_source.items()}
+    sizes = {source: size for source, size in sizes.items() if size > 0}
+    usual = median_low(sizes.values() or [0])
+    odd = [source for source, size in sizes.items() if not 1 / _MOST_UNLIKE < size / usual < _MOST_UNLIKE]
+    if odd:
+        raise EEGAffectError(
+            f"{_and_others(odd[0], len(odd), 'recording')}: the signal's standard deviation is {sizes[odd[0]]:.3g} µV, "
+            f"and that of the others about {usual:.3g} µV, so they are not in one unit. If a header states a wrong "
+            "one, give the true unit, as in dataset.units=uV. Otherwise convert those recordings, or leave them out."
+        )
+
+
 def require_baselines(kept: Sequence[TrialRecord]) -> None:
     if lacking := [record for record in kept if not record.has_baseline]:
         raise EEGAffectError(
@@ -104,12 +143,7 @@ def warnings(records: Sequence[TrialRecord], features: Mapping[str, Feature], re
     if ignored := [name for name in aside if time_column([name]) is None]:
         also = "".join(f" features={name} still reads its sensor." for name in of_the_body(features))
         yield f"Channels set aside as not EEG: {some(ignored, 20)}.{also}"
-    rates = [record.sfreq for record in kept]
-    if max(rates) > min(rates) * 1.01:
-        span, remedy = f"from {min(rates):g} to {max(rates):g} Hz", "Give them one with preprocess.sfreq."
-        yield f"The recordings' rates run {span}, and many features depend on the rate. {remedy}"
     durations = [duration for record in kept for duration in record.durations]
-    without = sum(not record.has_baseline for record in kept)
     for name, feature in features.items():
         if declared(feature, "grows_with_length") and max(durations) > min(durations) * _LENGTH_TOLERANCE:
             yield (
@@ -118,14 +152,12 @@ def warnings(records: Sequence[TrialRecord], features: Mapping[str, Feature], re
             )
         uses_wavelet = isinstance(feature, BuiltinFeature) and getattr(feature, "source", "wavelet") == "wavelet"
         wavelet = getattr(feature, "wavelet", None) if uses_wavelet else None
-        if wavelet and min(durations) < (needed := shortest_epoch(wavelet, rates[0])):
+        if wavelet and min(durations) < (needed := shortest_epoch(wavelet, kept[0].sfreq)):
             yield (
                 f"{name}: an epoch of {min(durations):g} s is too short for the wavelet {wavelet}, so its slowest "
                 "bands mostly describe the epoch's edges. Choose a shorter wavelet, or set preprocess.window to at "
                 f"least {needed:.2f} s."
             )
-        if declared(feature, "uses_baseline") and 0 < without < len(kept):
-            yield f"{without} of {len(kept)} trials have no baseline, which changes their {name}."
 
 
 def bad_electrode_rows(records: Sequence[TrialRecord]) -> list[dict[str, Any]]:
