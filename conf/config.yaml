@@ -3,6 +3,7 @@ defaults:
   - dataset: simulated
   - dataset@test_dataset: null
   - labels: auto
+  - labels@test_labels: null
   - preprocess: default
   - features: [band_power]
   - smoothing: none
@@ -17,7 +18,8 @@ defaults:
 
 seed: 0                      # seeds the simulator, the folds, the search and the classifier
 class_weight: balanced       # null lets common classes count for more, as the papers do
-electrodes: null             # such as [F3,F4], frontal or left: the model sees their features only
+electrodes: null             # such as Fp1, [F3,F4], frontal or left: the model sees their features only
+bands: null                  # such as alpha or [alpha,beta]: the bands of every feature that has them
 classifier_input: table      # array gives the classifier one feature variable on its own axes, as CSP needs
 drop_copies: false           # true leaves out each trial that repeats an earlier one
 n_jobs: -1                   # processes for recordings and folds; -1 is one for each core, if memory allows

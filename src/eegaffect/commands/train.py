@@ -20,7 +20,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.runs.execution import execute
 from eegaffect.runs.launching import Places, checked_overrides, launched, sweep_outcome, variants_of
 from eegaffect.runs.launching import SweepFolder as SweepFolder  # the path in stored Hydra configs
-from eegaffect.settings.config import CONF_DIR
+from eegaffect.settings.config import CONF_DIR, OF_THE_TEST
 from eegaffect.store import run_folder
 from eegaffect.store.files import guarded
 
@@ -202,9 +202,9 @@ def _completions(compose: Composer, earlier: Sequence[str], word: str) -> list[s
     if equals:
         # After a comma or a bracket, only the last option is unfinished.
         kept = word[: len(word) - len(value.replace("[", ",").rpartition(",")[2])]
-        found = [kept + option for option in compose.options("dataset" if name == "test_dataset" else name)]
+        found = [kept + option for option in compose.options(OF_THE_TEST.get(name, name))]
     else:
-        groups = [*compose.groups(), "test_dataset", *(f"hydra/{group}" for group in compose.groups("hydra"))]
+        groups = [*compose.groups(), *OF_THE_TEST, *(f"hydra/{group}" for group in compose.groups("hydra"))]
         names = [f"{group}=" for group in groups if group != "hydra" and (name or "/" not in group)]
         found = [key.removesuffix(name) + each for each in (*names, *_keys(compose, earlier, name))]
     return sorted({each for each in found if each.startswith(word)})

@@ -13,7 +13,7 @@ from eegaffect.store.run_folder import Run, method_of
 from eegaffect.store.searches import shown
 from eegaffect.store.specs import digest, flattened
 
-SETTING = ("dataset", "test_dataset", "labels", "validation")
+SETTING = ("dataset", "test_dataset", "labels", "test_labels", "validation")
 """The groups that say what is asked, and not how it is answered."""
 
 _SEEDS = ("seed", "random_state")

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 
 from eegaffect.configuration.composing import Configs, composer, tidy_all
 from eegaffect.errors import EEGAffectError, install_advice
-from eegaffect.settings.config import LATER_KEYS, check_config, require_arguments
+from eegaffect.settings.config import LATER_KEYS, check_config, require_arguments, spell_out, without_name
 from eegaffect.store.specs import with_config
 from eegaffect.store.trust import make_importable
 
@@ -24,6 +24,7 @@ def build(key: str, spec: Mapping[str, Any] | None) -> Any:
         return None
     if "_target_" not in spec:
         raise EEGAffectError(f"{key} has keys but no _target_. Choose an option first, with {key}=OPTION.")
+    spec = without_name(key, spec)
     require_arguments(key, spec, _imported(key, spec["_target_"]))
     if isinstance(module := spec.get("module"), Mapping) and "_target_" in module:
         require_arguments(f"{key}.module", module, _imported(f"{key}.module", module["_target_"]))
@@ -61,6 +62,7 @@ def recipe_config(config: Sequence[str | Mapping[str, Any]], config_dir: Path | 
         if config_dir is not None:
             make_importable(Path(config_dir))
         plain: Any = OmegaConf.to_container(OmegaConf.create(cast(Any, config[0])), resolve=True)
+        spell_out(plain)
         check_config(plain)
         return plain
     overrides = tidy_all(list(map(str, config)))

@@ -27,17 +27,17 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.settings.config import CONF_DIR, SEARCHABLE, check_config, require_top_level
+from eegaffect.settings.config import CONF_DIR, OF_THE_TEST, SEARCHABLE, check_config, require_top_level, spell_out
 from eegaffect.settings.dataset import ACCESSION, data_folder, holds_features
 from eegaffect.settings.rules import suggestion
 from eegaffect.shell import command
 from eegaffect.store.trust import make_importable
 
-_TEST_DATASET = "dataset@test_dataset"
 PLACE_KEYS = ("dataset.root", "dataset.manifest", "dataset.file")
 _EMPTIED = re.compile(r"\+\+search\.space\..*=null")
 _TEXT_KEY = re.compile(
     r"(.*\.)?(manifest|root|file|ratings|dir|cache_dir|storage)|tracking\.(name|group|experiment|register)"
+    r"|(test_)?dataset\.name"
 )
 HYDRA_VERSION = "1.3"
 COMPOSING_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, KeyError, RecursionError)
@@ -55,7 +55,7 @@ def tidy(override: str, sweep: bool = False) -> str:
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
         raise EEGAffectError(f"{override} is not an override. Give KEY=VALUE, such as features=hjorth, or see --help.")
-    key = _TEST_DATASET if key == "test_dataset" else key
+    key = f"{OF_THE_TEST[key]}@{key}" if key in OF_THE_TEST else key
     plain = value and value != "null" and value[0] not in "'\"" and not (sweep and "," in value)
     if plain and _TEXT_KEY.fullmatch(key.lstrip("+")) and not re.fullmatch(r"[A-Za-z_./][\w./:@-]*", value, re.ASCII):
         value = "'" + re.sub(r"(\\*)('|$)", lambda match: match[1] * 2 + "\\'" * bool(match[2]), value) + "'"
@@ -72,6 +72,9 @@ def tidy_all(overrides: Sequence[str], sweep: bool = False) -> list[str]:
         elif key.startswith("dataset.columns."):
             # It is null by default, and so has no keys to set.
             tidied.append(f"++{key}={value}")
+        elif key in ("dataset.name", "test_dataset.name"):
+            # Any dataset may have one, a plug-in too.
+            tidied.append(tidy(f"++{key}={value}"))
         elif key in ("dataset", "test_dataset") and ACCESSION.fullmatch(value):
             # A download from OpenNeuro is a BIDS folder, and has no file in conf/.
             tidied += [tidy(f"{key}=bids"), tidy(f"{key}.root={data_folder() / value}")]
@@ -155,17 +158,27 @@ class Job:
     configs: Configs = Configs()
 
 
+def _as_typed(override: str) -> str:
+    """The reverse of what `tidy_all` does to a key."""
+    return re.sub(r"^(\w+@(?=test_)|\+\+(?=(test_)?dataset\.name=))", "", override)
+
+
 def job_from(config: DictConfig, hydra_config: Any) -> Job:
     """A checked job."""
     require_top_level(list(config))
     plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     check_config(plain)
-    asked = any(key_of(str(each)).startswith(("features", "experiment")) for each in hydra_config.overrides.task)
-    if list(plain["features"]) == ["band_power"] and not asked:
+    keys = [key_of(str(each)) for each in hydra_config.overrides.task]
+    if list(plain["features"]) == ["band_power"] and not any(
+        key.startswith(("features", "experiment")) for key in keys
+    ):
         if holds_features(plain["dataset"]):
             plain["features"] = {"given": {"_target_": "eegaffect.features.Given"}}
         elif plain["classifier"].get("_target_") == "eegaffect.models.FilterBankCSP":
             plain["features"] = yaml.safe_load((CONF_DIR / "features/covariance.yaml").read_text(encoding="utf-8"))
+    if plain.get("bands") or plain["electrodes"]:
+        spell_out(plain, keys)
+        check_config(plain)
     # A config in one file, such as a run's .hydra/config.yaml, chose no options.
     options = {"labels": "auto"} if "labels" not in hydra_config.runtime.choices else {}
     for group in ("dataset", "classifier", "validation"):
@@ -173,9 +186,9 @@ def job_from(config: DictConfig, hydra_config: Any) -> Job:
     for group, choice in hydra_config.runtime.choices.items():
         if "/" not in group and choice is not None:
             chosen = "+".join(choice) if OmegaConf.is_list(choice) else str(choice)
-            options[group.replace(_TEST_DATASET, "test_dataset")] = chosen
+            options[_as_typed(group)] = chosen
     typed = map(str, OmegaConf.to_container(hydra_config.overrides.task) or ())
-    overrides = tuple(each.replace(_TEST_DATASET, "test_dataset") for each in typed if not _EMPTIED.fullmatch(each))
+    overrides = tuple(_as_typed(each) for each in typed if not _EMPTIED.fullmatch(each))
     if plain["labels"].get("_target_") == "eegaffect.evaluation.Continuous" and options["classifier"] == "svm_rbf":
         # Any classifier gives way to its regressor. The default does so here, so that the run is named for what it is.
         plain["classifier"].pop("class_weight", None)
@@ -269,7 +282,7 @@ def require_no_interval(parsed: Override) -> None:
 
 def _no_such_key(parent: Sequence[str], name: str, node: Any, groups: Sequence[str]) -> str:
     valid = [str(key) for key in node if key[0] != "_" and key != "hydra"] if isinstance(node, Mapping) else []
-    valid = valid if parent else list(dict.fromkeys([*groups, "test_dataset", *valid]))
+    valid = valid if parent else list(dict.fromkeys([*groups, *OF_THE_TEST, *valid]))
     where = ".".join(parent)
     if parent[:2] == ["search", "space"]:
         remedy = "Give it a list of choices, or a range as {low:1,high:9}."

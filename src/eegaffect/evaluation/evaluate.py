@@ -155,6 +155,7 @@ def evaluate(
     validation: Protocol | Any = None,
     search: Search | None = None,
     test_dataset: Dataset | None = None,
+    test_labels: Labels | None = None,
     seed: int = 0,
     n_jobs: int = 1,
     cache_dir: Path | str | None = None,
@@ -184,6 +185,8 @@ def evaluate(
         Settings to tune inside each training fold.
     test_dataset : Dataset, optional
         The second dataset of `CrossDataset`.
+    test_labels : Labels, optional
+        Its labelling, where that is not `labels`. The two must give classes of the same names.
     seed : int, default=0
         Seeds the folds, the search, and any `random_state` in the recipe that is None.
     n_jobs : int, default=1
@@ -221,6 +224,7 @@ def evaluate(
         labels=labels,
         validation=LeaveSubjectOut() if validation is None else validation,
         test_dataset=test_dataset,
+        test_labels=test_labels,
         seed=seed,
         n_jobs=n_jobs,
         cache_dir=cache_dir,
@@ -263,6 +267,8 @@ def evaluate(
         "bad_electrodes": bad_electrode_rows(account.records),
         "dataset": " to ".join(each.name for each in store.datasets),
         "labels": store.labels.name,
+        "test_labels": test_labels and store.test_labels.name,
+        "test_scale": test_dataset and list(test_dataset.scale),
         "scale": list(dataset.scale),
         "fingerprints": plan.fingerprints,
     }

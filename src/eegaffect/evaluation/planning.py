@@ -1,6 +1,7 @@
 """From datasets to what the fitted side takes: each recipe's table, the trials' metadata, and the folds."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from eegaffect.datasets.feature_table import NO_SUBJECTS
 from eegaffect.datasets.ratings import AFFECT
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Samples, Task, trial_table
-from eegaffect.evaluation.labels import Labels, Scale, held_against_scale, require_renamed_classes
+from eegaffect.evaluation.labels import GivenLabels, Labels, Scale, held_against_scale, require_renamed_classes
 from eegaffect.evaluation.leaks.guard import later_copies
 from eegaffect.evaluation.ready_made import extraction_of, recipe_for_table
 from eegaffect.evaluation.recipe import Recipe
@@ -38,14 +39,18 @@ _LARGE_BYTES = 2**28
 _MOST_TABLES_AHEAD = 32
 # Subject 01 of the test dataset is not subject 01 of the training one.
 TEST_PREFIX = "test:"
+_GROUPINGS = ("subject", "block", "stimulus")
 
 
 class SampleStore:
     """The table of any recipe on one study's data, extracted once for each distinct setting."""
 
-    def __init__(self, datasets: Sequence[Dataset], labels: Labels, cache_dir: Path | None) -> None:
+    def __init__(
+        self, datasets: Sequence[Dataset], labels: Labels, cache_dir: Path | None, test_labels: Labels | None = None
+    ) -> None:
         self.datasets = datasets
         self.labels = labels
+        self.test_labels = test_labels or labels
         self.cache_dir = cache_dir
         self._labellings: dict[int, Labels] = {}
         self._tables: dict[str, tuple[Samples, Extraction]] = {}
@@ -92,14 +97,13 @@ class SampleStore:
     def _labelled(self, number: int, extraction: Extraction, recipe: Recipe) -> tuple[Samples, Extraction]:
         dataset, left_out = self.datasets[number], extraction.left_out
         lost = [each.info for each in left_out if each.unit == "trials" and each.info]
-        labels = self._labellings.setdefault(
-            number, self.labels.among([*(each.info for each in extraction.records), *lost])
-        )
+        key, asked = ("test_labels", self.test_labels) if number else ("labels", self.labels)
+        labels = self._labellings.setdefault(number, asked.among([*(each.info for each in extraction.records), *lost]))
         trials = trials_of(extraction.records, labels, dataset, number)
         if (unlabelled := int(trials["label"].isna().sum())) == len(trials):
-            raise _no_labels(self.labels, dataset, extraction.records)
+            raise _no_labels(key, asked, dataset, extraction.records)
         if unlabelled:
-            left_out += (LeftOut(dataset.name, f"no value for labels={self.labels.name}", unlabelled, "trials"),)
+            left_out += (LeftOut(dataset.name, f"no value for labels={asked.name}", unlabelled, "trials"),)
         losses = _losses(extraction, labels, dataset.scale)
         begins = recipe.smoothing and np.concatenate([record.begins for record in extraction.records])
         dtype = np.float32 if _needs_only_32_bits(extraction, recipe) else np.float64
@@ -188,13 +192,12 @@ def _touching(records: Sequence[TrialRecord], classes: Sequence[str]) -> IntArra
     return groups
 
 
-def _no_labels(labels: Labels, dataset: Dataset, records: Sequence[TrialRecord]) -> EEGAffectError:
+def _no_labels(key: str, labels: Labels, dataset: Dataset, records: Sequence[TrialRecord]) -> EEGAffectError:
     ratings = dict.fromkeys(name for record in records for name in record.info.ratings)
     offers = ["labels=given"] if any(record.info.label is not None for record in records) else []
     offers += map(labels.override_for, ratings)
-    return EEGAffectError(
-        f"labels={labels.name}: no trial of {dataset.name} has what that needs. Give {' or '.join(offers)}."
-    )
+    remedy = re.sub(r"\blabels(?=[.=])", key, " or ".join(offers))
+    return EEGAffectError(f"labels={labels.name}: no trial of {dataset.name} has what that needs. Give {remedy}.")
 
 
 def _joined(known: tuple[Samples, Extraction], tested: tuple[Samples, Extraction]) -> tuple[Samples, Extraction]:
@@ -269,6 +272,7 @@ def make_plan(
     progress: Progress | None,
     drop_copies: bool = False,
     search: Search | None = None,
+    test_labels: Labels | None = None,
 ) -> Plan:
     """The arguments are those of `evaluate`."""
     if not is_splitter(validation):
@@ -280,16 +284,17 @@ def make_plan(
         recipe.with_settings(setting)
     labels, datasets = labels.suited_to(dataset), _datasets(dataset, test_dataset, validation)
     labels.require_comparable(datasets)
-    datasets = [held_against_scale(labels, each) for each in datasets]
+    test_labels = _for_the_test(test_labels, labels, test_dataset)
+    datasets = [held_against_scale(*each) for each in zip((labels, test_labels or labels), datasets, strict=False)]
     recipe, ready_made = _recipe_for(datasets, recipe), datasets[0].ready_made
-    store = SampleStore(datasets, labels, None if cache_dir is None else Path(cache_dir))
+    store = SampleStore(datasets, labels, None if cache_dir is None else Path(cache_dir), test_labels)
     extractions = store.extract(recipe := recipe.seeded(seed), n_jobs, progress)
-    require_renamed_classes(
-        labels, [(r.info, own.scale) for found, own in zip(extractions, datasets, strict=True) for r in found.records]
-    )
+    trials = [[(r.info, own.scale) for r in found.records] for found, own in zip(extractions, datasets, strict=True)]
+    require_renamed_classes(labels, trials[0] if test_labels else list(itertools.chain(*trials)))
+    require_renamed_classes(test_labels or GivenLabels(), trials[-1])
     base = store.add(recipe, extractions)
     cube = _trial_cube(extractions).assign_coords(label=("trial", base.trials["label"].fillna("").tolist()))
-    cube = cube.assign_coords({name: ("trial", base.trials[name].tolist()) for name in ("block", "stimulus")})
+    cube = cube.assign_coords({name: ("trial", base.trials[name].tolist()) for name in _GROUPINGS})
     dropped = []
     if drop_copies and len(copies := later_copies(base)):
         dropped = [LeftOut(name, "a copy of an earlier trial", 1, "trials") for name in base.trials["name"][copies]]
@@ -304,6 +309,17 @@ def make_plan(
     task = replace(task, axes=labels.axes(task.classes), table_of=None if ready_made else store.get, in_order=in_order)
     folds, skipped = plan_folds(base.epochs, validation, seed)
     return Plan(store, task, folds, dropped + skipped, cube)
+
+
+def _for_the_test(test_labels: Labels | None, labels: Labels, test_dataset: Dataset | None) -> Labels | None:
+    if test_labels is None:
+        return None
+    _require_kind("test_labels", test_labels, Labels)
+    if test_dataset is None:
+        raise EEGAffectError("test_labels is the labelling of test_dataset, and there is none. Give labels instead.")
+    if test_labels.target.kind != labels.target.kind:
+        raise EEGAffectError("Only one of labels and test_labels is continuous. Make both so, or neither.")
+    return test_labels.suited_to(test_dataset)
 
 
 def _recipe_for(datasets: Sequence[Dataset], recipe: Recipe) -> Recipe:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,14 @@ def build_study(config: Mapping[str, Any]) -> dict[str, Any]:
         "seed": config["seed"],
         "drop_copies": (LATER_KEYS | dict(config))["drop_copies"],
         "cache_dir": config["cache_dir"] and Path(config["cache_dir"]).expanduser().absolute(),
-        **{group: build(group, config.get(group)) for group in ("labels", "validation", "dataset", "test_dataset")},
+        **{group: build(group, config.get(group)) for group in ("labels", "test_labels", "validation")},
+        **{group: _dataset(group, config.get(group)) for group in ("dataset", "test_dataset")},
     }
+
+
+def _dataset(key: str, spec: Mapping[str, Any] | None) -> Any:
+    dataset = build(key, spec)
+    return replace(dataset, name=spec["name"]) if spec and spec.get("name") else dataset
 
 
 def build_search(config: Mapping[str, Any], name: str = "") -> Search:

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from eegaffect.evaluation import Result
 
 _ALWAYS_NAMED = ("features", "classifier", "validation")
-_NEVER_NAMED = ("tracking.", *PLACE_KEYS, "dataset.columns", "test_dataset.", "search.storage", "search.space")
+_NEVER_NAMED = ("tracking.", *PLACE_KEYS, "dataset.columns", "dataset.name", "test_dataset.")
+_NEVER_NAMED += ("search.storage", "search.space")
 _CHOSEN_WHEN_LOGGED = ("tracking.experiment=", "tracking.register=")
 _NOT_THE_METHOD = ("n_jobs", "cache_dir", "scheduler", "dataset@test_dataset")
 
@@ -61,7 +62,8 @@ def run_name(job: Job) -> str:
     options = job.options
     manifest = job.config["dataset"].get("manifest")
     table = job.config["dataset"].get("file")
-    words = [study_name(manifest) if manifest else Path(str(table)).stem if table else options["dataset"]]
+    of_its_place = study_name(manifest) if manifest else Path(str(table)).stem if table else options["dataset"]
+    words = [job.config["dataset"].get("name") or of_its_place]
     words += [options["labels"]] if options["labels"] != "auto" else []
     words += [options["experiment"]] if "experiment" in options else [options[group] for group in _ALWAYS_NAMED]
     for override in job.overrides:

@@ -197,7 +197,16 @@ def checked_overrides(
         overrides, places = _own_places(compose, overrides) if sweeping else (overrides, {})
         variants = variants_of(compose, overrides) if sweeping else [[override] for override in overrides]
         _check_every_value(compose, variants)
+        _require_one_to_name(variants, places)
         return _for_hydra(compose, overrides), variants, places
+
+
+def _require_one_to_name(variants: Sequence[Sequence[str]], places: Places) -> None:
+    swept = {key_of(values[0]) for values in variants if len(values) > 1}
+    named = any(key_of(values[0]) == "dataset.name" for values in variants)
+    if named and (places or swept & {"dataset", *composing.PLACE_KEYS}):
+        remedy = "Make a sweep for each dataset: eegaffect compare takes several folders."
+        raise EEGAffectError(f"dataset.name would give several datasets one name. {remedy}")
 
 
 def _own_places(compose: Composer, overrides: Sequence[str]) -> tuple[list[str], Places]:

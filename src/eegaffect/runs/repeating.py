@@ -7,7 +7,7 @@ from typing import Any
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eegaffect.configuration.composing import PLACE_KEYS, Job, set_value
+from eegaffect.configuration.composing import PLACE_KEYS, Job, key_of, set_value
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.explanation import explain
 from eegaffect.evaluation.planning import make_plan
@@ -15,7 +15,14 @@ from eegaffect.parallel import showing_passes
 from eegaffect.report.run_page import write_report
 from eegaffect.runs.building import build_study, workers
 from eegaffect.runs.execution import Listener, data_paths
-from eegaffect.settings.config import LATER_KEYS, LATER_SEARCH_KEYS, check_config, default_config, own_targets
+from eegaffect.settings.config import (
+    LATER_KEYS,
+    LATER_SEARCH_KEYS,
+    check_config,
+    default_config,
+    own_targets,
+    spell_out,
+)
 from eegaffect.shell import command
 from eegaffect.store.files import claimed
 from eegaffect.store.run_folder import CONFIG, EXPLANATION, Run, load_run, require_redrawable
@@ -46,6 +53,7 @@ def job_of(past: Run, overrides: Sequence[str], trust: Collection[str], listener
         if not set_value(config, override):
             remedy = "For a new recipe, use eegaffect train."
             raise EEGAffectError(f"{override} does not set one value of the stored {CONFIG}. {remedy}")
+    spell_out(config, list(map(key_of, overrides)))
     check_config(config)
     for (group, key), path in stored.items():
         if config[group][key] == path and (moved := _moved_along(path, past.folder)):

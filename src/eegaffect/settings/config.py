@@ -24,18 +24,21 @@ PACKAGE = Path(__file__).resolve().parents[1]
 CONF_DIR = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parents[1] / "conf"
 
 _RECIPE_GROUPS = ("preprocess", "features", "smoothing", "alignment", "selection", "classifier")
-_GROUPS = ("dataset", "test_dataset", "labels", *_RECIPE_GROUPS, "validation")
+OF_THE_TEST = {"test_dataset": "dataset", "test_labels": "labels"}
+"""The keys for a second dataset, with the group whose options each takes."""
+_GROUPS = ("dataset", "labels", *OF_THE_TEST, *_RECIPE_GROUPS, "validation")
 _TOP_LEVEL_RULES = {
     "seed": rules.SEED,
     "n_jobs": whole(1) | one_of(-1),
     "cache_dir": TEXT | NULL,
     "class_weight": rules.CLASS_WEIGHT,
-    "electrodes": list_of(TEXT) | one_of(*REGIONS) | NULL,
+    "electrodes": list_of(TEXT) | TEXT | NULL,
+    "bands": list_of(TEXT) | TEXT | NULL,
     "scheduler": TEXT | NULL,
     "classifier_input": rules.CLASSIFIER_INPUT,
     "drop_copies": FLAG,
 }
-LATER_KEYS: dict[str, Any] = {"classifier_input": "table", "drop_copies": False, "smoothing": {}}
+LATER_KEYS: dict[str, Any] = {"classifier_input": "table", "drop_copies": False, "smoothing": {}, "bands": None}
 """Top-level keys that a config from an earlier release lacks, with the values that it means."""
 LATER_SEARCH_KEYS = {"thorough": True}
 _ANY = Rule(lambda _: True, "{}")
@@ -103,7 +106,7 @@ def check_config(config: Mapping[str, Any]) -> None:
     """Raise for the first invalid value, a searched one included. Plug-ins check their own."""
     require_top_level(config)
     for group in (*_GROUPS, "search", "tracking"):
-        if group != "test_dataset" and not isinstance(config.get(group, LATER_KEYS.get(group)), Mapping):
+        if group not in OF_THE_TEST and not isinstance(config.get(group, LATER_KEYS.get(group)), Mapping):
             raise EEGAffectError(f"The config has no valid {group}. Choose one with {group}=OPTION.")
     if not config["features"]:
         raise EEGAffectError("features is empty. Choose at least one, such as features=band_power.")
@@ -127,7 +130,7 @@ def check_config(config: Mapping[str, Any]) -> None:
         if key.startswith("features.") and (feature := key.split(".")[1]) not in config["features"]:
             raise EEGAffectError(f"The search changes {key}, and features has no {feature}. Give features={feature}.")
     for key, spec in methods.items():
-        _check_method(key, spec)
+        _check_method(key, without_name(key, spec))
     for key, values in space.items():
         owner, _, name = key.rpartition(".")
         if (method := _built_in(methods.get(owner, {}))) and name not in signature(method).parameters:
@@ -136,6 +139,37 @@ def check_config(config: Mapping[str, Any]) -> None:
         ends = () if is_list(values) else (multiple_of_scale(values[end]) or values[end] for end in ("low", "high"))
         for value in ends or values:
             _check_method(f"search.space.{owner}", {**methods.get(owner, {}), name: value})
+
+
+def spell_out(config: dict[str, Any], keys: Collection[str] = ()) -> None:
+    """Make a list of one electrode or band, and hand `bands` to the features. `keys` are those that the user set."""
+    for key in ("electrodes", "bands"):
+        if isinstance(value := config.get(key), str) and value not in REGIONS:
+            config[key] = [value]
+    if config.get("bands") is None:
+        return
+    check("", config, {"bands": list_of(TEXT)})
+    banded = [name for name, spec in config["features"].items() if isinstance(spec, Mapping) and "bands" in spec]
+    if not banded:
+        raise EEGAffectError(
+            f"bands would change nothing, since features={'+'.join(config['features'])} has none. Choose a feature "
+            "with bands, such as band_power, or filter the signal to one, as with 'preprocess.bandpass=[8,13]'."
+        )
+    for name in banded:
+        if f"features.{name}.bands" in keys:
+            raise EEGAffectError(f"bands and features.{name}.bands are both set. Give only one of them.")
+        config["features"][name]["bands"] = list(config["bands"])
+
+
+def without_name(key: str, spec: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A dataset's `name` is for readers, and no argument of the function that makes it, unless that asks for one."""
+    if key not in ("dataset", "test_dataset") or "name" not in spec:
+        return spec
+    check(key, spec, {"name": TEXT | NULL})
+    with suppress(ImportError, AttributeError, OSError, KeyError, ValueError):
+        if "name" in signature(resolve_name(spec["_target_"])).parameters:
+            return spec
+    return {name: value for name, value in spec.items() if name != "name"}
 
 
 def require_top_level(keys: Collection[Any]) -> None:
