@@ -6,9 +6,14 @@ import pytest
 
 from benchmarks.shortcuts import DESIGNS, coverage, quietly, random_labels
 from eegaffect import Recipe
+from eegaffect.assessment.split import Split
 from eegaffect.datasets import from_trials, simulated
 from eegaffect.evaluation import Calibrated, Search
+from eegaffect.judging.assess import assess
 from eegaffect.judging.inference import paired_difference
+from eegaffect.judging.predictions import Predictions
+from eegaffect.judging.sweeps import sweep_p_values
+from eegaffect.judging.targets import Classes
 from eegaffect.models import FScore
 
 
@@ -56,3 +61,27 @@ def test_calibrating_to_a_person_leaves_random_labels_at_chance():
     nulls = (from_trials(random_labels(people, np.random.default_rng(seed))) for seed in range(6))
     scores = [quietly(null, **options).metrics["epoch_balanced_accuracy"] for null in nulls]
     assert abs(np.mean(scores) - 0.5) < 0.06
+
+
+@pytest.mark.parametrize("split", [Split("loso", ("subject", "trial")), Split("within_subject", ("block", "trial"))])
+def test_the_winner_of_a_sweep_on_meaningless_labels_is_seldom_called_real(split):
+    """200 sweeps of 20 nearest-mean classifiers, each on its own electrode, fitted under the split's folds."""
+    rng, trial = np.random.default_rng(0), np.arange(12 * 20)
+    rows = pd.DataFrame({"subject": trial // 20, "trial": trial, "record": trial, "block": trial})
+    rows = rows.assign(session="1", stimulus="", repeat=0, fold="0")
+    models, folds = (0 * trial, trial // 20) if "subject" in split.new else (trial // 20, trial // 4)
+    alone, in_the_sweep = [], []
+    for _ in range(200):
+        y = rng.permuted(np.tile([0, 1], (12, 10)), axis=1).ravel()
+        X = rng.normal(size=(len(y), 20, 3)) + rng.normal(size=(len(y), 1, 3)) / 2
+        signed = pd.DataFrame((X * (2 * y - 1)[:, None, None]).reshape(len(y), -1))
+        weights = (signed.groupby(models).transform("sum") - signed.groupby(folds).transform("sum")).to_numpy()
+        answers = (np.sum(X * weights.reshape(X.shape), axis=2) > 0).astype(int)
+        runs = [Predictions(Classes(("a", "b")), rows.assign(y=y), np.eye(2)[own]) for own in answers.T]
+        found = [assess(split, each) for each in runs]
+        alone.append(any(each.beats_chance for each in found))
+        in_the_sweep.append(min(sweep_p_values(list(zip(found, runs, strict=True)))) < 0.05)
+    print(
+        f"Some run is called real in {np.mean(alone):.1%} by its own p, and {np.mean(in_the_sweep):.1%} by the sweep's"
+    )
+    assert np.mean(in_the_sweep) <= 0.05 < np.mean(alone)

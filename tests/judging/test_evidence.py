@@ -120,7 +120,9 @@ def test_a_body_sensor_has_no_control():
 
     rng = np.random.default_rng(0)
     result = run(
-        [moving(each, rng) for each in random_labels(people(), rng)], 0, recipe=Recipe(features={"skin": Skin()})
+        [moving(each, rng) for each in random_labels(people(), rng)],
+        0,
+        recipe=Recipe(features={"skin": Skin(unit="uS")}),
     )
     assert (result.survives, result.details["unchecked"]) == ("unchecked", "body")
     assert result.answer["headline"].startswith("Above chance; confounds not checked.")
@@ -205,7 +207,7 @@ def test_no_headline_has_more_than_45_words():
         for bands in ({}, found.confounds.bands)
     ]
     headlines = {
-        answer(replace(found, findings=findings, confounds=confounds), lost={"people": (8, 18)}).headline
+        answer(replace(found, findings=findings, confounds=confounds, lost={"people": (8, 18)})).headline
         for findings, confounds in product(doubts, checks)
     }
     assert len(headlines) > len(CONFOUNDS) and max(len(each.split()) for each in headlines) <= 45

@@ -1,13 +1,9 @@
-import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from eegaffect.evaluation import Recipe, Search
-from eegaffect.judging.targets import Classes
 from eegaffect.models import FScore
 from eegaffect.report.run_page import write_report
-from eegaffect.report.scalp import separation
 from eegaffect.tracking.writing import write_run
 from tests.cli import background, free_port
 from tests.studies import quietly, relabelled, small
@@ -24,25 +20,6 @@ def run(tmp_path_factory):
     written = write_run(result, tmp_path_factory.mktemp("run"), {}, about)
     write_report(written, "pdf")
     return written
-
-
-@pytest.mark.parametrize("n_subjects", [2, 8])
-def test_scalp_maps_show_the_paired_d_or_with_few_people_the_ordinary_one(n_subjects):
-    labels, subjects = np.tile(list("aabb"), n_subjects), np.repeat(range(n_subjects), 4)
-    values = np.random.default_rng(0).normal(size=(len(labels), 3)) + subjects[:, None] + (labels == "a")[:, None]
-    first, second = values[labels == "a"], values[labels == "b"]
-    paired = stats.ttest_rel(*(each.reshape(n_subjects, 2, 3).mean(axis=1) for each in (first, second)))
-    expected = {8: paired.statistic / 8**0.5, 2: stats.ttest_ind(first, second).statistic * (2 / len(first)) ** 0.5}
-    assert separation(values, labels, subjects, Classes(("a", "b"))) == pytest.approx(expected[n_subjects])
-    assert Classes(("a", "b")).effect_scale(pd.Series(labels), subjects)[0].startswith("Paired") == (n_subjects == 8)
-
-
-def test_with_more_classes_scalp_maps_show_the_share_of_variance_within_subjects():
-    values = np.array([[1.0], [3], [5], [7]] * 2) + np.repeat([[0], [100]], 4, axis=0)
-    subjects = np.repeat(["s", "t"], 4)
-    assert separation(values, np.array(list("aabc") * 2), subjects, Classes(("a", "b", "c"))) == pytest.approx(
-        [4.5 / 5]
-    )
 
 
 def test_labels_stay_text_in_csv_and_every_figure_is_a_file(run):

@@ -148,7 +148,8 @@ def test_the_users_files_in_a_run_outlast_training_and_deleting(fixture, project
 
 
 def test_the_figures_of_a_run_without_a_record_are_told_by_its_report(project, capsys):
-    Path("edited", RECORD).unlink()
+    for later in (RECORD, "effects.csv"):
+        Path("edited", later).unlink()
     assert main(["runs", "edited", "--delete", "--yes"]) == 0
     assert list(contents(project / "edited")) == ["figures/scores.svg"]
 

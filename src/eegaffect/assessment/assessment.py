@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from eegaffect.assessment.estimate import Estimate, p_figure
+from eegaffect.assessment.estimate import SIGNIFICANCE, Estimate, p_figure
 from eegaffect.assessment.findings import Finding, kinds
 from eegaffect.assessment.split import Split
 from eegaffect.assessment.wording import say
@@ -20,22 +20,29 @@ BASELINES = {
 
 _METRIC_NAMES = {
     **{"f1_macro": "macro F1", "auc": "AUC", "precision_macro": "macro precision", "recall_macro": "macro recall"},
-    **{"r": "correlation r", "rmse": "RMSE", "mae": "MAE", "ccc": "concordance (CCC)"},
+    **{"r": "correlation r", "rmse": "RMSE", "mae": "MAE", "ccc": "concordance (CCC)", "brier_score": "Brier score"},
 }
 # The section of words.yaml for the target that has each main score.
 _WORDS = {"balanced_accuracy": "classes", "r": "rating"}
+
+
+OF_PROBABILITIES = ("log_loss", "brier_score")
+"""The metrics that are per epoch, though their keys do not say so."""
 
 
 def name_of(metric: str) -> str:
     """Of a key of `metrics.json`."""
     if metric.startswith("epoch_"):
         return f"{name_of(metric.removeprefix('epoch_'))} per epoch"
+    end, of_a_subject, plain = metric.partition("_subject_")
+    if of_a_subject and end in ("worst", "best"):
+        return f"{name_of(plain)} of the {end} subject"
     return _METRIC_NAMES.get(metric) or metric.replace("_", " ").replace("/", " of ")
 
 
 def sign_of(metric: str) -> int:
     """Negative for an error, of which less is better."""
-    return -1 if metric.endswith(("rmse", "mae")) else 1
+    return -1 if metric.endswith(("rmse", "mae", *OF_PROBABILITIES)) else 1
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,8 @@ class Assessment:
     """`score` is the `metric` per `unit`, which is "trial" or "row". `figures` has the other metrics.
 
     `confounds` is None if none were looked for, which does not mean that there are none. `one_answer` is a sentence if
-    the model ignores the EEG. `tags` say how the score came about, as "simulated" does.
+    the model ignores the EEG. `tags` say how the score came about, as "simulated" does. `lost` has how many "people"
+    or "trials" were left out, and of how many. A run that is one of `sweep_size` has a `sweep_p_value` in `figures`.
     """
 
     split: Split
@@ -90,6 +98,8 @@ class Assessment:
     left_out: Sequence[Mapping[str, Any]] = ()
     verdict: str = ""
     answer: Answer | None = None
+    lost: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    sweep_size: int = 0
 
     def say(self, sentence: str, /, **facts: Any) -> str:
         """In its target's words."""
@@ -100,12 +110,22 @@ class Assessment:
         return self.figures["chance"]
 
     @property
+    def lead(self) -> float:
+        """0 is chance, and 1 a perfect score."""
+        return (self.score.value - self.chance) / (1 - self.chance)
+
+    @property
     def leaky(self) -> bool:
         return bool(self.split.leaks)
 
     @property
+    def p_value(self) -> float:
+        """The one to go by."""
+        return self.figures.get("sweep_p_value", self.score.p_value)
+
+    @property
     def beats_chance(self) -> bool:
-        return not self.leaky and self.score.significant and self.score.value > self.chance
+        return not self.leaky and self.p_value < SIGNIFICANCE and self.score.value > self.chance
 
     @property
     def unbeaten(self) -> dict[str, float]:
@@ -183,6 +203,10 @@ class Assessment:
         return "n/a" if self.leaky else p_figure(self.score.p_value)
 
     @property
+    def shown_sweep_p(self) -> str:
+        return p_figure(self.p_value) if self.sweep_size and not self.leaky else "n/a"
+
+    @property
     def shown_matched(self) -> str:
         """With its interval, or why there is none."""
         if self.matched:
@@ -226,6 +250,8 @@ class Assessment:
             "marks": self.plain_marks,
             "warnings": list(self.warnings),
             "left_out": list(self.left_out),
+            "lost": {what: list(counts) for what, counts in self.lost.items()},
+            "sweep_size": self.sweep_size,
             "protocol": split.name,
             "metric": self.metric,
             "scored_per": self.unit,
@@ -258,6 +284,8 @@ class Assessment:
             tags=[mark for mark in marks if mark != "leaky"],
             warnings=details["warnings"],
             left_out=details["left_out"],
+            lost=details["lost"],
+            sweep_size=details["sweep_size"],
             verdict=dated(details["verdict"], details["survives"]),
             answer=details["answer"]
             and Answer(**details["answer"] | {"figure": Estimate(**details["answer"]["figure"])}),
@@ -289,11 +317,11 @@ def _read_confounds(details: Mapping[str, Any]) -> Confounds:
 def up_to_date(details: Mapping[str, Any]) -> dict[str, Any]:
     """A `run.json` of any format, with every key that today's has. It keeps the verdict that it had."""
     later: dict[str, Any] = dict.fromkeys(
-        ("survives", "matched", "controls", "calibration", "training", "fold_seconds", "splits")
+        ("survives", "matched", "controls", "calibration", "training", "fold_seconds", "splits", "test_labels")
     )
     later |= {key: [] for key in ("findings", "matched_on", "bad_electrodes", "swept", "trust")}
     later |= {"one_answer": "", "controls_not_run": {}, "design": {"separable": True, "limitation": ""}}
-    later |= {"answer": None, "band_profile": {}, "rhythm": None, "unchecked": None}
+    later |= {"answer": None, "band_profile": {}, "rhythm": None, "unchecked": None, "lost": {}, "sweep_size": 0}
     later |= {"metric": "balanced_accuracy" if details["classes"] else "r", "scored_per": "trial"}
     found = later | dict(details)
     found["findings"] = [{"scope": None} | finding for finding in found["findings"]]

@@ -10,6 +10,8 @@ answer:
   confounded: "This study cannot tell the label from {{ cause }}. With that limit, the model has {{ score }}."
   flawed: "There are too few trials for this design, so the model does worse than guessing: {{ score }}."
   luck: "The model is not shown to beat guessing {{ tested }}: {{ score }}."
+  picked: >-
+    This score could be luck, since it is one of {{ found.sweep_size }} that were tried ({{ found.p_value | p }}): {{ score }}.
   unmatched: "The model beats guessing {{ tested }}, but too few trials are alike to rule out confounds: {{ score }}."
   not_shown: "The model beats guessing {{ tested }}, but that is not shown to survive the confounds: {{ score }}."
   no_rhythm: "The model beats guessing {{ tested }}, but no brain rhythm is shown to carry the label: {{ score }}."
@@ -30,11 +32,14 @@ verdict:
   doubts: >-
     Do not trust this score: it could come from
     {% for kind, source in sources.items() %}{{ "; or from " if not loop.first }}{{ source }} ({{ kind }}){% endfor %}.
+  p: >-
+    {{ found.p_value | p }}{% if found.sweep_size %} allowing for the sweep's {{ found.sweep_size }} runs,
+    and {{ found.score.p_value | p }} alone{% endif %}
   leaky: this split leaks, so its score ({{ score }}) is no evidence of beating chance or the baselines
-  doubted: the model scores above guessing ({{ score }}, {{ p | p }}), which by itself says nothing about the brain
-  beats_chance: the model beats chance ({{ score }}, {{ p | p }}), {{ "but" if unbeaten else "and" }} {{ baselines }}
+  doubted: the model scores above guessing ({{ score }}, {{ p }}), which by itself says nothing about the brain
+  beats_chance: the model beats chance ({{ score }}, {{ p }}), {{ "but" if unbeaten else "and" }} {{ baselines }}
   may_be_luck: >-
-    the model is not shown to beat chance ({{ score }}, {{ p | p }}),
+    the model is not shown to beat chance ({{ score }}, {{ p }}),
     {{ "and " ~ baselines if unbeaten else "so its lead over the baselines may be luck" }}
   uncalibrated: Without calibration it scores {{ score | two }} on the same trials.
   nothing_alike: >-
@@ -199,6 +204,10 @@ remedies:
   drop_copies:
     shell: Run again with drop_copies=true, which keeps one of each.
     python: "Audit the rows as they were recorded, with any resampling inside a Pipeline: audit(pipeline, X, y, subjects)."
+  confirm:
+    shell: >-
+      Test this one recipe on new recordings, or let a search choose inside each training fold, as search=svm and
+      search=electrodes do.
   tune_inside: {shell: "Let a search choose inside each training fold, as search=svm does."}
   linear_model:
     shell: Run again with classifier={{ linear }}, which cannot lose sight of new people.

@@ -8,6 +8,7 @@ from statistics import mean
 from typing import TYPE_CHECKING
 
 from eegaffect.assessment.assessment import name_of
+from eegaffect.commands.summary import print_answer
 from eegaffect.commands.terminal import MANY_RUNS, ONE_RUN, print_paragraphs, print_table, say, warn
 from eegaffect.commands.train import train_one
 from eegaffect.commands.usage import CommandParser
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from eegaffect.comparison.document import Document
 
 _OUTPUTS = Path("outputs")
-_FORMATS = (".html", ".htm", ".csv", ".tex", ".md")
+_FORMATS = (".html", ".htm", ".csv", ".tex", ".md", "")
 _TABLES = "tables"
 _MOST_NAMED = 5
 _MOST_REPEATS = 100
@@ -34,22 +35,24 @@ def run_compare(argv: list[str]) -> int:
     parser.add("--rows KEY", "a group or key whose values are a table's rows, such as features")
     parser.add("--columns KEY", "the same for its columns, such as classifier")
     parser.add("--reference VALUE", "the column or row to test the others against")
-    parser.add("--metric NAME", "a key of metrics.json for the cells (balanced_accuracy, or r)")
+    parser.add("--metric NAMES", "keys of metrics.json for the cells, with commas (balanced_accuracy, or r)")
+    parser.add("--percent", "show accuracies as percentages", action="store_true")
     page = _OUTPUTS / "compare.html"
     parser.add("--output FILE", "ends in .html, .tex, .md or .csv (%(default)s)", type=Path, default=page)
     parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     given = parser.parse_intermixed_args(argv)
-    output, layout = given.output, Layout(given.rows, given.columns, given.reference, given.metric)
+    output, layout = given.output, Layout(given.rows, given.columns, given.reference, given.metric, given.percent)
     if output.is_dir():
         raise EEGAffectError(f"--output {output} is a folder. Give a file, such as {output / 'table.html'}.")
-    runs = runs_in(given.folders or [_OUTPUTS], warn)
     if output.suffix.lower() not in _FORMATS:
-        warn(f"{output} is written as HTML. For another format, end its name in .tex, .md or .csv.")
+        remedy = "End it in .tex, .md, .csv or .html. The figures are saved beside it as PDF."
+        raise EEGAffectError(f"--output {output}: {output.suffix} is no format of a table. {remedy}")
+    runs = runs_in(given.folders or [_OUTPUTS], warn)
 
     from eegaffect.comparison.writing import compare
 
     with guarded([output], by="compare", overwrite=given.overwrite):
-        present(compare(runs, layout), output)
+        present(compare(runs, layout, output), output)
     if len(given.folders) == 1 and len(runs) > 1 and any(astuple(layout)):
         run_folder.remember_layouts(given.folders[0], {output.name: layout})
     return 0
@@ -58,7 +61,8 @@ def run_compare(argv: list[str]) -> int:
 def present(document: "Document", path: Path) -> None:
     from eegaffect.comparison.writing import files_of, write_comparison
 
-    require_writable(files_of(document, path))
+    files = files_of(document, path)
+    require_writable(each for paths in files.values() for each in paths)
 
     def raised(notes: Sequence[str]) -> str:
         return f" ({document.letters_of(notes)})" if notes else ""
@@ -66,11 +70,12 @@ def present(document: "Document", path: Path) -> None:
     for block in document.blocks:
         print_paragraphs([block.title + raised(block.notes), *block.findings, block.conclusion])
         print()
-        rows = [[cell.text + cell.marks + cell.stars + raised(cell.notes) for cell in row] for row in block.rows]
+        rows = [[cell.whole + cell.marks + cell.stars + raised(cell.notes) for cell in row] for row in block.rows]
         print_table(list(map(printable, block.header)), [list(map(printable, row)) for row in rows])
     footnotes = [f"({letter}) {note}" for note, letter in document.letters.items()]
     print("\n" + "\n".join(map(printable, [document.caption, *footnotes, *document.caveats])) + "\n")
-    for what, paths in write_comparison(document, path).items():
+    write_comparison(document, path)
+    for what, paths in files.items():
         print(f"{what}: {', '.join(map(shown, paths))}")
 
 
@@ -82,13 +87,15 @@ def _make_tables(folder: Path, runs: Sequence[Run]) -> None:
         raise EEGAffectError(f"{folder / _TABLES} has a link, which could lead anywhere. Delete it: it is made anew.")
     with guarded(by="compare"):
         for name, layout in (run_folder.stored_layouts(folder) or {"compare.html": Layout()}).items():
-            present(compare(runs, layout), folder / _TABLES / name)
+            present(compare(runs, layout, Path(name)), folder / _TABLES / name)
 
 
 def run_report(argv: list[str]) -> int:
     parser = CommandParser("report", "Draw a run's report and figures again; for a sweep, its tables too.")
     parser.add("folder RUN_FOLDER", "a run, a sweep or a folder of runs", type=Path)
-    parser.add("--format", "also save the figures in this format, beside the SVG", choices=["pdf", "png"])
+    parser.add(
+        "--format", "also save the figures so, with captions, tables and Methods for LaTeX", choices=["pdf", "png"]
+    )
     parser.add("--overwrite", OVERWRITE_HELP, action="store_true")
     arguments = parser.parse_args(argv)
     many = holds_many_runs(arguments.folder)
@@ -102,6 +109,8 @@ def run_report(argv: list[str]) -> int:
         for finished in runs:
             write_report(finished, arguments.format)
             print(f"Report: {finished.folder / run_folder.REPORT}\nFigures: {finished.folder / run_folder.FIGURES}")
+            if arguments.format:
+                print(f"Captions, tables and Methods for LaTeX: {finished.folder / run_folder.PAPER}")
         if many:
             _make_tables(arguments.folder, runs)
     return 0
@@ -153,10 +162,15 @@ def run_repeat(argv: list[str]) -> int:
 
 
 def _repeat_one(old: Path, folder: Path, overrides: Sequence[str], trust: Sequence[str]) -> int:
+    from eegaffect.runs import sweeps
     from eegaffect.runs.repeating import job_of, leak_of
 
     past = load_run(old)
-    new = train_one(job_of(past, overrides, trust, ONE_RUN), folder, leak_of(past))
+    new = sweeps.judged_as(past, train_one(job_of(past, overrides, trust, ONE_RUN), folder, leak_of(past)))
+    if new.assessment.sweep_size:
+        print(f"\nIt was picked from a sweep of {new.assessment.sweep_size} runs, so this answer holds:", end="")
+        print_answer(new)
+        sweeps.record_again([new])
     print()
     _say_what_changed(past, new)
     return 0
@@ -164,6 +178,7 @@ def _repeat_one(old: Path, folder: Path, overrides: Sequence[str], trust: Sequen
 
 def _repeat_all(old: Path, new: Path, overrides: Sequence[str], trust: Sequence[str]) -> int:
     """A run that fails does not stop the others."""
+    from eegaffect.runs import sweeps
     from eegaffect.runs.repeating import jobs_of, leak_of
 
     if find_runs(new):
@@ -183,6 +198,8 @@ def _repeat_all(old: Path, new: Path, overrides: Sequence[str], trust: Sequence[
             f"{len(pasts) - len(runs)} of the {len(pasts)} runs failed, so no table was made. The others are in {new}. "
             "Mend the errors above, and repeat again."
         )
+    if any(past.assessment.sweep_size for past in pasts):
+        sweeps.record_again(runs := sweeps.judge_together(runs))
     run_folder.remember_layouts(new, layouts)
     _make_tables(new, runs)
     return 0

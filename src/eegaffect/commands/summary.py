@@ -32,7 +32,7 @@ def print_run(run: Run) -> None:
     sizes = ("subjects", *blocks, "trials", "epochs", "channels", "features")
     counts = ", ".join(f"{metrics[f'n_{what}']} {what}" for what in sizes)
     task = found.say("task", labels=labels_in_words(details["labels"]), details=details)
-    _print_answer(run)
+    print_answer(run)
     print(f"\n{counts}\n{task}")
     _print_left_out(run)
     print_paragraphs(map(str, found.serious))
@@ -59,7 +59,7 @@ def print_run(run: Run) -> None:
     print(f"Model:  {next_command(run)}")
 
 
-def _print_answer(run: Run) -> None:
+def print_answer(run: Run) -> None:
     print(f"\n{run.marked_name}")
     if run.assessment.answer:
         step = run.assessment.answer.next_step.replace("RUN_FOLDER", command(run.folder))
@@ -103,13 +103,18 @@ def _print_left_out(run: Run) -> None:
 
 
 def print_sweep(runs: Sequence[Run], folder: Path) -> None:
-    for run in runs if len(runs) <= _MOST_ANSWERS else ():
-        _print_answer(run)
+    best = max(runs, key=lambda run: (not run.assessment.leaky, run.assessment.lead))
+    if len(runs) > _MOST_ANSWERS:
+        print(f"\nThe best of the {len(runs)} runs:", end="")
+    for run in runs if len(runs) <= _MOST_ANSWERS else [best]:
+        print_answer(run)
     print_paragraphs(run_folder.serious_findings(runs))
     for metric in dict.fromkeys(run.assessment.metric for run in runs):
         _print_ranks([run for run in runs if run.assessment.metric == metric], folder)
     compare = command("eegaffect", "compare", folder)
-    print(f"\nThe best of several runs is an optimistic figure. Paired tests: {compare}")
+    print(
+        f"\nThe best of several runs is partly luck. Go by p in sweep, which allows for that. Paired tests: {compare}"
+    )
     print(f"Reports: {shown(folder)}/#/{run_folder.REPORT}, or in MLflow with: eegaffect ui")
 
 
@@ -121,11 +126,12 @@ def _print_ranks(runs: Sequence[Run], folder: Path) -> None:
         judged = [
             found.score.interval(),
             found.shown_p,
+            found.shown_sweep_p,
             found.shown_matched,
             (found.survives or "n/a").replace("_", " "),
         ]
         figures = [f"{run.metrics[key]:.3f}" for _, key in (first, *others)]
         rows.append([str(run.folder.relative_to(folder)), run.marked_name, figures[0], *judged, *figures[1:]])
-    header = ["#", "run", first[0], "95% interval", "p", "matched", "survives", *(name for name, _ in others)]
+    header = ["#", "run", first[0], "95% interval", "p", "p in sweep", "matched", "survives", *dict(others)]
     print()
     print_table(header, rows, text_columns=2)

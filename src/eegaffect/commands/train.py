@@ -21,6 +21,7 @@ from eegaffect.runs.execution import execute
 from eegaffect.runs.launching import Places, checked_overrides, launched, sweep_outcome, variants_of
 from eegaffect.runs.launching import SweepFolder as SweepFolder  # the path in stored Hydra configs
 from eegaffect.settings.config import CONF_DIR, OF_THE_TEST
+from eegaffect.shell import shown
 from eegaffect.store import run_folder
 from eegaffect.store.files import guarded
 
@@ -124,11 +125,17 @@ def run_train(argv: list[str]) -> int:
 
 
 def _conclude(sweep: Path) -> int:
+    from eegaffect.runs import sweeps
+
     runs, failures = sweep_outcome(sweep)
+    runs = sweeps.judge_together(runs)
     if runs:
         summary.print_sweep(runs, sweep)
+    if scalp := sweeps.draw_electrodes(runs, sweep):
+        print(f"Each electrode's score on the scalp: {shown(scalp)}")
     for reason, names in failures.items():
         terminal.say(f"error: {'; '.join(names)}: {reason}")
+    sweeps.record_again(runs)
     return 1 if failures else 0
 
 

@@ -10,38 +10,63 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
-from eegaffect.assessment.assessment import name_of
 from eegaffect.assessment.estimate import SIGNIFICANCE, Estimate, format_p
-from eegaffect.assessment.findings import CONFOUNDS, kinds
 from eegaffect.comparison.entries import Entry
-from eegaffect.comparison.scores import shared_trials
+from eegaffect.comparison.scores import Metric, shared_trials
 from eegaffect.report.methods import Reporting
+from eegaffect.report.paper import capitalised, limits_of
 from eegaffect.report.style import BLUE, DOTTED, GREY, ORANGE, new_axes, new_figure, series
 from eegaffect.shell import in_prose, printable, some
 from eegaffect.store.run_folder import REPORT
 
 _SINGULAR = {"subjects": "subject", "stimuli": "stimulus", "trials": "trial", "blocks of trials": "block of trials"}
-_MARKS = {
-    "simulated": "The EEG is simulated, and says nothing about people.",
-    "smoothed": "The features were smoothed within each trial, so an epoch holds more EEG than its own.",
-    "leaky": "Leaky: test data reached the model, so the score is no estimate for new data, and is not tested.",
-    "transductive": "Transductive: the model used the test subject's unlabelled EEG.",
-    "calibrated": "Calibrated: the model was given labelled trials of the test subject.",
-}
+_WIDEST_IN_A_PAPER = 64
 _MOST_DRAWN = 40
 _WIDTH, _LINE = 4.7, 0.15
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`stars` mark a test, `notes` are footnotes, `report` is a page to link to, and `marks` are its run's."""
+    """`stars` mark a test, `notes` are footnotes, `report` is a page to link to, and `marks` are its run's.
+
+    `spread` follows the text, which a paper has in bold if it is the `best` among those that it can be compared with.
+    """
 
     text: str
     stars: str = ""
     notes: tuple[str, ...] = ()
     report: Path | None = None
     marks: str = ""
+    spread: str = ""
+    best: bool = False
+
+    @property
+    def whole(self) -> str:
+        return f"{self.text} {self.spread}".rstrip()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A figure of some `entries`. Its file ends in its `name`."""
+
+    name: str
+    draw: Callable[[], Any]
+    about: str
+    entries: Sequence[Entry] = ()
+
+    @property
+    def marks(self) -> list[str]:
+        return [mark for mark in ("simulated", "leaky") if any(mark in entry.marks for entry in self.entries)]
+
+    @property
+    def caption(self) -> str:
+        """With the limits of its scores."""
+        own = [[limit for run in entry.runs for limit in limits_of(run.assessment)] for entry in self.entries]
+        common = shared_by(own)
+        rest = dict.fromkeys(limit for each in own for limit in each if limit not in common)
+        return " ".join([self.about, *common, *(["For some recipes only:", *rest] if rest else [])])
 
 
 @dataclass(frozen=True)
@@ -55,12 +80,16 @@ class Block:
     conclusion: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
-    figure: Callable[[], Figure]
-    figure_name: str
-    figure_marks: Sequence[str] = ()
+    drawing: Drawing
     paper_columns: int | None = None
     findings: Sequence[str] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a paper must put each spread beneath its figure."""
+        columns = zip(*([cell.whole + cell.stars for cell in row] for row in self.rows), strict=True)
+        return sum(2 + max(map(len, column)) for column in columns) > _WIDEST_IN_A_PAPER
 
 
 @dataclass(frozen=True)
@@ -73,6 +102,11 @@ class Document:
     tidy: pd.DataFrame
     entries: Sequence[Entry]
     reporting: Reporting
+    scalp: Drawing | None = None
+
+    @property
+    def drawings(self) -> list[Drawing]:
+        return [*(block.drawing for block in self.blocks), *filter(None, [self.scalp])]
 
     @cached_property
     def letters(self) -> dict[str, str]:
@@ -85,26 +119,32 @@ class Document:
         return ",".join(sorted((self.letters[note] for note in notes), key=lambda letter: (len(letter), letter)))
 
 
+def shared_by(notes: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(note for note in notes[0] if all(note in own for own in notes))) if notes else ()
+
+
 def report_of(entry: Entry) -> Path | None:
     return path if (path := entry.run.folder / REPORT).exists() else None
 
 
 def notes_of(entry: Entry) -> list[str]:
-    """Its marks, serious findings and warnings."""
-    notes = [_MARKS[mark] for mark in entry.marks if mark in _MARKS]
-    for found in (run.assessment for run in entry.runs):
-        for kind in kinds(found.serious):
-            notes.append(f"Serious finding ({kind}): the score could come from {CONFOUNDS[kind]}.")
-        # No score comes from the saved model.
-        notes += [each for each in found.warnings if not each.startswith("The saved model")]
-    return list(dict.fromkeys(notes))
+    """The limits of its score. A paper gets no warning, since those are advice to the user."""
+    limits = [limit for run in entry.runs for limit in limits_of(run.assessment)]
+    return list(dict.fromkeys(limits if entry.for_paper else [*limits, *_warnings_of(entry)]))
+
+
+def _warnings_of(entry: Entry) -> list[str]:
+    # No score comes from the saved model.
+    return [each for run in entry.runs for each in run.assessment.warnings if not each.startswith("The saved model")]
 
 
 def signed(value: float, digits: int = 2) -> str:
     return f"{round(value, digits) + 0.0:.{digits}f}".replace("-", "−")
 
 
-def with_interval(test: Estimate, digits: int = 2) -> str:
+def with_interval(test: Estimate, digits: int = 2, percent: bool = False) -> str:
+    if percent:
+        return with_interval(Estimate(100 * test.value, 100 * test.low, 100 * test.high), digits - 2)
     return f"{signed(test.value, digits)} ({' to '.join(signed(end, digits) for end in (test.low, test.high))})"
 
 
@@ -158,6 +198,7 @@ def caveats_of(entries: Sequence[Entry], labels: Sequence[str]) -> list[str]:
     """What holds for a ranking and a table alike."""
     runs = [run for entry in entries for run in entry.runs]
     notes = list(_twins(entries, labels))
+    notes += dict.fromkeys(each for entry in entries if entry.for_paper for each in _warnings_of(entry))
     if any("transductive" in entry.marks for entry in entries):
         notes.append("TRANSDUCTIVE runs use the test subject's unlabelled EEG, which the others do not.")
     if old := [run.name for run in runs if not run.assessment.confounds]:
@@ -191,7 +232,12 @@ def _wrapped(names: Sequence[str], width: int = 24) -> tuple[list[str], int]:
     return texts, 1 + max(text.count("\n") for text in texts)
 
 
-def intervals(entries: Sequence[Entry], labels: Sequence[str]) -> Figure:
+def _in_percent(axes: Any, metric: Metric) -> None:
+    if metric.percent:
+        axes.xaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+
+
+def intervals(entries: Sequence[Entry], labels: Sequence[str], metric: Metric) -> Figure:
     entries, labels = entries[:_MOST_DRAWN], labels[:_MOST_DRAWN]
     aligned = ["transductive" in entry.marks for entry in entries]
     suspect = [any(run.assessment.suspects for run in entry.runs) for entry in entries]
@@ -207,7 +253,8 @@ def intervals(entries: Sequence[Entry], labels: Sequence[str]) -> Figure:
     axes.axvline(entries[0].mean("chance"), **DOTTED)
     axes.set_yticks(np.arange(len(entries)), names)
     axes.set(xlim=(min(0, *(score.low - 0.05 for score in scores)), 1), ylim=(len(entries) - 0.5, -0.5))
-    axes.set_xlabel(f"{name_of(entries[0].metric).capitalize()} and 95% interval\n(dotted: chance)")
+    axes.set_xlabel(f"{capitalised(metric.name)} and 95% interval\n(dotted: chance)")
+    _in_percent(axes, metric)
     return figure
 
 
@@ -215,7 +262,7 @@ def means(
     rows: Sequence[str],
     columns: Sequence[str],
     cells: Mapping[tuple[str, str], tuple[float, pd.Series | None]],
-    metric: str,
+    metric: Metric,
     chances: Sequence[float],
 ) -> Figure:
     """Each cell's mean and SD, over a faint point for each subject."""
@@ -235,7 +282,8 @@ def means(
     axes.set_yticks(range(len(rows)), names)
     spread = any(by_subject is not None for _, by_subject in cells.values())
     key = ", ".join(["mean ± SD, and each subject"] * spread + ["dotted: chance"] * bool(chances))
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"{metric[0].upper()}{metric[1:]}" + f"\n({key})" * bool(key))
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=capitalised(metric.name) + f"\n({key})" * bool(key))
+    _in_percent(axes, metric)
     if spread and all(own is None or own.between(0, 1).all() for _, own in cells.values()):
         axes.set_xlim(0, 1)
     if any(columns):
@@ -244,7 +292,7 @@ def means(
     return figure
 
 
-def forest(comparisons: Mapping[str, tuple[Mapping[str, Estimate], Estimate]], metric: str) -> Figure:
+def forest(comparisons: Mapping[str, tuple[Mapping[str, Estimate], Estimate]], metric: Metric) -> Figure:
     """Under each comparison's name, its difference in each dataset, and in all."""
     names, n_lines = _wrapped([name for datasets, _ in comparisons.values() for name in datasets])
     n_rows = len(names) + 2 * len(comparisons)
@@ -261,5 +309,6 @@ def forest(comparisons: Mapping[str, tuple[Mapping[str, Estimate], Estimate]], m
         place += 1
     axes.axvline(0, **DOTTED, zorder=0)
     axes.set_yticks(list(ticks), _wrapped(list(ticks.values()))[0])
-    axes.set(ylim=(n_rows - 0.4, -0.6), xlabel=f"Difference in {metric}\n(with its 95% interval)")
+    axes.set(ylim=(n_rows - 0.4, -0.6), xlabel=f"Difference in {metric.name}\n(with its 95% interval)")
+    _in_percent(axes, metric)
     return figure

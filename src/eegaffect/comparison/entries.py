@@ -9,6 +9,7 @@ from statistics import fmean
 
 from eegaffect.assessment.assessment import Assessment
 from eegaffect.assessment.estimate import Estimate
+from eegaffect.report.paper import capitalised, key_in_words, value_in_words
 from eegaffect.store.run_folder import Run, method_of
 from eegaffect.store.searches import shown
 from eegaffect.store.specs import digest, flattened
@@ -22,10 +23,14 @@ _CLEAR_WITHOUT_THEIR_KEY = ("dataset", "experiment", "features", "classifier", "
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One recipe in one setting, with a run for each seed. `data` is equal for entries on the same recordings."""
+    """One recipe in one setting, with a run for each seed. `data` is equal for entries on the same recordings.
+
+    `for_paper` it is named in a reader's words, and else as it was typed.
+    """
 
     runs: tuple[Run, ...]
     data: str
+    for_paper: bool = False
 
     @property
     def run(self) -> Run:
@@ -34,6 +39,11 @@ class Entry:
     @cached_property
     def values(self) -> dict[str, str]:
         return values_of(self.run)
+
+    @property
+    def name(self) -> str:
+        keys = ["experiment"] if "experiment" in self.values else self.values.keys() & {"features", "classifier"}
+        return self.in_words(keys) if self.for_paper and keys else self.run.name
 
     @property
     def marks(self) -> list[str]:
@@ -53,7 +63,7 @@ class Entry:
         spec = self.run.config().get("dataset", {})
         if "seed" in spec:
             return {f"simulator {run.config()['dataset']['seed']}" for run in self.runs}
-        root = spec.get("root") if self.values["dataset"] == "bids" else None
+        root = spec.get("root") if self.run.details.get("options", {}).get("dataset") == "bids" else None
         place = spec.get("manifest") or spec.get("file") or root
         if not place:
             return {self.data, str(spec.get("_target_"))}
@@ -66,6 +76,18 @@ class Entry:
         own = {key: value for key, value in self.values.items() if key.partition(".")[0] not in SETTING}
         return digest(own, self.run.details.get("plug_ins"))
 
+    def shown(self, key: str) -> str:
+        value = self.values.get(key, "none")
+        return value_in_words(key, value) if self.for_paper else value
+
+    def in_words(self, keys: Iterable[str]) -> str:
+        order = {key: place for place, key in enumerate(_CLEAR_WITHOUT_THEIR_KEY)}
+        keys = sorted(keys, key=lambda key: order.get(key, len(order)))
+        if not self.for_paper:
+            return " ".join(self.values[key] if key in order else f"{key}={self.values[key]}" for key in keys)
+        named = [(key_in_words(key), self.shown(key), key in order) for key in keys]
+        return ", ".join(_for_a_reader(*each) for each in named)
+
     def mean(self, metric: str) -> float:
         return sum(run.metrics[metric] for run in self.runs) / len(self.runs)
 
@@ -76,7 +98,9 @@ class Entry:
         matched = [each.matched for each in found if each.matched]
         mean_matched = _over_seeds(matched) if len(matched) == len(found) else None
         confounds = found[0].confounds and replace(found[0].confounds, matched=mean_matched)
-        return replace(found[0], score=_over_seeds([each.score for each in found]), confounds=confounds)
+        score, unluckiest = _over_seeds([each.score for each in found]), max(found, key=lambda each: each.p_value)
+        figures = {**found[0].figures, **({"sweep_p_value": unluckiest.p_value} if found[0].sweep_size else {})}
+        return replace(found[0], score=score, confounds=confounds, figures=figures)
 
     def values_under(self, groups: Collection[str]) -> dict[str, str]:
         """Without those that are null, as a key is that came after the run was made."""
@@ -91,20 +115,15 @@ def _over_seeds(estimates: Sequence[Estimate]) -> Estimate:
 def values_of(run: Run) -> dict[str, str]:
     """Each group's option and each config key that can change a result, as text, without the seeds."""
     config = run.config()
-    keys = {key: shown(value, digits=12) for key, value in flattened(method_of(config))}
-    keys = {key: value for key, value in keys.items() if key.rpartition(".")[2] not in _SEEDS}
+    keys = {key: shown(value, digits=12) for key, value in flattened({"bands": None} | method_of(config))}
+    keys = {key: value for key, value in keys.items() if key.rpartition(".")[2] not in _SEEDS and key != "dataset.name"}
     options = {"smoothing": "none"} | run.details.get("options", {})
     options["labels"] = run.assessment.say("labels", name=run.details["labels"])
-    if manifest := config.get("dataset", {}).get("manifest"):
-        path = Path(str(manifest))
-        own = path.stem != "manifest" and path.suffix
-        options["dataset"] = f"{path.parent.name}/{path.stem}" if own else (path.parent if path.suffix else path).name
-    if table := config.get("dataset", {}).get("file"):
-        options["dataset"] = Path(str(table)).stem
+    options["dataset"] = run.dataset_name
     return options | {key: value for key, value in keys.items() if key not in options}
 
 
-def entries_of(runs: Sequence[Run]) -> list[Entry]:
+def entries_of(runs: Sequence[Run], for_paper: bool = False) -> list[Entry]:
     """Two runs of one config and seed stay apart, since something else must have changed."""
     data = _data_keys(runs)
     groups: dict[tuple[str, int], list[Run]] = defaultdict(list)
@@ -114,7 +133,7 @@ def entries_of(runs: Sequence[Run]) -> list[Entry]:
         seeds = digest([each for each in flattened(run.config()) if each[0].split(".")[-1] in _SEEDS])
         groups[recipe, seen[recipe, seeds]].append(run)
         seen[recipe, seeds] += 1
-    return [Entry(tuple(group), data[group[0]]) for group in groups.values()]
+    return [Entry(tuple(group), data[group[0]], for_paper) for group in groups.values()]
 
 
 def _data_keys(runs: Sequence[Run]) -> dict[Run, str]:
@@ -152,10 +171,10 @@ def distinctions(entries: Sequence[Entry], without: Collection[str] = ()) -> lis
     return [{key: value for key, value in each.values.items() if differs(each, key)} for each in entries]
 
 
-def in_words(values: dict[str, str]) -> str:
-    order = {key: place for place, key in enumerate(_CLEAR_WITHOUT_THEIR_KEY)}
-    keys = sorted(values, key=lambda key: order.get(key, len(order)))
-    return " ".join(values[key] if key in order else f"{key}={values[key]}" for key in keys)
+def _for_a_reader(name: str, value: str, is_clear: bool) -> str:
+    if name in ("bands", "electrodes"):
+        return f"all {name}" if value == "all" else value
+    return value if is_clear else f"{name} = {value}" if value != "none" else f"no {name}"
 
 
 def told_apart(labels: Iterable[str], entries: Sequence[Entry], places: Sequence[object] | None = None) -> list[str]:
@@ -170,15 +189,25 @@ def told_apart(labels: Iterable[str], entries: Sequence[Entry], places: Sequence
     return found
 
 
+def setting_in_words(entry: Entry, groups: Iterable[str], among_others: bool) -> str:
+    """Those of its `groups` that say something. A paper has a folder's name only to tell it from other datasets."""
+    spec = entry.run.config().get("dataset", {})
+    is_a_folder = not spec.get("name") and (spec.get("manifest") or spec.get("file"))
+    unsaid = {"dataset", "test_dataset"} if entry.for_paper and is_a_folder and not among_others else set()
+    named = [group for group in groups if entry.values.get(group, "given") not in ("given", "null")]
+    text = ", ".join(entry.shown(group) for group in named if group not in unsaid)
+    return capitalised(text) if entry.for_paper else text
+
+
 def labels_of(entries: Sequence[Entry]) -> list[str]:
-    labels = told_apart(map(in_words, distinctions(entries)), entries)
-    return [label or entry.run.name for label, entry in zip(labels, entries, strict=True)]
+    labels = told_apart(map(Entry.in_words, entries, distinctions(entries)), entries)
+    return [label or entry.name for label, entry in zip(labels, entries, strict=True)]
 
 
 def is_value(value: str, typed: str) -> bool:
-    """1 is 1.0, [a,b] is [a, b] or the fusion a+b, and a label such as `k=5` answers to 5."""
+    """1 is 1.0, a is [a], [a,b] is [a, b] or the fusion a+b, and a label such as `k=5` answers to 5."""
     try:
         return float(value) == float(typed)
     except ValueError:
         value, typed = value.replace(" ", ""), typed.replace(" ", "")
-        return value in (typed, typed.strip("[]").replace(",", "+")) or value.endswith(f"={typed}")
+        return value in (typed, f"[{typed}]", typed.strip("[]").replace(",", "+")) or value.endswith(f"={typed}")

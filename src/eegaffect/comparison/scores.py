@@ -1,5 +1,6 @@
 """An entry's score for each subject and each trial, from its stored predictions, and the test of two entries."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -7,7 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from eegaffect.assessment.assessment import name_of, sign_of
+from eegaffect.assessment.assessment import OF_PROBABILITIES, name_of, sign_of
 from eegaffect.assessment.estimate import Estimate
 from eegaffect.comparison.entries import Entry
 from eegaffect.errors import EEGAffectError
@@ -16,33 +17,39 @@ from eegaffect.judging.predictions import TRIAL, Predictions
 from eegaffect.judging.targets import target_of_run
 from eegaffect.settings.rules import suggestion
 from eegaffect.store.run_folder import Run
-from eegaffect.store.spreadsheets import as_text
 
 _predictions = cache(Predictions.read)
+_SHARES = re.compile("accuracy|precision|recall|f1|auc|majority|prior")
 
 
 @dataclass(frozen=True)
 class Metric:
     """A key of `metrics.json`. Those that weigh right answers can be split by trial, and most others by subject.
 
-    It is taken `among` some trials, or over all that a run tested.
+    It is taken `among` some trials, or over all that a run tested. It is shown in `percent`, or as it is.
     """
 
     key: str
     among: pd.Index | None = None
+    percent: bool = False
 
     @classmethod
-    def of(cls, key: str, entries: Sequence[Entry]) -> "Metric":
+    def of(cls, key: str, entries: Sequence[Entry], percent: bool = False) -> "Metric":
+        """Only a share of trials or epochs is ever in `percent`."""
         known = dict.fromkeys(name for entry in entries for run in entry.runs for name in run.metrics)
         if key not in known:
             raise EEGAffectError(
                 f"--metric {key} is not a metric of these runs.{suggestion(key, known)} They have {', '.join(known)}."
             )
-        return cls(key)
+        return cls(key, percent=percent and bool(_SHARES.search(key)))
+
+    def shown(self, value: float, digits: int = 3) -> str:
+        """To the same precision in either form."""
+        return f"{100 * value:.{digits - 2}f}" if self.percent else f"{value:.{digits}f}"
 
     @property
     def name(self) -> str:
-        return name_of(self.key)
+        return f"{name_of(self.key)} (%)" if self.percent else name_of(self.key)
 
     @property
     def sign(self) -> int:
@@ -76,7 +83,8 @@ class Metric:
         return self.key.removeprefix("epoch_")
 
     def _rows(self, run: Run) -> Predictions:
-        rows = replace(_predictions(run), unit="row") if self.key != self._plain else _predictions(run).scored
+        per_epoch = self.key != self._plain or self.key in OF_PROBABILITIES
+        rows = replace(_predictions(run), unit="row") if per_epoch else _predictions(run).scored
         return rows if self.among is None else rows.among(self.among)
 
     def _shares(self, run: Run, pooled: bool) -> pd.Series | None:
@@ -155,14 +163,11 @@ def _classes(entry: Entry) -> tuple[object, ...]:
 
 
 def _groups(run: Run, column: str, gaps: pd.Series) -> list[str]:
-    """Each trial's block or stimulus. In a run of format 1 or 2, each trial is its own."""
-    known = _trial_table(run).get(column, {})
+    """Each trial's block or stimulus. One that only another run tested is its own."""
+    known = _trial_table(run)[column]
     return [str(known.get(trial, trial)) for trial in gaps.index]
 
 
 @cache
-def _trial_table(run: Run) -> dict[str, dict[tuple[object, ...], object]]:
-    cube = run.cube()
-    trials = list(zip(*([as_text(str(each)) for each in cube[name].to_numpy()] for name in TRIAL), strict=True))
-    known = [name for name in ("block", "stimulus") if name in cube.coords]
-    return {name: dict(zip(trials, cube[name].to_numpy(), strict=True)) for name in known}
+def _trial_table(run: Run) -> dict[str, dict[object, object]]:
+    return _predictions(run).grouped(run).epochs.groupby(TRIAL)[["block", "stimulus"]].first().to_dict()

@@ -10,17 +10,28 @@ import pandas as pd
 
 from eegaffect.assessment.estimate import SIGNIFICANCE, Estimate, p_figure
 from eegaffect.comparison import document
-from eegaffect.comparison.document import Block, Cell, Document, caveats_of, conclusion, notes_of, report_of, signed
-from eegaffect.comparison.entries import SETTING, Entry, distinctions, in_words, is_value, labels_of, told_apart
+from eegaffect.comparison.document import (
+    Block,
+    Cell,
+    Document,
+    Drawing,
+    caveats_of,
+    conclusion,
+    notes_of,
+    report_of,
+    shared_by,
+)
+from eegaffect.comparison.entries import SETTING, Entry, distinctions, is_value, labels_of, setting_in_words, told_apart
 from eegaffect.comparison.scores import Metric, compared, shared_trials
 from eegaffect.errors import EEGAffectError
 from eegaffect.judging.inference import combined, holm, negated, within
 from eegaffect.report.methods import Reporting
+from eegaffect.report.paper import capitalised, key_in_words
 from eegaffect.settings.rules import suggestion
+from eegaffect.shell import in_prose
 from eegaffect.store.run_folder import Layout, serious_findings
 
 _STARS = (SIGNIFICANCE, 0.01, 0.001)
-_ABSENT = "none"
 
 
 @dataclass(eq=False)
@@ -28,6 +39,7 @@ class _Place:
     """An entry in its cell. `test` is of it minus its `reference`.
 
     What else sets it apart is the `rest` of its row's name, or an `aside` where the cells are distinct without it.
+    `typed` has its row, rest and column as `--reference` names them.
     """
 
     entry: Entry
@@ -36,6 +48,7 @@ class _Place:
     rest: str
     column: str
     aside: str
+    typed: dict[str, str]
     reference: "_Place | None" = None
     test: Estimate | None = None
     adjusted: float | None = None
@@ -66,7 +79,7 @@ class _Place:
 
     @property
     def row_name(self) -> str:
-        return " ".join(filter(None, [self.row, self.rest]))
+        return (", " if self.entry.for_paper else " ").join(filter(None, [self.row, self.rest]))
 
     @property
     def name(self) -> str:
@@ -74,40 +87,68 @@ class _Place:
 
 
 def tabulate(entries: Sequence[Entry], layout: Layout) -> Document:
-    """A block for each dataset, labelling and protocol that is not itself in the rows or columns."""
-    metric = Metric.of(layout.metric or entries[0].metric, entries)
-    axes = _axes(entries, layout)
-    groups = _by_setting(entries, axes)
-    settings = {title: _places(group, layout, metric) for title, group in groups.items()}
-    everywhere = [place for places in settings.values() for place in places]
+    """A block for each dataset, labelling and protocol that is not itself in the rows or columns, and for each metric.
+
+    Without columns of their own, the metrics stand side by side.
+    """
+    keys = dict.fromkeys((layout.metric or entries[0].metric).replace(" ", "").split(","))
+    metrics = [Metric.of(key, entries, layout.percent) for key in keys]
+    groups = _by_setting(entries, _axes(entries, layout))
+    by_metric = [{title: _places(group, layout, metric) for title, group in groups.items()} for metric in metrics]
+    tables = [(title, settings[title]) for title in groups for settings in by_metric]
+    everywhere = [place for _, places in tables for place in places]
     if layout.reference is not None:
         side = _side_of(layout, everywhere)
-        for places in settings.values():
+        for _, places in tables:
             _test_against(places, side, layout.reference)
-    blocks = [_block(str(number), *each, layout) for number, each in enumerate(settings.items(), start=1)]
-    tidy = pd.DataFrame(row for title, places in settings.items() for row in _tidy(title, places, layout))
-    titled = ((title, place.name) for title, places in settings.items() for place in places)
-    labels = [f"{name} on {title}" if len(groups) > 1 else name for title, name in titled]
-    caveats = caveats_of([place.entry for place in everywhere], labels)
-    caption, reporting, more = _wording(everywhere, layout, metric, len(groups))
-    overall = _over_datasets(settings)
+    blocks = _blocks(tables, layout, len(metrics))
+    tidy = pd.DataFrame(row for title, places in tables for row in _tidy(title, places, layout))
+    titled = [(title, place) for title, places in by_metric[0].items() for place in places]
+    labels = [f"{place.name} on {title}" if len(groups) > 1 else place.name for title, place in titled]
+    caveats = caveats_of([place.entry for _, place in titled], labels)
+    caption, reporting, more = _wording(everywhere, layout, metrics, len(tables))
+    overall = _over_datasets(by_metric[0])
     if overall:
         blocks, reporting = [*blocks, overall], replace(reporting, combined=True)
     return Document(blocks, caption, caveats + more, tidy, entries, reporting)
 
 
-def _wording(places: list[_Place], layout: Layout, metric: Metric, n_blocks: int) -> tuple[str, Reporting, list[str]]:
+def _blocks(tables: Sequence[tuple[str, list[_Place]]], layout: Layout, n_metrics: int) -> list[Block]:
+    blocks = [_block(str(number), *each, layout) for number, each in enumerate(tables, start=1)]
+    if layout.columns is not None:
+        return blocks
+    return [_side_by_side(blocks[at : at + n_metrics]) for at in range(0, len(blocks), n_metrics)]
+
+
+def _side_by_side(blocks: Sequence[Block]) -> Block:
+    """Those of several metrics. The conclusion and the figure are of the first."""
+    first, *others = blocks
+    rows = [
+        [*own, *(cell for row in more for cell in row[1:])]
+        for own, *more in zip(*(b.rows for b in blocks), strict=True)
+    ]
+    return replace(first, header=[*first.header, *(each.header[1] for each in others)], rows=rows)
+
+
+def _wording(
+    places: list[_Place], layout: Layout, metrics: Sequence[Metric], n_blocks: int
+) -> tuple[str, Reporting, list[str]]:
     """The caption, what the Methods report, and caveats."""
-    spread, caveats = any(place.by_subject is not None for place in places), []
-    what = f"the mean ± SD over subjects of {metric.name}" if spread else f"the {metric.name} of whole runs"
+    spread = dict.fromkeys(place.metric.name for place in places if place.by_subject is not None)
+    whole, caveats = [metric.name for metric in metrics if metric.name not in spread], []
+    parts = [f"the mean ± SD over subjects of {in_prose(spread)}"] if spread else []
+    what = ", and ".join([*parts, f"the {in_prose(whole)} of whole runs"] if whole else parts)
     seeds = ", with seeds averaged" if any(len(place.entry.runs) > 1 for place in places) else ""
     caption, reporting = f"Cells give {what}{seeds}.", Reporting(measure=what)
-    if any(place.test for place in places):
+    if places[0].entry.for_paper and len(places) > n_blocks:
+        caption += " The best is in bold, which does not mean that its lead is more than luck."
+    if references := [place.reference for place in places if place.test and place.reference]:
+        against = getattr(references[0], _side_of(layout, places)) if places[0].entry.for_paper else layout.reference
         caption += (
-            f" Stars mark a difference from {layout.reference} in a paired test, with Holm's correction within each "
-            "block: * p < 0.05, ** p < 0.01, *** p < 0.001."
+            f" Stars mark a difference from {against} in a paired test, with Holm's correction within each "
+            f"block{' and metric' if len(metrics) > 1 else ''}: * p < 0.05, ** p < 0.01, *** p < 0.001."
         )
-        reporting = Reporting(what, layout.reference, "the comparisons on each dataset")
+        reporting = Reporting(what, against, "the comparisons on each dataset")
     elif layout.reference is None and len(places) > n_blocks:
         caveats.append("No cell is marked, since no --reference VALUE says what to test the others against.")
     if spread:
@@ -141,42 +182,51 @@ def _by_setting(entries: Sequence[Entry], axes: Sequence[str]) -> dict[str, list
     firsts = [group[0] for group in groups.values()]
     titles = []
     for entry, own in zip(firsts, distinctions(firsts), strict=True):
-        named = [entry.values[group] for group in fixed if entry.values.get(group, "given") not in ("given", "null")]
-        keys = {key: value for key, value in own.items() if "." in key and key.partition(".")[0] in fixed}
-        titles.append(", ".join(filter(None, [*named, in_words(keys)])))
+        named = setting_in_words(entry, fixed, len({each.data for each in firsts}) > 1)
+        keys = [key for key in own if "." in key and key.partition(".")[0] in fixed]
+        titles.append(", ".join(filter(None, [named, entry.in_words(keys)])))
     pairs = zip(titles, firsts, strict=True)
     titles = [f"{title} (data {each.data[-6:]})" if titles.count(title) > 1 else title for title, each in pairs]
     return dict(zip(told_apart(titles, firsts), groups.values(), strict=True))
 
 
 def _places(entries: Sequence[Entry], layout: Layout, metric: Metric) -> list[_Place]:
-    """Any other key that varies, as in an ablation, gives further rows."""
+    as_typed = _names([replace(entry, for_paper=False) for entry in entries], layout)
+    return [
+        _Place(entry, metric, **shown, typed=typed)
+        for entry, shown, typed in zip(entries, _names(entries, layout), as_typed, strict=True)
+    ]
+
+
+def _names(entries: Sequence[Entry], layout: Layout) -> list[dict[str, Any]]:
+    """Each one's `row`, `rest`, `column` and `aside`. Any other key that varies, as in an ablation, gives more rows."""
     keys = (layout.rows, layout.columns)
-    cells = [tuple(each.values.get(key, _ABSENT) if key else "" for key in keys) for each in entries]
-    others = distinctions(entries, without=list(filter(None, keys)))
+    cells = [tuple(each.shown(key) if key else "" for key in keys) for each in entries]
+    others = list(map(Entry.in_words, entries, distinctions(entries, without=list(filter(None, keys)))))
     crowded = len(set(cells)) < len(cells) or layout.rows is None
-    rests = told_apart([in_words(own) * crowded for own in others], entries, cells)
+    rests = told_apart(others if crowded else [""] * len(entries), entries, cells)
     if layout.rows is None and not any(rests):
         rests = labels_of(entries) if layout.columns is None else [""] * len(entries)
     return [
-        _Place(entry, metric, row, rest, column, aside=in_words(own) * (not crowded))
-        for entry, (row, column), rest, own in zip(entries, cells, rests, others, strict=True)
+        {"row": row, "rest": rest, "column": column, "aside": "" if crowded else own}
+        for (row, column), rest, own in zip(cells, rests, others, strict=True)
     ]
 
 
 def _side_of(layout: Layout, places: Sequence[_Place]) -> str:
     for side in ("column", "row", "rest"):
-        if any(is_value(getattr(place, side), str(layout.reference)) for place in places):
+        if any(is_value(place.typed[side], str(layout.reference)) for place in places):
             return side
-    values = dict.fromkeys(filter(None, (each for place in places for each in (place.column, place.row or place.rest))))
-    raise EEGAffectError(f"--reference {layout.reference} is no row or column. Give one of {', '.join(values)}.")
+    typed = (each for place in places for each in (place.typed["column"], place.typed["row"] or place.typed["rest"]))
+    values = ", ".join(dict.fromkeys(filter(None, typed)))
+    raise EEGAffectError(f"--reference {layout.reference} is no row or column. Give one of {values}.")
 
 
 def _test_against(places: Sequence[_Place], side: str, reference: str) -> None:
     def beside(place: _Place) -> tuple[str, ...]:
         return tuple(getattr(place, other) for other in ("row", "rest", "column") if other != side)
 
-    references = {beside(place): place for place in places if is_value(getattr(place, side), reference)}
+    references = {beside(place): place for place in places if is_value(place.typed[side], reference)}
     for place in places:
         if (other := references.get(beside(place))) and other is not place:
             place.reference, place.test = other, compared(place.entry, other.entry, place.metric, pooled=False)
@@ -202,40 +252,56 @@ def _notes(place: _Place) -> list[str]:
     return notes
 
 
-def _cell(place: _Place, notes: Sequence[str], common: Sequence[str]) -> Cell:
-    text = "n/a" if np.isnan(place.mean) else signed(place.mean, 3)
-    if not np.isnan(place.sd):
-        text += f" ± {place.sd:.3f}"
-    own = tuple(note for note in notes if note not in common)
-    return Cell(text, _stars(place.adjusted), own, report_of(place.entry))
+def _cell(place: _Place, common: Sequence[str], best: bool) -> Cell:
+    metric = place.metric
+    text = "n/a" if np.isnan(place.mean) else metric.shown(round(place.mean, 3) + 0.0).replace("-", "−")
+    spread = "" if np.isnan(place.sd) else f"± {metric.shown(place.sd)}"
+    notes = tuple(note for note in _notes(place) if note not in common)
+    return Cell(text, _stars(place.adjusted), notes, report_of(place.entry), spread=spread, best=best)
 
 
-def _about(places: Sequence[_Place], chances: Sequence[float]) -> str:
+def _best(places: Sequence[_Place]) -> list[_Place]:
+    """Among those that are asked the same question, with ties as the table shows them. One that leaks is never best."""
+    rivals: dict[str, dict[_Place, float]] = {}
+    for place in places:
+        if not (place.entry.leaky or np.isnan(place.mean)):
+            setting = repr((place.entry.data, place.entry.values_under(SETTING)))
+            rivals.setdefault(setting, {})[place] = round(place.metric.sign * place.mean, 3)
+    return [place for own in rivals.values() for place in own if len(own) > 1 and own[place] == max(own.values())]
+
+
+def _title(setting: str, places: Sequence[_Place], chances: Sequence[float], layout: Layout) -> str:
+    metric, several = places[0].metric, "," in (layout.metric or "")
     fewest, most = (pick(place.n_subjects for place in places) for pick in (min, max))
     people = "1 subject" if most == 1 else f"{most} subjects" if fewest == most else f"{fewest} to {most} subjects"
-    return f"{people}, chance {' or '.join(f'{level:.3f}' for level in chances)}" if chances else people
+    named = ", ".join(filter(None, [setting, metric.name if several and layout.columns else ""]))
+    # Side by side, each metric would have a chance level of its own.
+    if chances and (layout.columns or not several):
+        people += f", chance {' or '.join(map(metric.shown, chances))}"
+    return f"{named} ({people})" if named else people
 
 
 def _block(name: str, title: str, places: Sequence[_Place], layout: Layout) -> Block:
-    notes = {place: _notes(place) for place in places}
-    common = tuple(note for note in notes[places[0]] if all(note in own for own in notes.values()))
-    cells = {(place.row_name, place.column): _cell(place, notes[place], common) for place in places}
+    metric, for_paper, best = places[0].metric, places[0].entry.for_paper, _best(places)
+    common = shared_by(list(map(_notes, places)))
+    cells = {(place.row_name, place.column): _cell(place, common, place in best) for place in places}
     first_seen = list(dict.fromkeys(place.row for place in places))
     rows = list(dict.fromkeys(place.row_name for place in sorted(places, key=lambda each: first_seen.index(each.row))))
     columns = list(dict.fromkeys(place.column for place in places))
-    metric = places[0].metric
     chances = sorted({place.chance for place in places} - {None})
-    drawn = {(place.row_name, place.column): (place.mean, place.by_subject) for place in places}
+    heading = capitalised if for_paper else str
+    drawn = {(heading(each.row_name), heading(each.column)): (each.mean, each.by_subject) for each in places}
+    draw = partial(document.means, list(map(heading, rows)), list(map(heading, columns)), drawn, metric, chances)
+    corner = key_in_words(layout.rows) if layout.rows and for_paper else layout.rows or "recipe"
+    title = _title(title, places, chances, layout)
     return Block(
-        f"{title} ({_about(places, chances)})".strip(),
+        title,
         _conclusion(places),
-        [layout.rows or "recipe", *(column or metric.name for column in columns)],
-        [[Cell(row), *(cells.get((row, column), Cell("–")) for column in columns)] for row in rows],
+        list(map(heading, [corner, *(column or metric.name for column in columns)])),
+        [[Cell(heading(row)), *(cells.get((row, column), Cell("–")) for column in columns)] for row in rows],
+        Drawing(name, draw, f"{capitalised(metric.name)} of each recipe. {title}.", [each.entry for each in places]),
         findings=serious_findings([run for place in places for run in place.entry.runs]),
         notes=common,
-        figure=partial(document.means, rows, columns, drawn, metric.name, chances),
-        figure_marks=sorted({"simulated", "leaky"} & {mark for place in places for mark in place.entry.marks})[::-1],
-        figure_name=name,
     )
 
 
@@ -266,7 +332,7 @@ def _conclusion(places: Sequence[_Place]) -> str:
 def _tidy(title: str, places: Sequence[_Place], layout: Layout) -> Iterator[dict[str, Any]]:
     for place in places:
         entry, test = place.entry, place.test
-        keys = {key: entry.values.get(key, _ABSENT) for key in ("dataset", layout.rows, layout.columns) if key}
+        keys = {key: entry.values.get(key, "none") for key in ("dataset", layout.rows, layout.columns) if key}
         yield keys | {
             "mean": place.mean,
             "sd": place.sd,
@@ -308,7 +374,12 @@ def _over_datasets(settings: dict[str, list[_Place]]) -> Block | None:
     tests = {pair: within(combined(*zip(*own.values(), strict=True)), limit) for pair, own in found.items()}
     adjusted = dict(zip(tests, holm(np.array([test.p_value for test in tests.values()])), strict=True))
     rows = [
-        [Cell(names[pair]), Cell(document.with_interval(test, 3), _stars(p)), Cell(p_figure(p)), Cell(str(test.n))]
+        [
+            Cell(names[pair]),
+            Cell(document.with_interval(test, 3, metric.percent), _stars(p)),
+            Cell(p_figure(p)),
+            Cell(str(test.n)),
+        ]
         for (pair, test), p in zip(tests.items(), adjusted.values(), strict=True)
     ]
     pair = min(tests, key=lambda each: tests[each].p_value)
@@ -316,14 +387,14 @@ def _over_datasets(settings: dict[str, list[_Place]]) -> Block | None:
     ahead, behind = pair[:: 1 if metric.sign * tests[pair].value >= 0 else -1]
     drawn = {names[pair]: ({title: test for title, (test, _) in found[pair].items()}, tests[pair]) for pair in tests}
     notes = [f"Without {title}, which may have the people of an earlier block." for title in left_out]
+    about = f"Differences in {metric.name} in each dataset and in all, with their 95% intervals."
     return Block(
         "All datasets together",
         document.lead(ahead, behind, clearest, adjusted[pair], len(tests)),
         ["comparison", "difference (95% interval)", "p", "datasets"],
         rows,
+        Drawing("forest", partial(document.forest, drawn, metric), about),
         notes=tuple(notes),
-        figure=partial(document.forest, drawn, metric.name),
-        figure_name="forest",
         paper_columns=3,
     )
 

@@ -81,6 +81,8 @@ def cross_validate(
         warn(message)
     fits = _fit(task, split.folds, search, refit, n_jobs, progress)
     predictions = pooled(fits.folds, task.target, "row" if audited and task.target.gives_probabilities else "trial")
+    has_probabilities = split.calibrated or all(hasattr(each.classifier, "predict_proba") for each in fits.recipes)
+    predictions = replace(predictions, are_probabilities=task.target.gives_probabilities and has_probabilities)
 
     exact = task.protocol.permutations and not split.leaks
     p_value = refitted_p_value(task, split, search, predictions, n_jobs, progress) if exact else None

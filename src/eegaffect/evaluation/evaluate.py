@@ -52,6 +52,7 @@ class Result:
         The scores, such as ``balanced_accuracy``, ``chance``, ``p_value``, ``ci_low`` and ``ci_high``; and
         ``matched_balanced_accuracy`` with ``matched_ci_low`` and ``matched_ci_high``, where they can be had. For a
         rating, ``r``, ``rmse``, ``mae``, ``ccc`` and ``matched_r`` take the place of the accuracies.
+        ``log_loss`` and ``brier_score`` are there if the classifier gives probabilities.
     predictions : pandas.DataFrame
         A row for each test epoch, with its ``label``, ``predicted`` and each ``score_CLASS``.
     cube : xarray.Dataset
@@ -235,10 +236,6 @@ def evaluate(
     store, account = plan.store, plan.store.account(plan.task.recipe)
     for note in account.warnings:
         warn(note)
-    tags = {
-        "simulated": any(each.simulated for each in store.datasets),
-        "smoothed": account.given and account.given.smoothed,
-    }
     split = guard(plan.task.base, plan.folds, plan.task.protocol)
     if leak and not split.leaks:
         tuning = Finding("tuning", "design", True, "findings.given", {"text": leak})
@@ -251,7 +248,7 @@ def evaluate(
         n_jobs=n_jobs,
         progress=progress,
         warn=warn,
-        tags=[tag for tag, applies in tags.items() if applies],
+        tags=_tags(plan),
     )
     more_notes, more_left_out = _of_other_tables(plan, found.recipes)
     for note in more_notes:
@@ -260,15 +257,16 @@ def evaluate(
         found.assessment,
         warnings=[*account.warnings, *found.assessment.warnings, *more_notes],
         left_out=[_loss_summary(loss, plan) for loss in (*account.left_out, *more_left_out, *plan.skipped)],
+        lost=_lost(plan, account.left_out),
     )
-    judged = replace(judged, answer=answer(judged, lost=_lost(plan, account.left_out)))
+    judged = replace(judged, answer=answer(judged))
     details = judged.details() | found.details
     details |= {
         "bad_electrodes": bad_electrode_rows(account.records),
         "dataset": " to ".join(each.name for each in store.datasets),
         "labels": store.labels.name,
         "test_labels": test_labels and store.test_labels.name,
-        "test_scale": test_dataset and list(test_dataset.scale),
+        "test_scale": list(store.datasets[-1].scale),
         "scale": list(dataset.scale),
         "fingerprints": plan.fingerprints,
     }
@@ -279,6 +277,12 @@ def evaluate(
         _warn(str(finding))
     model = _model(plan, found, judged) if refit else None
     return Result(judged.metrics(), found.predictions.table(), plan.cube, details, model)
+
+
+def _tags(plan: Plan) -> list[str]:
+    given = plan.store.account(plan.task.recipe).given
+    tags = {"simulated": any(each.simulated for each in plan.store.datasets), "smoothed": given and given.smoothed}
+    return [tag for tag, applies in tags.items() if applies]
 
 
 def _model(plan: Plan, found: CrossValidation, judged: Assessment) -> Model:

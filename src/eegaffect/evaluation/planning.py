@@ -17,13 +17,13 @@ from eegaffect.datasets.feature_table import NO_SUBJECTS
 from eegaffect.datasets.ratings import AFFECT
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Samples, Task, trial_table
-from eegaffect.evaluation.labels import GivenLabels, Labels, Scale, held_against_scale, require_renamed_classes
+from eegaffect.evaluation.labels import Labels, Scale, held_against_scale, require_renamed_classes
 from eegaffect.evaluation.leaks.guard import later_copies
 from eegaffect.evaluation.ready_made import extraction_of, recipe_for_table
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.splitters import Protocol, is_splitter, plan_folds, protocol_of
-from eegaffect.features import build_cube
+from eegaffect.features import build_cube, to_table
 from eegaffect.features.base import POWER_FLOOR, SIGNAL, SPD
 from eegaffect.features.extraction.records import Extraction, TrialRecord
 from eegaffect.judging.study import runs_in_time
@@ -112,7 +112,11 @@ class SampleStore:
         )
         if extraction.given:
             names = [extraction.given.sources.get(column.name, column.name) for column in samples.columns]
-            samples = replace(samples, likeness=samples.X, names=names, trials_known=extraction.given.trials_known)
+            likeness = samples.X
+            if recipe.smoothing or recipe.table_alignment:
+                # Copies are sought in the rows as they were given. Smoothing makes unrelated ones alike.
+                likeness = to_table(extraction.cube)[0][trials["label"].notna().to_numpy()[extraction.cube["record"]]]
+            samples = replace(samples, likeness=likeness, names=names, trials_known=extraction.given.trials_known)
         return (
             replace(samples, channels=extraction.channels, fingerprint=extraction.fingerprint, losses=losses),
             replace(extraction, cube=xr.Dataset(), baseline_cube=None, left_out=left_out),
@@ -220,7 +224,8 @@ def _joined(known: tuple[Samples, Extraction], tested: tuple[Samples, Extraction
     )
     X = np.concatenate([train.X, test.X])
     losses = pd.concat([train.losses, test.losses], ignore_index=True)
-    train = replace(train, likeness=None if train.likeness is None else X)
+    if train.likeness is not None and test.likeness is not None:
+        train = replace(train, likeness=np.concatenate([train.likeness, test.likeness]))
     return replace(train, X=X, epochs=epochs, trials=trials, fingerprint=both.fingerprint, losses=losses), both
 
 
@@ -289,9 +294,7 @@ def make_plan(
     recipe, ready_made = _recipe_for(datasets, recipe), datasets[0].ready_made
     store = SampleStore(datasets, labels, None if cache_dir is None else Path(cache_dir), test_labels)
     extractions = store.extract(recipe := recipe.seeded(seed), n_jobs, progress)
-    trials = [[(r.info, own.scale) for r in found.records] for found, own in zip(extractions, datasets, strict=True)]
-    require_renamed_classes(labels, trials[0] if test_labels else list(itertools.chain(*trials)))
-    require_renamed_classes(test_labels or GivenLabels(), trials[-1])
+    _require_renamed(store, extractions)
     base = store.add(recipe, extractions)
     cube = _trial_cube(extractions).assign_coords(label=("trial", base.trials["label"].fillna("").tolist()))
     cube = cube.assign_coords({name: ("trial", base.trials[name].tolist()) for name in _GROUPINGS})
@@ -309,6 +312,15 @@ def make_plan(
     task = replace(task, axes=labels.axes(task.classes), table_of=None if ready_made else store.get, in_order=in_order)
     folds, skipped = plan_folds(base.epochs, validation, seed)
     return Plan(store, task, folds, dropped + skipped, cube)
+
+
+def _require_renamed(store: SampleStore, extractions: Sequence[Extraction]) -> None:
+    """One labelling for two datasets may rename a class of either."""
+    pairs = zip(extractions, store.datasets, strict=True)
+    trials = [[(record.info, dataset.scale) for record in found.records] for found, dataset in pairs]
+    if store.test_labels is not store.labels:
+        require_renamed_classes(store.test_labels, trials.pop())
+    require_renamed_classes(store.labels, list(itertools.chain(*trials)))
 
 
 def _for_the_test(test_labels: Labels | None, labels: Labels, test_dataset: Dataset | None) -> Labels | None:

@@ -38,8 +38,6 @@ def calibration_summary(
     if not predictions.target.gives_probabilities:
         return metrics, {"by_calibration_seconds": [], "by_decision_seconds": [], "reliability": []}
     weights = compute_sample_weight("balanced", y)
-    errors = ((probabilities - np.eye(predictions.target.n_outputs)[y]) ** 2).sum(axis=1)
-    metrics["brier_score"] = float(np.average(errors, weights=weights))
     whole = float(np.median([fold.seconds_for_a_class for fold in folds]))
 
     def seconds(n_epochs: int) -> float:

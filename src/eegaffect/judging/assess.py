@@ -51,7 +51,7 @@ def assess(
         target.metric,
         predictions.unit,
         score if p_value is None else replace(score, p_value=p_value),
-        predictions.metrics(),
+        predictions.metrics() | predictions.extremes(),
         findings=serious_first([*split.findings, *findings]),
         one_answer=target.one_answer(folds, len(split.folds)),
     )
@@ -131,8 +131,7 @@ def _has_a_rival(found: Assessment, exam: Examination, named: Sequence[Associati
 
     Such a confound may be in all of one class, and the trials that seem to match be those in which it was missed.
     """
-    lead = (found.score.value - found.chance) / (1 - found.chance)
-    strong = [each for each in named if each.measure.crude and each.explained >= (_RIVAL * lead) ** 2]
+    strong = [each for each in named if each.measure.crude and each.explained >= (_RIVAL * found.lead) ** 2]
     signs = {
         each.measure.sign for each in strong if each.measure.topic == "heartbeat" or each.explained >= _WEAKEST_LINE
     }

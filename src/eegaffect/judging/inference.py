@@ -101,6 +101,11 @@ def shuffled(y: NDArray[Any], strata: IntArray, n_draws: int, rng: np.random.Gen
     return permuted
 
 
+def random_signs(n_units: int, rng: np.random.Generator) -> FloatArray:
+    """`draw × unit`. A unit's signs do not depend on how many follow it."""
+    return rng.choice([-1.0, 1.0], (n_units, DRAWS)).T
+
+
 def permuted_batches(y: NDArray[Any], strata: IntArray, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
     for batch in np.array_split(range(DRAWS), 1 + DRAWS * len(y) // _MOST_LABELS_AT_ONCE):
         yield shuffled(y, strata, len(batch), rng)

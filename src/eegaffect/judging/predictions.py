@@ -12,7 +12,9 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.judging.inference import Tally
 from eegaffect.judging.targets import Target, target_of_run
+from eegaffect.judging.targets.classes import probability_scores
 from eegaffect.store.run_folder import PREDICTIONS, Run
+from eegaffect.store.spreadsheets import as_text
 
 TRIAL = ["subject", "session", "trial"]
 
@@ -23,12 +25,14 @@ class Predictions:
 
     Its columns are those of `TRIAL`, `fold`, `repeat`, `record`, `onset` and `y`. Fresh from the folds, it also has
     `block`, `stimulus` and the target's baselines. The score is per `unit`: "trial", or "row" for each by itself.
+    Outputs that only rank the classes, as an SVM's do, sum to 1 too, but none `are_probabilities`.
     """
 
     target: Target
     epochs: pd.DataFrame
     outputs: FloatArray
     unit: str = "trial"
+    are_probabilities: bool = False
 
     @classmethod
     def read(cls, run: Run) -> Self:
@@ -43,7 +47,22 @@ class Predictions:
             epochs = table[["fold", *TRIAL, "onset"]].assign(y=y, record=record, repeat=repeat)
         except (OSError, ValueError, KeyError) as error:
             raise EEGAffectError(f"{path} is missing or damaged. Copy the whole run folder.") from error
-        return cls(target, epochs, outputs, run.assessment.unit)
+        return cls(target, epochs, outputs, run.assessment.unit, "log_loss" in run.metrics)
+
+    def grouped(self, run: Run) -> Self:
+        """Those of a stored `run`, with `block` and `stimulus`. In a run of format 1 or 2, each trial is its own."""
+        cube = run.cube()
+        known = {name: cube[name].to_numpy() for name in (*TRIAL, "block", "stimulus") if name in cube.coords}
+        trials = pd.DataFrame(known).astype(str)
+        trials[TRIAL] = trials[TRIAL].map(as_text)
+        epochs = self.epochs.merge(trials.drop_duplicates(TRIAL), "left", TRIAL)
+        own = "trial " + epochs["record"].astype(str)
+        return replace(self, epochs=epochs.assign(**{n: epochs.get(n, own).fillna(own) for n in ("block", "stimulus")}))
+
+    def in_order(self) -> Self:
+        """By `TRIAL`."""
+        order = self.epochs.reset_index(drop=True).sort_values(TRIAL, kind="stable").index
+        return replace(self, epochs=self.epochs.iloc[order], outputs=self.outputs[order])
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -68,8 +87,8 @@ class Predictions:
     def _arrays(self) -> tuple[Any, Any, IntArray]:
         return self.rows["y"].to_numpy(), self.rows["y_pred"].to_numpy(), pd.factorize(self.rows["subject"])[0]
 
-    def _scores(self, rows: Any = slice(None)) -> dict[str, float]:
-        return self.target.scores(*(each[rows] for each in self._arrays))
+    def _scores(self) -> dict[str, float]:
+        return self.target.scores(*self._arrays)
 
     def split_by(self, column: str) -> Iterator[tuple[Any, Self]]:
         for name, rows in self._groups(column).items():
@@ -103,17 +122,30 @@ class Predictions:
 
     def metrics(self) -> dict[str, float]:
         rows, chance = self.scored.rows, self.target.chance(self._arrays[0]) or 0.0
-        return self.main_scores() | {"chance": chance} | self.target.more_scores(rows, self.scored.outputs)
+        found = self.main_scores() | {"chance": chance} | self.target.more_scores(rows, self.scored.outputs)
+        return found | (probability_scores(self._arrays[0], self.outputs) if self.are_probabilities else {})
+
+    def extremes(self) -> dict[str, float]:
+        """The main score of the worst and of the best subject, where there are several."""
+        scores = self.scored.by_subject(self.target.metric)
+        if scores is None or scores.count() < 2:
+            return {}
+        ends = {"worst": scores.min(), "best": scores.max()}
+        return {f"{name}_subject_{self.target.metric}": float(score) for name, score in ends.items()}
 
     def scores_by(self, column: str) -> list[dict[str, Any]]:
         """The main scores of each fold or subject."""
         scored = self if self.unit == "row" else self.by_trial(column)
-        groups, records = scored._groups(column), scored.epochs["record"].to_numpy()
+        n_trials, per_trial = scored.epochs.groupby(column)["record"].nunique(), scored._scores_by(column)
         return [
-            {column: name, "n_trials": len(np.unique(records[groups[name]])), **scored._scores(groups[name])}
-            | {f"epoch_{key}": score for key, score in self._scores(rows).items()}
-            for name, rows in self._groups(column).items()
+            {column: name, "n_trials": int(n_trials[name]), **per_trial[name]}
+            | {f"epoch_{key}": score for key, score in per_epoch.items()}
+            for name, per_epoch in self._scores_by(column).items()
         ]
+
+    def _scores_by(self, column: str) -> dict[Any, dict[str, float]]:
+        groups, names = pd.factorize(self.epochs[column])
+        return dict(zip(names, self.target.scores_of_groups(*self._arrays, groups), strict=True))
 
     def details(self) -> dict[str, Any]:
         """Its part of `run.json`."""

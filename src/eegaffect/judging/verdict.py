@@ -1,6 +1,6 @@
 """An assessment in plain words: one answer, and beneath it the verdict on the design, the score and what survives."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from eegaffect.assessment.assessment import Answer, Assessment, Confounds, name_of
 from eegaffect.assessment.estimate import Estimate
@@ -12,7 +12,7 @@ _LARGE_LOSS = 0.2
 # As a share of the lead over chance.
 _LARGE_DROP = 0.25
 # By the kind of a serious finding, or by the state of the answer.
-_NEXT_STEPS = {"tuning": "tune_inside", "copy": "drop_copies", "one_answer": "linear_model"}
+_NEXT_STEPS = {"tuning": "tune_inside", "copy": "drop_copies", "one_answer": "linear_model", "picked": "confirm"}
 _NEXT_STEPS |= {"before": "check_design", "baseline": "check_design"}
 _NEXT_STEPS |= {"no_rhythm": "compare_recordings", "not_shown": "compare_recordings", "unmatched": "compare_recordings"}
 _HELP = {"calibrated": "after calibration", "transductive": "given their unlabelled EEG"}
@@ -23,12 +23,12 @@ _SETTINGS = {
 }
 
 
-def answer(found: Assessment, *, lost: Mapping[str, tuple[int, int]] | None = None, python: bool = False) -> Answer:
-    """`lost` has how many "people" or "trials" were left out, and of how many. `python` is as in `Remedy.worded`."""
+def answer(found: Assessment, *, python: bool = False) -> Answer:
+    """`python` is as in `Remedy.worded`."""
     state, confounds = _state(found), found.confounds or Confounds()
     matched = found.matched if _is_lowered(found, state) else None
     figure = matched or found.score
-    large = [(what, *counts) for what, counts in (lost or {}).items() if counts[0] >= _LARGE_LOSS * counts[1]]
+    large = [(what, *counts) for what, counts in found.lost.items() if counts[0] >= _LARGE_LOSS * counts[1]]
     new = next((unit for unit in ("subject", "stimulus", "session") if unit in found.split.new), "trial")
     headline = say(
         f"answer.{state}",
@@ -36,6 +36,7 @@ def answer(found: Assessment, *, lost: Mapping[str, tuple[int, int]] | None = No
         tested=" ".join([SPLITS[new], *(words for tag, words in _HELP.items() if tag in found.tags)][:2]),
         cause=next((each.facts.get("source", CONFOUNDS[each.kind]) for each in _worst_first(found)), ""),
         band=confounds.rhythm,
+        found=found,
     )
     parts = ["Simulated data." if "simulated" in found.tags else "", headline]
     parts += [say("answer.lost", what=what, n=n, total=total) for what, n, total in large[:1]]
@@ -66,7 +67,7 @@ def _state(found: Assessment) -> str:
     if found.serious:
         return "flawed" if _worst_first(found)[0].kind == "few_trials" else "confounded"
     if not found.beats_chance:
-        return "luck"
+        return "picked" if found.score.significant and found.score.value > found.chance else "luck"
     if confounds.survives == "not_shown" and confounds.bands and not confounds.rhythm:
         return "no_rhythm"
     return "unmatched" if confounds.survives == "inseparable" else str(confounds.survives)
@@ -116,7 +117,7 @@ def _score(found: Assessment) -> str:
     said = say(
         f"verdict.{claim}",
         score=f"{name_of(found.metric)} {found.score.value:.2f} against {found.chance:.2f}",
-        p=found.score.p_value,
+        p=say("verdict.p", found=found),
         unbeaten=found.unbeaten,
         baselines=found.say("baselines", unbeaten=found.unbeaten, figures=found.figures),
     )

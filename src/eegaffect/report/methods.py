@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 from jinja2 import Environment, Template, TemplateError
 
+from eegaffect.assessment.estimate import format_p
 from eegaffect.assessment.findings import CONFOUNDS, kinds
 from eegaffect.datasets.catalogue import CATALOGUE
 from eegaffect.errors import EEGAffectError
@@ -21,6 +22,7 @@ from eegaffect.store.run_folder import Run
 from eegaffect.store.searches import chosen_settings, tried
 
 _TEMPLATES = files("eegaffect.report") / "templates"
+_CHOSEN = "chosen"
 
 
 @dataclass(frozen=True)
@@ -38,15 +40,15 @@ class Reporting:
 
 
 def _listed(items: Sequence[Any] | str, in_words: bool = True) -> str:
-    first, *others = map(str, [items] if isinstance(items, str) else items)
+    first, *others = map(str, [items] if isinstance(items, str | int) else items)
     text = in_prose([first, *others])
     return text.replace("_", " ") if in_words else text
 
 
 def _hertz(bands: Sequence[str] | str, edges: Mapping[str, Sequence[float]]) -> str:
-    return (
-        bands if isinstance(bands, str) else _listed([f"{edges[band][0]}–{edges[band][1]}" for band in bands]) + " Hz"
-    )
+    if isinstance(bands, str):
+        return f"the {_CHOSEN} bands" if bands == _CHOSEN else bands
+    return _listed([f"{edges[band][0]}–{edges[band][1]}" for band in bands]) + " Hz"
 
 
 @cache
@@ -58,7 +60,7 @@ def _words() -> dict[str, Any]:
 def _template(text: str) -> Template:
     """Only our own text is compiled. The page escapes what comes out."""
     environment = Environment()
-    environment.filters["listed"] = _listed
+    environment.filters |= {"listed": _listed, "p": format_p}
     return environment.from_string(text)
 
 
@@ -89,10 +91,10 @@ class _Writer:
     def dataset(self, part: Mapping[str, Any]) -> str:
         name = part["_target_"].removeprefix("eegaffect.datasets.")
         if name in CATALOGUE:
-            return f"{CATALOGUE[name].name} {self.cite(name)}"
+            return f"{part.get('name') or CATALOGUE[name].name} {self.cite(name)}"
         if name == "simulated":
             return "simulated EEG"
-        return "our recordings" if name in ("files", "table") else "[the dataset]"
+        return part.get("name") or ("our recordings" if name in ("files", "table") else "[the dataset]")
 
 
 def _searched(space: Mapping[str, Any], part: dict[str, Any]) -> Iterator[str]:
@@ -115,21 +117,32 @@ def _of_the_search(search: Mapping[str, Any] | None) -> dict[str, Any]:
     }
 
 
-def _about(run: Run) -> dict[str, Any]:
+def _bands_apart(config: dict[str, Any]) -> dict[str, Any]:
+    """The run's `bands`, and their edges. Its features then only refer to them, so that a study describes each once."""
+    banded = [each for each in config["features"].values() if "bands" in each and config.get("bands")]
+    spectral = [each["edges"] for each in banded if "edges" in each and each.get("source") != "wavelet"]
+    for each in banded:
+        each["bands"] = _CHOSEN
+    edges = [f"{band} {_hertz([band], own)}" for own in spectral for band in config["bands"]]
+    return {"bands": _listed(config["bands"]) if banded else "", "edges": edges}
+
+
+def _about(run: Run, in_a_study: bool) -> dict[str, Any]:
     config = run.config()
+    bands = _bands_apart(config) if in_a_study else {"bands": "", "edges": []}
     tuned = list(_searched(config["search"]["space"], config))
     found = run.assessment
     values = {"run": run.details, "metrics": run.metrics, "config": config, "tuned": tuned, "found": found}
     values["serious"] = [CONFOUNDS[kind] for kind in kinds(found.serious)]
     values["controls"] = list(found.confounds.controls) if found.confounds else []
-    values |= {"target": target_of_run(run), "losses": run.losses()}
+    values |= {"target": target_of_run(run), "losses": run.losses(), **bands}
     return values | _of_the_search(run.details["search"])
 
 
 def _paragraph(runs: Sequence[Run], **study: Any) -> tuple[str, list[str]]:
     writer = _Writer()
     try:
-        abouts = list(map(_about, runs))
+        abouts = [_about(run, bool(study["study"])) for run in runs]
 
         def variants(part: Callable[[Any], str]) -> list[str]:
             return list(dict.fromkeys(" ".join(part(about).split()) for about in abouts))
@@ -151,9 +164,14 @@ def _paragraph(runs: Sequence[Run], **study: Any) -> tuple[str, list[str]]:
     return text, sorted((key for key in writer.references if short_form(key) in text), key=short_form)
 
 
+def run_methods(run: Run) -> tuple[str, list[str]]:
+    """The paragraph, with the keys of its references. Both are empty for a run whose config does not say enough."""
+    return _paragraph([run], study=None)
+
+
 def methods(run: Run) -> tuple[str, list[str]]:
-    """The paragraph and its references. Both are empty for a run whose config does not say enough."""
-    text, cited = _paragraph([run], study=None)
+    """The same, with the references in full."""
+    text, cited = run_methods(run)
     return text, list(map(in_full, cited))
 
 

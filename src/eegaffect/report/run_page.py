@@ -3,18 +3,21 @@
 import base64
 import io
 import json
-import shutil
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from eegaffect.assessment.assessment import Assessment, labels_in_words, name_of
 from eegaffect.assessment.estimate import format_p
 from eegaffect.assessment.findings import CONFOUNDS
 from eegaffect.assessment.wording import say
+from eegaffect.judging.effects import effects_of
 from eegaffect.judging.predictions import Predictions
 from eegaffect.judging.targets import target_of_run
-from eegaffect.report import learning, performance
+from eegaffect.report import learning, paper, performance
 from eegaffect.report.methods import methods
 from eegaffect.report.pages import embedded, render, write_page
 from eegaffect.report.scalp import connection_graphs, scalp_maps
@@ -22,6 +25,7 @@ from eegaffect.report.style import save, styled
 from eegaffect.store import run_folder, searches
 from eegaffect.store.files import replacing, write_file
 from eegaffect.store.run_folder import EXPLANATION, FIGURES, REPORT, Run, read_json, require_no_outside_links
+from eegaffect.store.spreadsheets import write_csv
 from eegaffect.tracking.packaging import next_command
 
 _AGAINST_BASELINES = {"balanced_accuracy": performance.against_baselines, "r": performance.errors_against_baselines}
@@ -29,6 +33,7 @@ _WORDING = {each.__name__: each for each in (format_p, labels_in_words, searches
 _FILES = {
     run_folder.METRICS: "every score",
     run_folder.PREDICTIONS: "each test epoch's label and prediction",
+    run_folder.EFFECTS: "each electrode's effect in the scalp maps, with its corrected p-value",
     run_folder.SEARCH_TRIALS: "every setting that the search tried",
     run_folder.SELECTED: "the selected features",
     run_folder.DETAILS: "the findings, and the scores of each class, subject and fold",
@@ -41,8 +46,6 @@ def write_report(run: Run, also_as: str | None = None, explanation: Mapping[str,
     """Anew, for a stored run, and together with a new `explanation`. Figures are SVG, and `also_as` a second format."""
     require_no_outside_links(run.folder)
     with replacing(run.folder) as staged:
-        if (run.folder / FIGURES).is_dir():
-            shutil.copytree(run.folder / FIGURES, staged / FIGURES)
         if explanation:
             write_file(staged / EXPLANATION, json.dumps(explanation, indent=1))
         elif (run.folder / EXPLANATION).exists():
@@ -54,13 +57,30 @@ def draw_report(
     run: Run, folder: Path, home: Path, also_as: str | None = None, explanation: Mapping[str, Any] | None = None
 ) -> None:
     """Into `folder`. `home` is where the run will be once it is whole."""
-    found, images = run.assessment, {}
+    drawn, effects = [], _effects(run)
+    if len(effects):
+        write_csv(effects, folder / run_folder.EFFECTS)
     with styled():
         for name, figure in figures_of(run, explanation).items():
             if figure is not None:
-                for suffix in filter(None, ("svg", also_as)):
-                    save(figure, folder / FIGURES / f"{name}.{suffix}", found.marks)
-                images[name] = embedded(folder / FIGURES / f"{name}.svg")
+                if also_as:
+                    save(figure, folder / FIGURES / f"{name}.{also_as}")
+                save(figure, folder / FIGURES / f"{name}.svg", run.assessment.marks)
+                drawn.append(name)
+    if also_as:
+        paper.write_for_a_paper(run, folder, drawn, also_as)
+    write_run_page(run, folder, home, explanation)
+
+
+def write_run_page(run: Run, folder: Path, home: Path, explanation: Mapping[str, Any] | None = None) -> None:
+    """As `draw_report`, with the figures and files that are in `folder`, or else in the run's own."""
+
+    def there(name: str) -> Path | None:
+        return next((at / name for at in (folder, run.folder) if (at / name).exists()), None)
+
+    found, captions = run.assessment, paper.captions(run)
+    formats = {name: {each.upper(): f"{FIGURES}/{name}.{each}" for each in ("svg", "pdf", "png")} for name in captions}
+    drawn = {name: there(own["SVG"]) for name, own in formats.items()}
     write_page(
         "run.html",
         folder / REPORT,
@@ -69,9 +89,11 @@ def draw_report(
         metrics=run.metrics,
         target=target_of_run(run),
         score_words=name_of(found.metric),
-        images=images,
-        figure_files={name: _formats_of(folder, name) for name in images},
-        files={name: holds for name, holds in _FILES.items() if (run.folder / name).exists()},
+        images={name: embedded(path) for name, path in drawn.items() if path},
+        figure_files={name: {key: at for key, at in own.items() if there(at)} for name, own in formats.items()},
+        files={name: holds for name, holds in _FILES.items() if there(name)},
+        captions=captions,
+        dataset=run.dataset_name,
         use=next_command(run, home),
         axes=say("verdict.axes", figures=run.metrics),
         sources=CONFOUNDS,
@@ -80,6 +102,11 @@ def draw_report(
         explanation=explanation,
         **_WORDING,
     )
+
+
+@lru_cache(maxsize=1)
+def _effects(run: Run) -> pd.DataFrame:
+    return effects_of(run.cube(), target_of_run(run))
 
 
 def figures_of(run: Run, explanation: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -98,7 +125,7 @@ def figures_of(run: Run, explanation: Mapping[str, Any] | None) -> dict[str, Any
         "splits": performance.by_split(details["splits"], found),
         "scores": _AGAINST_BASELINES[found.metric](found),
         "bands": performance.band_profile(found),
-        "scalp": scalp_maps(cube, target),
+        "scalp": scalp_maps(_effects(run), cube, target),
         "connections": connection_graphs(cube, target),
         "selection": learning.selected_features(details["selection"]),
         "settings": learning.settings_tried(details["search"]),
@@ -114,11 +141,6 @@ def figures_of(run: Run, explanation: Mapping[str, Any] | None) -> dict[str, Any
             "learning_curve": learning.learning_curve(explanation["learning_curve"], chance),
         }
     return figures
-
-
-def _formats_of(folder: Path, figure: str) -> dict[str, str]:
-    addresses = {suffix.upper(): f"{FIGURES}/{figure}.{suffix}" for suffix in ("svg", "pdf", "png")}
-    return {name: address for name, address in addresses.items() if (folder / address).exists()}
 
 
 def notebook_html(found: Assessment, details: Mapping[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """Scalp maps, and what they show of the difference between the classes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from mne.viz import plot_topomap
 
-from eegaffect.arrays import FloatArray
+from eegaffect.arrays import BoolArray, FloatArray
+from eegaffect.assessment.estimate import SIGNIFICANCE
 from eegaffect.channels import positions
 from eegaffect.errors import EEGAffectError
 from eegaffect.features.base import SYMMETRIC
+from eegaffect.judging.effects import by_band, labelled
 from eegaffect.judging.targets import Target
 from eegaffect.report.style import new_figure, short
 
@@ -26,77 +28,47 @@ _MOST_MAPS, _MAPS_IN_A_ROW, _MOST_LINES = 15, 5, 20
 _FEWEST_TO_INTERPOLATE = 10
 
 
-def separation(values: FloatArray, labels: np.ndarray, subjects: np.ndarray, target: Target) -> FloatArray:
-    """Each column's effect."""
-    return target.effect(pd.DataFrame(values), pd.Series(labels), subjects)
-
-
-def _labelled(cube: xr.Dataset) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
-    cube = cube.isel(trial=np.flatnonzero(cube["label"] != ""))
-    return cube, cube["label"].to_numpy(), cube["subject"].to_numpy()
-
-
-def _by_band(variable: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
-    """The bands that it has values in. One without bands has a single part, with no name."""
-    for band in variable["band"].to_numpy().tolist() if "band" in variable.dims else [""]:
-        own = variable.sel(band=band) if band else variable
-        if own.notnull().any():
-            yield band, own
-
-
-def scalp_maps(cube: xr.Dataset, target: Target) -> Figure | None:
-    cube, labels, subjects = _labelled(cube)
-    maps = []
-    for name, variable in cube.data_vars.items():
-        if variable.attrs.get("kind") == SYMMETRIC:
-            continue
-        if "channel2" in variable.dims:
-            along = xr.DataArray(np.arange(cube.sizes["channel"]), dims="place")
-            variable = np.log(np.abs(variable.isel(channel=along, channel2=along)) + 1e-12)  # type: ignore[assignment]
-            dim, channels = "place", cube["channel"].to_numpy().tolist()
-        elif "pair" in variable.dims:
-            pairs = [pair.split("-") for pair in cube["pair"].to_numpy()]
-            held = np.flatnonzero(variable.notnull().any([dim for dim in variable.dims if dim != "pair"]))
-            drawn = [at for at in held if len(set(pairs[at])) == 1] or held.tolist()
-            variable, dim, channels = variable.isel(pair=drawn), "pair", [pairs[at][0] for at in drawn]
-        elif "channel" in variable.dims:
-            dim, channels = "channel", cube["channel"].to_numpy().tolist()
-        else:
-            continue
-        for band, own in _by_band(variable):
-            values = own.transpose("trial", dim, ...).to_numpy()
-            effect = separation(np.nan_to_num(values.reshape(len(values), -1)), labels, subjects, target)
-            effect = effect.reshape(len(channels), -1)
-            strongest = effect[np.arange(len(channels)), np.abs(effect).argmax(axis=1)]
-            maps.append((f"{short(str(name), 24)}\n{band or 'broadband'}", channels, strongest))
-    return _in_colour(maps[:_MOST_MAPS], labels, subjects, target)
+def scalp_maps(effects: pd.DataFrame, cube: xr.Dataset, target: Target) -> Figure | None:
+    """`effects` are as in `effects.csv`. A pair is drawn at its left electrode."""
+    maps, passing = [], []
+    for (name, band), own in effects.groupby(["feature", "band"], sort=False):
+        channels = [each.partition("-")[0] for each in own["channel"]]
+        maps.append(
+            (f"{short(str(name).replace('_', ' '), 24)}\n{band or 'broadband'}", channels, own["effect"].to_numpy())
+        )
+        passing.append(own["p_value"].to_numpy() < SIGNIFICANCE)
+    return _in_colour(maps[:_MOST_MAPS], cube, target, passing)
 
 
 def connection_graphs(cube: xr.Dataset, target: Target) -> Figure | None:
     """For each symmetric matrix and band, the pairs that go most with the label, as lines on the scalp."""
-    (cube, labels, subjects), maps = _labelled(cube), list[Map]()
+    (cube, labels, subjects), maps = labelled(cube), list[Map]()
     for name, variable in cube.data_vars.items():
         is_matrix = variable.attrs.get("kind") == SYMMETRIC and variable.ndim == 3 + ("band" in variable.dims)
         if is_matrix and variable.shape[-1] > 1:
             channels = variable[variable.dims[-1]].to_numpy().tolist()
-            for band, own in _by_band(variable):
-                effect = separation(own.to_numpy().reshape(len(own), -1), labels, subjects, target)
+            for band, own in by_band(variable):
+                effect = target.effect(pd.DataFrame(own.to_numpy().reshape(len(own), -1)), labels, subjects)
                 maps.append((f"{short(str(name), 24)} {band}", channels, np.triu(effect.reshape(own.shape[1:]), 1)))
-    return _in_colour(maps, labels, subjects, target)
+    return _in_colour(maps, cube, target)
 
 
-def _in_colour(maps: Sequence[Map], labels: np.ndarray, subjects: np.ndarray, target: Target) -> Figure | None:
+def _in_colour(
+    maps: Sequence[Map], cube: xr.Dataset, target: Target, marked: Sequence[BoolArray] = ()
+) -> Figure | None:
     if not maps:
         return None
     # The colour scale starts no lower than a clear effect, so that noise looks pale.
-    unit, clear, signed = target.effect_scale(pd.Series(labels), subjects)
+    unit, clear, signed = target.effect_scale(*labelled(cube)[1:])
     peak = max(clear, *(np.abs(values).max() for *_, values in maps))
     colours = ScalarMappable(Normalize(-peak if signed else 0, peak), "RdBu_r" if signed else "Blues")
-    return draw_maps(maps, colours, unit.format(*(short(name, 16) for name in target.classes)))
+    return draw_maps(maps, colours, unit.format(*(short(name, 16) for name in target.classes)), marked)
 
 
-def draw_maps(maps: Sequence[Map], colours: ScalarMappable, unit: str) -> Figure | None:
-    """None where a channel has no standard position."""
+def draw_maps(
+    maps: Sequence[Map], colours: ScalarMappable, unit: str, marked: Sequence[BoolArray] = ()
+) -> Figure | None:
+    """The electrodes that are `marked` in each map get a ring. None where a channel has no standard position."""
     maps = maps[:_MOST_MAPS]
     try:
         places = [_flattened(positions(channels)) for _, channels, _ in maps]
@@ -112,7 +84,9 @@ def draw_maps(maps: Sequence[Map], colours: ScalarMappable, unit: str) -> Figure
     for number, ((title, channels, values), xy) in enumerate(zip(maps, places, strict=True)):
         row, column = divmod(number, _MAPS_IN_A_ROW)
         box = ((column + spare) / n_columns, 1 - (1.85 * (row + 1) + 0.1) / height, 1 / n_columns, 1.45 / height)
-        _draw(figure.add_axes(box), title, channels, xy, values, colours)
+        _draw(axes := figure.add_axes(box), title, channels, xy, values, colours)
+        if marked:
+            axes.plot(*xy[marked[number]].T, "o", markersize=4, color="white", markeredgecolor="black", zorder=4)
     bar = figure.add_axes((0.3, 0.45 / height, 0.4, 0.1 / height))
     figure.colorbar(colours, bar, orientation="horizontal", label=unit)
     return figure

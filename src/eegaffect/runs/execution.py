@@ -20,7 +20,7 @@ from eegaffect.store.files import claimed, guarded, remove, require_replaceable,
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest, flattened
 from eegaffect.store.trust import plug_in_digests, plug_ins_to_trust
-from eegaffect.tracking.contents import as_text, searched_parameters
+from eegaffect.tracking.contents import as_text, searched_parameters, shown_name
 from eegaffect.tracking.mlflow_run import INTERRUPTED, Record
 from eegaffect.tracking.mlflow_store import DEFAULT_EXPERIMENT, experiment_now, quiet_mlflow
 from eegaffect.tracking.packaging import foreign_loader
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from eegaffect.evaluation import Result
 
 _ALWAYS_NAMED = ("features", "classifier", "validation")
-_NEVER_NAMED = ("tracking.", *PLACE_KEYS, "dataset.columns", "dataset.name", "test_dataset.")
+_NEVER_NAMED: tuple[str, ...] = ("tracking.", *PLACE_KEYS, "dataset.columns", "dataset.name", "test_dataset.")
 _NEVER_NAMED += ("search.storage", "search.space")
 _CHOSEN_WHEN_LOGGED = ("tracking.experiment=", "tracking.register=")
 _NOT_THE_METHOD = ("n_jobs", "cache_dir", "scheduler", "dataset@test_dataset")
@@ -165,7 +165,8 @@ def _record(config: Mapping[str, Any], about: Mapping[str, Any], register: str |
     flat |= searched_parameters(config["search"])
     tags |= {"command": about["command"], "job": digest(about["name"], run_folder.method_of(config))}
     tags |= {"group": about["group"]} if about["group"] else {}
-    return Record(config["tracking"]["experiment"], about["name"], flat | about["options"], tags, register)
+    name = config["tracking"].get("name") or shown_name(about["name"], about["swept"])
+    return Record(config["tracking"]["experiment"], name, flat | about["options"], tags, register)
 
 
 def data_paths(config: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -257,6 +257,11 @@ seed_v:
   number: "2"
   pages: "715–729"
   doi: "10.1109/TCDS.2021.3071170"
+westfall:
+  author: "Westfall, Peter H. and Young, S. Stanley"
+  title: "Resampling-based multiple testing: examples and methods for p-value adjustment"
+  year: 1993
+  howpublished: "Wiley, New York"
 holm:
   author: "Holm, Sture"
   title: "A simple sequentially rejective multiple test procedure"

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,14 +29,16 @@ PREDICTIONS = "predictions.csv"
 CUBE = "features.nc"
 CONFIG = "config.yaml"
 SEARCH_TRIALS = "search_trials.csv"
+EFFECTS = "effects.csv"
 SELECTED = "selected_features.csv"
 REPORT = "report.html"
 FIGURES = "figures"
+PAPER = "paper"
 MODEL = "model"
 EXPLANATION = "explanation.json"
 ERROR = "error.txt"
 _BESIDE_THE_SCORES = (PREDICTIONS, CUBE, CONFIG, SEARCH_TRIALS, SELECTED)
-RESULT_FILES = (DETAILS, METRICS, *_BESIDE_THE_SCORES, REPORT, FIGURES, MODEL, EXPLANATION)
+RESULT_FILES = (DETAILS, METRICS, *_BESIDE_THE_SCORES, REPORT, EFFECTS, FIGURES, PAPER, MODEL, EXPLANATION)
 NO_EFFECT_ON_RESULTS = ("n_jobs", "scheduler", "cache_dir", "tracking")
 _WHERE_THINGS_LIE = ("manifest", "root", "file", "storage")
 _ALWAYS_STORED = ("name", "marks", "verdict", "classes", "labels", "fingerprints", "versions", "per_subject")
@@ -81,6 +83,17 @@ class Run:
         """No score is shown without its run's marks."""
         return marked(self.name, self.assessment.marks)
 
+    @property
+    def dataset_name(self) -> str:
+        """The name that it was given, or else that of its manifest or table, or its option."""
+        spec = self._config.get("dataset", {})
+        path = Path(str(spec.get("manifest") or spec.get("file") or ""))
+        if spec.get("name") or not path.name:
+            return spec.get("name") or self.details.get("options", {}).get("dataset", self.details["dataset"])
+        if not spec.get("manifest") or not path.suffix:
+            return path.stem
+        return path.parent.name if path.stem == "manifest" else f"{path.parent.name}/{path.stem}"
+
     def losses(self) -> list[tuple[str, str, str]]:
         """How much was left out, why, and of which classes: one entry for each reason, the largest first."""
         totals: dict[tuple[str, str], dict[str | None, float]] = {}
@@ -99,7 +112,8 @@ class Run:
     def result_key(self) -> str:
         """Equal for a run, its copies, and a second run of the same job that gave the same result."""
         about = [self.details[key] for key in ("name", "fingerprints", "versions", "marks")]
-        return digest(about, method_of(self.config()), self.metrics, self.predictions_digest)
+        own = {name: value for name, value in self.metrics.items() if name != "sweep_p_value"}
+        return digest(about, method_of(self.config()), own, self.predictions_digest)
 
     @cached_property
     def predictions_digest(self) -> str:
@@ -192,7 +206,7 @@ def require_free_or_a_run(folder: Path) -> None:
 def require_redrawable(folder: Path, *also: str) -> None:
     """Before any work that ends in drawing the run's report again."""
     require_no_outside_links(folder)
-    require_replaceable(folder, (REPORT, FIGURES, *also))
+    require_replaceable(folder, (REPORT, EFFECTS, FIGURES, PAPER, *also))
 
 
 def require_no_outside_links(folder: Path) -> None:
@@ -253,12 +267,13 @@ def distinct_runs(folders: Iterable[Path], warn: Callable[[str], None] | None = 
 
 @dataclass(frozen=True)
 class Layout:
-    """The flags of `eegaffect compare` that shape a table. With none of them, runs are ranked."""
+    """The flags of `eegaffect compare` that shape a table. With none of the first four, runs are ranked."""
 
     rows: str | None = None
     columns: str | None = None
     reference: str | None = None
     metric: str | None = None
+    percent: bool = False
 
 
 def stored_layouts(folder: Path) -> dict[str, Layout]:
@@ -270,7 +285,7 @@ def stored_layouts(folder: Path) -> dict[str, Layout]:
     try:
         layouts = {name: Layout(**flags) for name, flags in stored["tables"].items()}
         for name, layout in layouts.items():
-            is_text = all(isinstance(flag, str | None) for flag in asdict(layout).values())
+            is_text = all(isinstance(flag, str | None) for flag in astuple(layout)[:4])
             if not (is_text and re.fullmatch(r"[^./\\:][^/\\:]*", name)):
                 raise ValueError(name)
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -3,9 +3,11 @@
 import json
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
+from eegaffect.assessment.assessment import Assessment
 from eegaffect.assessment.findings import kinds
 from eegaffect.settings.config import flatten_space
 from eegaffect.store.run_folder import Run
@@ -67,42 +69,60 @@ def _curves(training: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
             yield from ((name, value, step) for step, value in enumerate(history[curve], start=1))
 
 
+def shown_name(name: str, swept: Sequence[str]) -> str:
+    """What differs within its sweep comes first, the shortest first of all, since MLflow cuts off the end."""
+    first, rest = [], name.split(" ")
+    for key, _, value in (override.partition("=") for override in swept):
+        named = f"{key.rpartition('.')[2]}={value}"
+        rest = [word for word in rest if word not in (value, named, value.strip("[]").replace(",", "+"))]
+        first.append(named if re.match(r"[-\d.]|(null|true|false)$", value) else _telling_part(key, value))
+    return " ".join([*sorted(first, key=len), *rest])
+
+
+def _telling_part(key: str, value: str) -> str:
+    if not key.endswith(("manifest", "root", "file")):
+        return value.strip("[]").replace(",", "+")
+    path = PurePath(value.strip("'"))
+    return path.parent.name if path.stem == "manifest" else path.stem
+
+
 def tags_of(run: Run) -> dict[str, str]:
-    details, found = run.details, run.assessment
-    first = [found.answer.headline, f"Next: {found.answer.next_step}"] if found.answer else []
-    tags = {mark: str(mark in found.marks).lower() for mark in ("simulated", "leaky", "transductive", "calibrated")}
-    tags |= {
+    details, search = run.details, run.details["search"]
+    tags = _judgement(run.assessment) | {
         "labels": details["labels"],
         "data_fingerprint": details["fingerprints"]["data"],
         "folder": str(run.folder),
         "result": run.result_key,
         "versions": ", ".join(f"{name} {version}" for name, version in details["versions"].items()),
         "format_version": str(details["format_version"]),
+        "swept": " ".join(details["swept"]),
+    }
+    if search:
+        tags["chosen"] = " ".join(f"{key.rpartition('.')[2]}={each}" for key, each in chosen_settings(search).items())
+        tags["optuna_studies"] = ", ".join(name for choice in search["models"].values() for name in choice["studies"])
+    return {key: value[:LONGEST_VALUE] for key, value in tags.items() if value}
+
+
+def _judgement(found: Assessment) -> dict[str, str]:
+    first = [found.answer.headline, f"Next: {found.answer.next_step}"] if found.answer else []
+    tags = {mark: str(mark in found.marks).lower() for mark in ("simulated", "leaky", "transductive", "calibrated")}
+    tags |= {
+        "answer": first[0] if first else "",
         "verdict": found.standing,
         # As text, since MLflow cuts a metric's digits off unrounded.
         "score": found.shown_score,
         "p": found.shown_p,
+        "sweep_p": found.shown_sweep_p if found.sweep_size else "",
         "matched": f"{found.matched.value:.2f}" if found.matched else "n/a",
         "mlflow.note.content": "\n\n".join([*first, found.verdict, *map(str, found.serious)]),
+        "mlflow.runColor": _RED if found.in_doubt else "",
     }
-    if first:
-        tags["answer"] = first[0]
-    if found.in_doubt:
-        tags["mlflow.runColor"] = _RED
-    if details["swept"]:
-        tags["swept"] = " ".join(details["swept"])
-    if details["search"] and (chosen := chosen_settings(details["search"])):
-        tags["chosen"] = " ".join(f"{key.rpartition('.')[2]}={value}" for key, value in chosen.items())
     if found.confounds:
         tags["serious_findings"] = ", ".join(kinds(found.serious)) or "none"
         tags["findings"] = ", ".join(kinds(found.findings)) or "none"
     if found.survives:
         tags |= {"survives": found.survives, "design": found.design_mark or "even"}
-    if details["search"] and (
-        studies := [name for choice in details["search"]["models"].values() for name in choice["studies"]]
-    ):
-        tags["optuna_studies"] = ", ".join(studies)
-    return {key: value[:LONGEST_VALUE] for key, value in tags.items()}
+    return tags
 
 
 def dataset_of(run: Run) -> Any:
@@ -114,7 +134,7 @@ def dataset_of(run: Run) -> Any:
     source = {"uri": path} if path else {"tags": {"mlflow.source.name": spec["_target_"]}}
     profile = {"num_rows": run.metrics["n_epochs"]} | {key: run.metrics[key] for key in ("n_subjects", "n_trials")}
     dataset = Dataset(
-        name=run.details["dataset"][:500],
+        name=run.dataset_name[:500],
         digest=run.details["fingerprints"]["data"][:32],
         source_type="local" if path else "code",
         source=json.dumps(source),

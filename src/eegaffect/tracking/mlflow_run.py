@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -23,7 +22,7 @@ from eegaffect.store.specs import digest
 from eegaffect.tracking import contents, mlflow_store
 from eegaffect.tracking.contents import LONGEST_VALUE, as_text, key_for, now
 from eegaffect.tracking.mlflow_store import TRIAL_TAG, first_line, logged_models, tracking_uri
-from eegaffect.tracking.packaging import foreign_loader
+from eegaffect.tracking.packaging import WITH_A_VERDICT, foreign_loader
 
 INTERRUPTED = "The run was interrupted."
 
@@ -31,6 +30,8 @@ _FINISHED, _RUNNING = "attributes.status = 'FINISHED'", "attributes.status = 'RU
 _ROUNDING = 1e-9
 _NOTE = "mlflow.note.content"
 _LATEST = ("folder", "swept")
+_JUDGED = (_NOTE, "answer", "verdict", "survives", "sweep_p")
+_PLOTS = "[Plot the search's trials]"
 _MODEL_TAGS = ("verdict", "survives", "simulated", "swept")
 _SCORES = ("balanced_accuracy", "matched_balanced_accuracy", "r", "matched_r", "rmse")
 _MODEL_METRICS = (*_SCORES, "ci_low", "ci_high", "p_value")
@@ -132,20 +133,25 @@ class Record:
         from mlflow.exceptions import MlflowException
 
         run_id, tags, chosen = logged.info.run_id, contents.tags_of(run), contents.chosen_parameters(run)
-        model_id = None
+        model_id, about = None, {key: tags[key] for key in _MODEL_TAGS if key in tags}
+        # Once its sweep has ended, a run is judged again.
+        rejudged = "sweep_p" in tags and logged.data.tags.get(_NOTE, "").partition(_PLOTS)[0].strip() != tags[_NOTE]
         if not foreign_loader(run.folder / run_folder.MODEL) and not logged_models(logged):
-            about = {key: tags[key] for key in _MODEL_TAGS if key in tags}
             model_id = mlflow_store.log_model(self.client, logged, run.folder / run_folder.MODEL, about, chosen)
+        elif rejudged and not foreign_loader(run.folder / run_folder.MODEL):
+            self._revise_model(logged, run, about)
+        plots = "".join(logged.data.tags.get(_NOTE, "").partition(_PLOTS)[1:])
         if chosen.keys() - logged.data.params.keys():
             plots = _log_trials(self.client, self._experiment_id, run_id, run)
-            tags[_NOTE] = "\n\n".join(filter(None, [tags[_NOTE][: LONGEST_VALUE - len(plots) - 2], plots]))
+        tags[_NOTE] = "\n\n".join(filter(None, [tags[_NOTE][: LONGEST_VALUE - len(plots) - 2], plots]))
         metrics = []
         for name, value, step in contents.metrics_of(run):
             of_model = model_id if name in _MODEL_METRICS else None
-            if of_model or key_for(name) not in logged.data.metrics:
+            if of_model or key_for(name) not in logged.data.metrics or (rejudged and name == "sweep_p_value"):
                 metrics.append(Metric(key_for(name), value, now(), step, of_model))
         params = [Param(key_for(key), value[:LONGEST_VALUE]) for key, value in chosen.items()]
-        new = [RunTag(key, value) for key, value in tags.items() if key not in logged.data.tags or key in _LATEST]
+        latest = (*_LATEST, *_JUDGED) if rejudged else _LATEST
+        new = [RunTag(key, value) for key, value in tags.items() if key not in logged.data.tags or key in latest]
         self.client.log_batch(run_id, metrics, params, new, synchronous=True)
         if not logged.inputs.dataset_inputs:
             try:
@@ -153,7 +159,7 @@ class Record:
             except MlflowException:
                 # Two runs may race to add one dataset. The loser finds it there on a second try.
                 self.client.log_inputs(run_id, [contents.dataset_of(run)])
-        self._upload(run_id, run)
+        self._upload(run_id, run, rejudged)
 
     def _regroup(self, known: Any) -> None:
         """The record joins the latest sweep that gave its result."""
@@ -163,12 +169,23 @@ class Record:
             if earlier := ", ".join(filter(None, [tags.get("earlier_groups"), tags.get("group")])):
                 self.client.set_tag(run_id, "earlier_groups", earlier[-LONGEST_VALUE:], synchronous=True)
 
-    def _upload(self, run_id: str, run: Run) -> None:
-        """Only what `explain` writes is ever replaced, and not by a folder that was never explained."""
+    def _revise_model(self, logged: Any, run: Run, about: Mapping[str, str]) -> None:
+        """Both copies get the files that hold its verdict."""
+        for path in map(Path, WITH_A_VERDICT):
+            file, place = str(run.folder / run_folder.MODEL / path), Path(run_folder.MODEL, path.parent).as_posix()
+            self.client.log_artifact(logged.info.run_id, file, place)
+        for model_id in logged_models(logged):
+            self.client.set_logged_model_tags(model_id, about)
+            self.client.log_model_artifacts(model_id, str(run.folder / run_folder.MODEL))
+
+    def _upload(self, run_id: str, run: Run, rejudged: bool) -> None:
+        """Only what `explain` or a sweep's end writes is ever replaced, and only by a folder that has had that."""
         present = {item.path for item in self.client.list_artifacts(run_id)}
         present |= {run_folder.MODEL} if foreign_loader(run.folder / run_folder.MODEL) else set()
         if (run.folder / run_folder.EXPLANATION).exists():
             present -= {run_folder.EXPLANATION, run_folder.REPORT, run_folder.FIGURES}
+        if rejudged:
+            present -= {run_folder.METRICS, run_folder.DETAILS, run_folder.REPORT}
         for name in (name for name in run_folder.RESULT_FILES if name not in present):
             if (path := run.folder / name).is_dir():
                 self.client.log_artifacts(run_id, str(path), name)
@@ -231,8 +248,10 @@ def _log_trials(client: Any, experiment: str, parent: str, run: Run) -> str:
     """
     from mlflow.entities import Metric, Param
 
-    scored = []
-    for name, step, tags in islice(_trials(run), _MOST_TRIALS):
+    trials, scored = list(_trials(run)), list[str]()
+    # Of too many, the chosen ones are kept first.
+    kept = sorted(range(len(trials)), key=lambda at: trials[at][2]["is_chosen"] != "true")[:_MOST_TRIALS]
+    for name, step, tags in (trials[at] for at in sorted(kept)):
         child = client.create_run(experiment, tags=tags | {"mlflow.parentRunId": parent}, run_name=name[:250])
         # One word among the numbers would turn their axis into a list of names.
         values = step["settings"] | step.get("numbers", {})
@@ -242,12 +261,13 @@ def _log_trials(client: Any, experiment: str, parent: str, run: Run) -> str:
         metrics = [] if step["score"] is None else [Metric(metric, step["score"], now(), 0)]
         client.log_batch(child.info.run_id, metrics, params, synchronous=True)
         client.set_terminated(child.info.run_id, "FAILED" if step["state"] == "failed" else "FINISHED")
-        scored += [child.info.run_id] * (step["state"] == "complete")
+        if step["state"] == "complete":
+            scored.insert(0 if tags["is_chosen"] == "true" else len(scored), child.info.run_id)
     if not scored:
         return ""
     runs, experiments = (quote(json.dumps(ids, separators=(",", ":"))) for ids in (scored[:_MOST_LINKED], [experiment]))
     page = f"#/compare-runs?runs={runs}&experiments={experiments}&workflowType=machine_learning"
-    return f"[Plot the search's trials]({page})"
+    return f"{_PLOTS}({page})"
 
 
 def _trials(run: Run) -> Iterator[tuple[str, Mapping[str, Any], dict[str, str]]]:

@@ -37,21 +37,23 @@ _KIND = "mlflow.experimentKind"
 _COLUMNS = {
     "tags.`verdict`": 104,
     "tags.`score`": 118,
-    "tags.`p`": 66,
+    "tags.`p`": 62,
+    "tags.`sweep_p`": 72,
     "tags.`matched`": 68,
     "tags.`swept`": 130,
     "tags.`chosen`": 240,
     "attributes.`Models`": 160,
     **{f"metrics.`{name}`": 110 for name in ("balanced_accuracy", "ci_low", "ci_high", "p_value")},
     **{f"tags.`{name}`": 130 for name in ("serious_findings", "survives", "design", "group")},
-    **{f"params.`{name}`": 110 for name in ("dataset", "features", "classifier", "validation")},
+    **{f"params.`{name}`": 110 for name in ("features", "classifier", "validation")},
+    "attributes.`Dataset`": 160,
     **{f"metrics.`{name}`": 110 for name in ("matched_balanced_accuracy", "accuracy", "baseline_majority")},
     **{f"tags.`{name}`": 110 for name in ("simulated", "leaky", "transductive")},
 }
-_PINNED = {"runDateAndNestInfo": 36, "attributes.`Run Name`": 130}
+_PINNED = {"runDateAndNestInfo": 36, "attributes.`Run Name`": 172}
 _STATE = {"selectedColumns": list(_COLUMNS), "columnOrder": [*_PINNED, *_COLUMNS], "columnWidths": _PINNED | _COLUMNS}
-_VIEW_STATE = json.dumps(_STATE | {"searchFilter": f"tags.{TRIAL_TAG} IS NULL"})
-_EXPERIMENT_TAGS = {VIEW_KEY: _VIEW_STATE, _KIND: "custom_model_development"}
+VIEW_STATE = json.dumps(_STATE | {"searchFilter": f"tags.{TRIAL_TAG} IS NULL"})
+_EXPERIMENT_TAGS = {VIEW_KEY: VIEW_STATE, _KIND: "custom_model_development"}
 
 
 def tracking_uri() -> str:

@@ -1,5 +1,6 @@
 """A model's folder as others use it: MLflow's pyfunc with its signature and example, and the command to type."""
 
+import json
 import tempfile
 from importlib import metadata
 from pathlib import Path
@@ -7,12 +8,15 @@ from typing import Any
 
 import yaml
 
+from eegaffect.assessment.assessment import Assessment
 from eegaffect.shell import command, one_line, some
+from eegaffect.store.files import write_file
 from eegaffect.store.run_folder import MODEL, Run, read_json
 from eegaffect.store.trust import trust_flags
 
 DATA = "data/eegaffect"
 DESCRIPTION, WEIGHTS = "model.json", "network{}.safetensors"
+WITH_A_VERDICT = (f"{DATA}/{DESCRIPTION}", "MLmodel")
 _ENVIRONMENT_FILES = ("conda.yaml", "python_env.yaml", "requirements.txt")
 MODEL_FILES = frozenset({"data", "MLmodel", *_ENVIRONMENT_FILES, "input_example.json", "serving_input_example.json"})
 EOG_COLUMNS = ("EOG1", "EOG2", "EOG3", "EOG4")
@@ -67,6 +71,16 @@ def package_model(folder: Path) -> None:
         for path in staged.iterdir():
             if path.is_file():
                 path.replace(folder / path.name)
+
+
+def write_verdict(found: Assessment, model: Path, folder: Path) -> None:
+    """Into `folder`, the files of a saved `model` that hold its verdict, with that of `found`."""
+    description, listing = WITH_A_VERDICT
+    judged = read_json(model / description) | {"verdict": found.verdict, "survives": found.survives}
+    write_file(folder / description, json.dumps(judged))
+    packaged = yaml.safe_load((model / listing).read_text(encoding="utf-8"))
+    packaged["metadata"]["verdict"] = found.verdict
+    write_file(folder / listing, yaml.safe_dump(packaged))
 
 
 def foreign_loader(folder: Path) -> str:

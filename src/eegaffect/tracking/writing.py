@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from operator import methodcaller
@@ -13,6 +14,7 @@ import pandas as pd
 import yaml
 
 from eegaffect import __version__
+from eegaffect.assessment.assessment import Assessment
 from eegaffect.store import run_folder
 from eegaffect.store.files import write_file
 from eegaffect.store.run_folder import Run
@@ -48,6 +50,16 @@ def write_run(result: Any, folder: Path, config: Mapping[str, Any], about: Mappi
         write_csv(_selected_features(details["selection"]), folder / run_folder.SELECTED)
     _write_json(details, folder / run_folder.DETAILS)
     return run_folder.load_run(folder)
+
+
+def write_judgement(run: Run, found: Assessment, folder: Path) -> Run:
+    """The `metrics.json` and `run.json` of a stored run that was judged again, into a folder that `replacing` gave."""
+    judged = found.details()
+    details = run_folder.read_json(run.folder / run_folder.DETAILS)
+    details |= {key: judged[key] for key in ("answer", "verdict", "survives", "sweep_size")}
+    _write_json(found.figures, folder / run_folder.METRICS)
+    _write_json(details, folder / run_folder.DETAILS)
+    return replace(run_folder.load_run(folder), folder=run.folder)
 
 
 def _write_json(content: Mapping[str, Any], path: Path) -> None:

@@ -49,6 +49,14 @@ def _class_weights(y: IntArray) -> FloatArray:
     return 1 / (sizes[y] * np.count_nonzero(sizes))
 
 
+def probability_scores(y: IntArray, probabilities: FloatArray) -> dict[str, float]:
+    """Of each row's probabilities, with the classes weighed alike. Brier's is summed over the classes: 0 to 2."""
+    weights, truth = _class_weights(y), np.eye(probabilities.shape[1])[y]
+    losses = -np.log(np.maximum(np.sum(probabilities * truth, axis=1), np.finfo(float).eps))
+    errors = np.sum((probabilities - truth) ** 2, axis=1)
+    return {"log_loss": float(weights @ losses), "brier_score": float(weights @ errors)}
+
+
 def confusion(y: IntArray, y_pred: IntArray, n_classes: int) -> IntArray:
     """Rows are true classes, and columns predicted ones."""
     return np.bincount(y * n_classes + y_pred, minlength=n_classes**2).reshape(n_classes, n_classes)
@@ -213,6 +221,14 @@ class Classes(Target):
     def scores(self, y: Labels, y_pred: Labels, subject: IntArray) -> dict[str, float]:
         return {"accuracy": float(np.mean(y == y_pred)), self.metric: balanced_accuracy(y, y_pred)}
 
+    def scores_of_groups(
+        self, y: Labels, y_pred: Labels, subject: IntArray, groups: IntArray
+    ) -> list[dict[str, float]]:
+        """Where a class is lacking, the recall of the rest would flatter a model that always gives one answer."""
+        fair: Any = self.subject_scores(self.metric, y, y_pred, groups)
+        plain = super().scores_of_groups(y, y_pred, subject, groups)
+        return [own | {self.metric: float(score)} for own, score in zip(plain, fair, strict=True)]
+
     def more_scores(self, rows: pd.DataFrame, outputs: FloatArray) -> dict[str, float]:
         y, y_pred, per_class = rows["y"].to_numpy(), rows["y_pred"].to_numpy(), self._per_class(rows)
         found = {f"{name}_macro": per_class[name].mean() for name in ("precision", "recall", "f1")}
@@ -287,6 +303,10 @@ class Classes(Target):
             above, below = means.loc[self.classes[0]] - means.loc[self.classes[1]], (squares / (len(table) - 2)) ** 0.5
         return (above / below).where(below > 0, 0).to_numpy()
 
+    def contrast(self, values: FloatArray, y: Labels) -> FloatArray:
+        means = pd.DataFrame(values).groupby(y).mean()
+        return (means - means.mean()).reindex(range(self.n_outputs), fill_value=0.0).to_numpy()
+
     def _are_paired(self, labels: pd.Series, subjects: Labels) -> bool:
         return bool(np.sum(labels.groupby(subjects).nunique() > 1) >= FEWEST_PEOPLE)
 
@@ -318,7 +338,7 @@ class Classes(Target):
         truth, tests = np.eye(tally.y_pred.shape[1])[tally.y], tally.y_pred.sum(axis=1)
         weights = tests / np.bincount(tally.y, tests)[tally.y]
         truth, votes = (each - np.average(each, 0, weights) for each in (truth, tally.y_pred / tests[:, None]))
-        return weights * np.sum(truth * votes, axis=1)
+        return weights * np.sum(truth * votes, axis=1) / len(np.unique(tally.y))
 
     def null(self, tally: Tally, rng: np.random.Generator) -> tuple[float, FloatArray]:
         y, votes, subject = tally.by_cell()

@@ -247,6 +247,9 @@ class Rating(Target):
         with np.errstate(all="ignore"):
             return table.corrwith(pd.Series(centred if np.abs(centred).max() > _ROUNDING else y)).fillna(0).to_numpy()
 
+    def contrast(self, values: FloatArray, y: Labels) -> FloatArray:
+        return ((y - y.mean()) @ values)[None]
+
     def effect_scale(self, labels: pd.Series, subjects: Labels) -> tuple[str, float, bool]:
         return "Correlation with the rating", _CLEAR_R, True
 

@@ -162,6 +162,13 @@ class Target(Protocol):
     def scores(self, y: Labels, y_pred: Labels, subject: IntArray) -> dict[str, float]:
         """The main score, and those that are given beside it for each fold, person and epoch."""
 
+    def scores_of_groups(
+        self, y: Labels, y_pred: Labels, subject: IntArray, groups: IntArray
+    ) -> list[dict[str, float]]:
+        """The `scores` of each fold or subject, in the order of their codes."""
+        places = pd.Series(groups).groupby(groups).indices
+        return [self.scores(y[rows], y_pred[rows], subject[rows]) for _, rows in sorted(places.items())]
+
     def more_scores(self, rows: pd.DataFrame, outputs: FloatArray) -> dict[str, float]:
         """The others, with the baselines' where `rows` have those."""
 
@@ -176,6 +183,9 @@ class Target(Protocol):
 
     def effect(self, table: pd.DataFrame, labels: pd.Series, subjects: Labels) -> FloatArray:
         """How far each column goes with the label."""
+
+    def contrast(self, values: FloatArray, y: Labels) -> FloatArray:
+        """One person's effect, unscaled, as `output × column`. It is 0 on average where the label changes nothing."""
 
     def _within_subjects(self, table: pd.DataFrame, labels: pd.Series, subjects: Labels) -> pd.DataFrame:
         """About each subject's mean, unless that would take the label with it."""
@@ -235,9 +245,13 @@ class Target(Protocol):
 
     def p_over_blocks(self, tally: Tally, correction: float, rng: np.random.Generator) -> float:
         """From permuting labels within each subject, so that a subject's own mix of them earns nothing."""
+        return p_from_null(*self.widened_null(tally, correction, rng))
+
+    def widened_null(self, tally: Tally, correction: float, rng: np.random.Generator) -> tuple[float, FloatArray]:
+        """As `null`, with `correction` times the spread, and centred no lower than chance."""
         score, null = self.null(tally, rng)
         # A model can be wrong about whole subjects and still order their trials well. That does not beat chance.
-        return p_from_null(score, max(null.mean(), self.chance(tally.y) or 0) + correction * (null - null.mean()))
+        return score, max(null.mean(), self.chance(tally.y) or 0) + correction * (null - null.mean())
 
     def estimate(self, tally: Tally, split: Split, rng: np.random.Generator) -> Estimate:
         """The main score. Its p-value is one-sided, and the largest over whatever the split generalises to."""

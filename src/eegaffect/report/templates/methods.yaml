@@ -67,6 +67,7 @@ TrialKFold: "{{ n_splits }}-fold cross-validation over whole trials with subject
 WithinSubject: "cross-validation over each subject's own trials, in up to {{ n_splits }} folds"
 RepeatedHoldout: "holding out a random {{ test_size }} of each subject's trials, {{ repeats }} times"
 SessionHoldout: "holding out each subject's last session{{ ', with a model for each subject' if per_subject }}"
+FixedSplit: "a fixed split that tested on {{ 'trials ' ~ test_trials | listed(false) if test_trials }}{{ ' of ' if test_trials and test_subjects }}{{ 'subjects ' ~ test_subjects | listed(false) if test_subjects }}{{ ', with a model for each subject' if per_subject and not test_subjects }}"
 CrossDataset: "testing on the second dataset"
 ShuffledWindows: "splitting the epochs at random"
 
@@ -74,6 +75,7 @@ ShuffledWindows: "splitting the epochs at random"
 classes:
   learner: classifier
   alone: "The classes were {{ own(r, 'labels') }}"
+  second: "the classes {{ own(r, 'labels') }}"
   in_a_study: "in the classes {{ own(r, 'labels') }}"
   labels: >-
     {% set run, labels = r.run, r.config.labels %}{{ run.classes | listed(false) }}
@@ -96,6 +98,7 @@ classes:
 rating:
   learner: regressor
   alone: We predicted rated {{ r.run.labels }} as a number
+  second: rated {{ r.run.labels }} as a number
   in_a_study: with rated {{ r.run.labels }} as a number
   weights: ""
   answer: the mean prediction

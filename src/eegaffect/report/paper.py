@@ -1,0 +1,151 @@
+"""What goes into a paper: captions, a run's tables, figures and Methods in LaTeX, and settings in a reader's words."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from eegaffect.assessment.assessment import OF_PROBABILITIES, Assessment, name_of
+from eegaffect.assessment.estimate import p_figure
+from eegaffect.assessment.findings import CONFOUNDS, kinds
+from eegaffect.assessment.wording import fill
+from eegaffect.datasets.catalogue import CATALOGUE
+from eegaffect.judging.targets import target_of_run
+from eegaffect.report.methods import run_methods
+from eegaffect.report.pages import render
+from eegaffect.store.files import write_file
+from eegaffect.store.markup import as_latex
+from eegaffect.store.references import bibtex, short_form
+from eegaffect.store.run_folder import FIGURES, PAPER, Run
+from eegaffect.store.spreadsheets import write_csv
+
+_OF_ALL = ("bands", "electrodes", "channels", "subjects")
+_OPTIONS: tuple[str, ...] = (
+    "experiment",
+    "features",
+    "classifier",
+    "validation",
+    "labels",
+    "test_labels",
+    "preprocess",
+)
+_OPTIONS += ("selection", "alignment", "smoothing", "search")
+
+
+@cache
+def _words() -> dict[str, Any]:
+    return yaml.safe_load((files("eegaffect.report") / "templates/paper.yaml").read_text(encoding="utf-8"))
+
+
+def capitalised(text: str) -> str:
+    """A name with capitals of its own, such as kNN, stays."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+
+
+def key_in_words(key: str) -> str:
+    """Such as `bands` for `features.band_power.bands`."""
+    return {"selection.k": "features kept"}.get(key) or key.rpartition(".")[2].replace("_", " ")
+
+
+def value_in_words(key: str, value: str) -> str:
+    """`value` is as it would be typed."""
+    if key in ("dataset", "test_dataset"):
+        return CATALOGUE[value].name if value in CATALOGUE else value
+    if key in _OPTIONS:
+        return " + ".join(map(_option_in_words, value.split("+")))
+    of_all = key.rpartition(".")[2] in _OF_ALL
+    if value.startswith("["):
+        is_range = key.endswith(("bandpass", "scale", "fit"))
+        return (
+            value.strip("[]").replace("null", "none").replace(", ", " + " if of_all else " to " if is_range else ", ")
+        )
+    return {"null": "all" if of_all else "none", "true": "yes", "false": "no"}.get(value, value.replace("_", " "))
+
+
+def _option_in_words(option: str) -> str:
+    spellings = {word.lower(): word for word in _words()["spellings"]}
+    return _words()["options"].get(option) or " ".join(spellings.get(word, word) for word in option.split("_"))
+
+
+def limits_of(found: Assessment) -> list[str]:
+    """Its marks and serious findings, as sentences. Advice on what to do is for the user, and is not among them."""
+    marks = [_words()["marks"][mark] for mark in found.plain_marks if mark in _words()["marks"]]
+    serious = kinds(each for each in found.serious if not each.limits_design or not found.design_mark)
+    doubts = [f"The score could come from {CONFOUNDS[kind]}." for kind in serious]
+    limitation = found.confounds.limitation if found.confounds else ""
+    return list(filter(None, [*marks, found.one_answer, *doubts, limitation]))
+
+
+def captions(run: Run) -> dict[str, str]:
+    """Of each figure that a report can have."""
+    found = run.assessment
+    facts = {"metric": name_of(found.metric), "unit": found.unit, "classes": run.details["classes"]}
+    return {name: fill(text, **facts) for name, text in _words()["captions"].items()}
+
+
+def label_for(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")
+
+
+def figures_in_latex(figures: Mapping[str, tuple[str, str]]) -> str:
+    """Under each one's label, its file and its caption."""
+    return render("figures.tex", figures={label_for(name): each for name, each in figures.items()}, tex=as_latex)
+
+
+def methods_in_latex(paragraph: str, cited: Iterable[str]) -> str:
+    text = as_latex(paragraph)
+    for key in cited:
+        text = text.replace(f" ({as_latex(short_form(key))})", f"~\\cite{{{key}}}")
+    return f"{text}\n"
+
+
+def write_for_a_paper(run: Run, folder: Path, drawn: Sequence[str], suffix: str) -> None:
+    """Into a run's `folder`, whose figures are `drawn` as files that end in `suffix`. LaTeX is run from there."""
+    limits, described = limits_of(run.assessment), captions(run)
+    figures = {name: (f"{FIGURES}/{name}.{suffix}", " ".join([described[name], *limits])) for name in drawn}
+    write_file(folder / PAPER / "figures.tex", figures_in_latex(figures))
+    for name, caption, table in _tables(run):
+        write_csv(table, folder / PAPER / f"{name}.csv")
+        shown = table.apply(lambda column: column.map(p_figure if column.name == "p" else _cell))
+        rows = [[each if each == "p" else capitalised(each) for each in table.columns], *shown.to_numpy().tolist()]
+        text = render("table.tex", caption=" ".join([caption, *limits]), label=name, rows=rows, tex=as_latex)
+        write_file(folder / PAPER / f"{name}.tex", text)
+    paragraph, cited = run_methods(run)
+    if paragraph:
+        write_file(folder / PAPER / "methods.tex", methods_in_latex(paragraph, cited))
+        write_file(folder / PAPER / "references.bib", "\n".join(map(bibtex, cited)))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if pd.isna(value) else f"{value:.3f}".replace("-", "−")
+    return str(value)
+
+
+def _tables(run: Run) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each one's name, caption and cells."""
+    found, metric = run.assessment, name_of(run.assessment.metric)
+    own = {metric: found.score} | ({"matched on confounds": found.matched} if found.matched else {})
+    rows = [(name, each.value, each.low, each.high) for name, each in own.items()]
+    others = [*list(target_of_run(run).summary.values())[1:], *OF_PROBABILITIES]
+    others += [f"{end}_subject_{found.metric}" for end in ("worst", "best")]
+    rows += [(name_of(key), run.metrics[key], float("nan"), float("nan")) for key in others if key in run.metrics]
+    scores = pd.DataFrame(
+        [(capitalised(name), *rest) for name, *rest in rows], columns=["score", "value", "low", "high"]
+    )
+    yield "scores", f"Scores on the test folds, with the ends of 95% intervals. Chance is {found.chance:.2f}.", scores
+    if found.confounds and found.confounds.controls:
+        controls = [(capitalised(kind), each.value, each.p_value) for kind, each in found.confounds.controls.items()]
+        caption = "Controls that see no brain signal, under the model's own folds, each tested against chance."
+        yield "controls", caption, pd.DataFrame(controls, columns=["control", metric, "p"])
+    names = {"n_trials": "trials", "label": "class", "f1": "F1"}
+    for name, key in (("classes", "per_class"), ("subjects", "per_subject")):
+        if run.details.get(key):
+            table = pd.DataFrame(run.details[key]).filter(regex="^(?!epoch_)")
+            caption = f"Scores of each {'class' if name == 'classes' else 'subject'}, per {found.unit}."
+            yield name, caption, table.rename(columns=lambda column: names.get(column) or name_of(column))
