@@ -89,6 +89,13 @@ def test_the_ui_shows_the_verdict_the_choices_and_the_model_at_1280_px(project, 
             assert box["x"] + 50 < table["x"] + table["width"]
         page.get_by_text("4 matching runs").wait_for()
 
+        page.reload()
+        page.get_by_text(score, exact=True).first.wait_for()
+        page.get_by_role("link", name="tuned").first.click()
+        page.get_by_text("chosen.classifier.C").wait_for()
+        page.go_back()
+        page.get_by_text(score, exact=True).first.wait_for()
+
         page.get_by_role("link", name="tuned").first.click()
         page.get_by_text("chosen.classifier.C").wait_for()
         page.get_by_text(load_run(project / "tuned").assessment.verdict[:60]).first.wait_for()
@@ -99,6 +106,9 @@ def test_the_ui_shows_the_verdict_the_choices_and_the_model_at_1280_px(project, 
         page.locator(".parcoords").first.wait_for(state="attached")
 
         page.goto(f"{address.partition('/runs')[0]}/models")
-        page.get_by_role("link", name="simulated hjorth").first.wait_for()
+        page.get_by_role("link", name="hjorth simulated").first.wait_for()
         page.goto(f"{address.partition('/runs')[0]}/runs/{tracked(project)[1][0].info.run_id}/artifacts/report.html")
         assert page.frame_locator("iframe").locator(".verdict").inner_text().startswith("Simulated data.")
+        page.frame_locator("iframe").get_by_role("link", name="metrics.json").click()
+        page.wait_for_timeout(300)
+        assert page.frame_locator("iframe").locator(".verdict").is_visible()

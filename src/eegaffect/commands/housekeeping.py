@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 from datetime import date
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
+from importlib.metadata import entry_points
 from pathlib import Path
 from threading import Thread
 from typing import Any
@@ -182,6 +183,8 @@ def run_ui(argv: list[str]) -> int:
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     options = ["--backend-store-uri", uri, "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     options += ["--registry-store-uri", registry] if (registry := os.environ.get("MLFLOW_REGISTRY_URI")) else []
+    # A checkout that was never installed has no entry point, and gets MLflow's plain server.
+    options += ["--app-name", "eegaffect"] if entry_points(group="mlflow.app", name="eegaffect") else []
     server = [sys.executable, "-m", "mlflow", "ui", *options, "--uvicorn-opts", "--log-level warning"]
     if sys.platform != "win32":
         server_id = os.getpid()
