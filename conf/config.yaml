@@ -54,7 +54,7 @@ hydra:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}_sweep
-    subdir: ${hydra.job.num}
+    subdir: ${sweep_subfolder:${hydra.job.num}}  # the job's number; a finished run keeps its folder
   callbacks:
     sweep_folder:
       _target_: eegaffect.runs.launching.SweepFolder

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+from sqlalchemy import make_url
 
 from eegaffect.configuration.building import build, recipe_steps
 from eegaffect.errors import EEGAffectError, install_advice
@@ -37,7 +38,8 @@ def build_search(config: Mapping[str, Any], name: str = "") -> Search:
     storage = config["search"]["storage"]
     if storage and storage.startswith("sqlite:///") and config["scheduler"]:
         # A cluster's workers have their own working directories.
-        storage = f"sqlite:///{Path(storage.removeprefix('sqlite:///')).resolve()}"
+        url = make_url(storage)
+        storage = url.set(database=Path(url.database or "").resolve().as_posix()).render_as_string()
     return Search(**{**config["search"], "storage": storage}, name=name)
 
 

@@ -63,14 +63,20 @@ def tracking_uri() -> str:
 def database_file() -> Path | None:
     """None unless runs are tracked in SQLite."""
     uri = tracking_uri()
-    return Path(uri.removeprefix("sqlite:///").partition("?")[0]) if uri.startswith("sqlite:///") else None
+    return Path(_parsed(uri).database or "") if uri.startswith("sqlite:///") else None
+
+
+def _parsed(uri: str) -> Any:
+    """As MLflow will read it: in an address, `%20` is a space."""
+    from sqlalchemy import make_url
+
+    return make_url(uri)
 
 
 def absolute_uri() -> str:
     """MLflow keeps a connection for each address, which a relative one would take along to another folder."""
-    _, mark, options = tracking_uri().partition("?")
-    database = database_file()
-    return f"sqlite:///{database.absolute().as_posix()}{mark}{options}" if database else tracking_uri()
+    uri, database = tracking_uri(), database_file()
+    return _parsed(uri).set(database=database.absolute().as_posix()).render_as_string() if database else uri
 
 
 def require_a_store() -> None:
