@@ -5,13 +5,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
-from inspect import getattr_static
 from pathlib import Path
 from pickle import PicklingError
 from statistics import fmean
@@ -22,6 +21,7 @@ from joblib.parallel import LokyBackend, ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from eegaffect.errors import EEGAffectError
+from eegaffect.imports import Source, known_sources, pin, source_of
 from eegaffect.machine import free_bytes, held_to, start_quickly
 
 Item = TypeVar("Item")
@@ -103,13 +103,14 @@ def _results(work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int,
         n_workers = 1 if cost.one_at_a_time else workers_for(n_jobs, cost.memory)
         yield from _on_this_machine(work, items, n_workers, cost) if n_workers > 1 else map(work, items)
     else:
-        yield from Parallel(n_jobs, return_as="generator")(map(delayed(work), items))
+        checked = partial(_with_the_same_code, known_sources(), work)
+        yield from Parallel(n_jobs, return_as="generator")(map(delayed(checked), items))
 
 
 def _on_this_machine(work: Callable[..., Result], items: Sequence[Any], n_workers: int, cost: Cost) -> Iterator[Result]:
     """Items are done here until the rest, by their cost or by the time that those took, is worth workers."""
     ours = {name: value for name, value in os.environ.items() if name.startswith(("EEGAFFECT", "MLFLOW_TRACKING"))}
-    setting = (n_workers, str(Path.cwd()), tuple(sys.path), ours, _plug_in_versions())
+    setting = (n_workers, str(Path.cwd()), tuple(sys.path), ours, known_sources())
     running = _last_workers["setting"] == setting and time.monotonic() - _last_workers["time"] < _IDLE_SECONDS
     took: list[float] = []
     while left := len(items) - len(took):
@@ -142,19 +143,18 @@ def _on_this_machine(work: Callable[..., Result], items: Sequence[Any], n_worker
         yield from map(work, items[done:])
 
 
-def _plug_in_versions() -> dict[str, float]:
-    """A worker that lived on would keep the old code of a module that was edited and reloaded."""
-    versions, installed = {}, (sys.prefix, sys.base_prefix, str(Path(__file__).parent))
-    for module in list(sys.modules.values()):
-        # Statically, since asking a lazy module for anything would load it.
-        if isinstance(file := getattr_static(module, "__file__", None), str) and not file.startswith(installed):
-            with suppress(OSError):
-                versions[file] = Path(file).stat().st_mtime
-    return versions
+def _with_the_same_code(sources: Mapping[str, Source], work: Callable[[Item], Result], item: Item) -> Result:
+    """A cluster's workers live on, and import from their own disks."""
+    for name, source in sources.items():
+        own = source_of(name)
+        if own and (own.text or b"").splitlines() != (source.text or b"").splitlines():
+            remedy = f"Give the workers today's {source.file.name}, and restart them."
+            raise EEGAffectError(f"A worker has another version of the module {name} than this run. {remedy}")
+    return work(item)
 
 
-def _start_worker(parent: int, setting: object) -> None:
-    """Ctrl-C is for the run, and a killed run leaves nothing running."""
+def _start_worker(parent: int, setting: tuple[Any, ...]) -> None:
+    """It runs the user's code as the run imported it. Ctrl-C is for the run, and a kill leaves nothing running."""
 
     def end_with_parent() -> None:
         while os.getppid() == parent:
@@ -162,6 +162,7 @@ def _start_worker(parent: int, setting: object) -> None:
         os._exit(1)
 
     start_quickly()
+    pin(setting[-1])
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:
         threading.Thread(target=end_with_parent, daemon=True).start()

@@ -14,10 +14,11 @@ from eegaffect.commands.train import train_one
 from eegaffect.commands.usage import CommandParser
 from eegaffect.errors import EEGAffectError, explain
 from eegaffect.runs.execution import execute
-from eegaffect.shell import printable, shown, some
+from eegaffect.shell import command, printable, shown, some
 from eegaffect.store import run_folder
 from eegaffect.store.files import OVERWRITE_HELP, guarded, require_writable
 from eegaffect.store.run_folder import Layout, Run, find_runs, holds_many_runs, load_run, runs_in
+from eegaffect.store.user_code import COPY
 
 if TYPE_CHECKING:
     from eegaffect.comparison.document import Document
@@ -216,9 +217,17 @@ def _say_what_changed(past: Run, new: Run) -> None:
     then, now = past.details.get("plug_ins"), new.details["plug_ins"]
     if then is None and now:
         warn(f"The first run kept no record of its plug-ins, so {some(now)} may have changed since.")
-    elif then is not None and (edited := [name for name in then | now if then.get(name) != now.get(name)]):
-        warn(f"Plug-in code has changed since the first run: {some(edited)}. This run used today's code.")
+    # No module comes or goes without an edit to one that both runs have.
+    elif then is not None and (edited := [name for name in now if then.get(name, now[name]) != now[name]]):
+        copy = past.folder / COPY
+        remedy = f" For the first run's, give {command('--trust', copy)}." if copy.is_dir() else ""
+        warn(f"Plug-in code has changed since the first run: {some(edited)}. This run used today's code.{remedy}")
     old, versions = past.details["versions"], new.details["versions"]
+    libraries = past.details.get("plug_in_libraries", {})
+    old, versions = (
+        old | libraries,
+        versions | {k: v for k, v in new.details["plug_in_libraries"].items() if k in libraries},
+    )
     moved = [f"{name} {old.get(name)} to {to}" for name, to in versions.items() if old.get(name) != to]
     if moved:
         warn(f"Packages have changed: {', '.join(moved)}.")

@@ -18,6 +18,7 @@ from eegaffect.runs.execution import Listener, execute
 from eegaffect.store.files import guarded, terms, write_file
 from eegaffect.store.run_folder import NO_EFFECT_ON_RESULTS, Run, load_run
 from eegaffect.store.specs import digest
+from eegaffect.store.user_code import code_of
 
 if TYPE_CHECKING:
     from eegaffect.trial import Dataset
@@ -124,7 +125,7 @@ class Batch:
     def _work(self, planned: Planned, order: Sequence[Planned]) -> "_Work":
         job = self.compose.job(planned.overrides)
         settings = {key: value for key, value in job.config.items() if key not in NO_EFFECT_ON_RESULTS}
-        key = digest(__version__, self._data_key, settings, planned.full)[:8]
+        key = digest(__version__, self._data_key, settings, planned.full, *code_of(settings).digests.items())[:8]
         folder = self.folder / "runs" / f"{re.sub(r'[^a-z0-9]+', '-', planned.name.lower()).strip('-')[:80]}-{key}"
         left, total = order[order.index(planned) :], len(self._planned)
         job.config["tracking"]["name"] = planned.name

@@ -13,13 +13,15 @@ from typing import TYPE_CHECKING, Any
 
 from eegaffect.configuration.composing import PLACE_KEYS, Job, key_of, replaced_options, set_value
 from eegaffect.errors import EXPLAINED, EEGAffectError, explain
+from eegaffect.imports import held
 from eegaffect.settings.config import check_tracking, default_config
 from eegaffect.shell import command, some, without_password
 from eegaffect.store import run_folder
 from eegaffect.store.files import claimed, guarded, remove, require_replaceable, write_file
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest, flattened
-from eegaffect.store.trust import plug_in_digests, plug_ins_to_trust
+from eegaffect.store.trust import plug_ins_to_trust
+from eegaffect.store.user_code import COPY, Code, code_of, keep_copy
 from eegaffect.tracking.contents import as_text, searched_parameters, shown_name
 from eegaffect.tracking.mlflow_run import INTERRUPTED, Record
 from eegaffect.tracking.mlflow_store import DEFAULT_EXPERIMENT, experiment_now, quiet_mlflow
@@ -89,7 +91,8 @@ def execute(
     `swept` are the keys that differ between the jobs of its sweep. `leak` says how the job's settings were chosen with
     its own test data, where the caller knows that they were.
     """
-    with guarded(inputs=files_named(job.config)), claimed(folder):
+    with guarded(inputs=files_named(job.config)), claimed(folder), held():
+        code = code_of(job.config, to_keep=True)
         run_folder.require_free_or_a_run(folder)
         if replaced := replaced_options(job.configs.own_options):
             listener.warn(
@@ -111,8 +114,8 @@ def execute(
         record = _record(stored, about, register, folder=str(folder.resolve())) if tracking["enabled"] else None
         try:
             result = _evaluate(config, run_name(job), full, leak, listener)
-            about |= {"plug_ins": plug_in_digests(config), "trust": plug_ins_to_trust(config)}
-            run = _store(result, folder, stored, about)
+            about |= _about_code(config, code)
+            run = _store(result, folder, stored, about, code)
         except Exception as error:
             reason = note_failure(run_name(job), folder, error)
             if record:
@@ -124,6 +127,11 @@ def execute(
             raise
         listener.finished(run)
         return run, record.finish(run) if record else {}
+
+
+def _about_code(config: Mapping[str, Any], code: Code) -> dict[str, Any]:
+    digests = code.installed | code.digests
+    return {"plug_ins": digests, "plug_in_libraries": code.libraries, "trust": plug_ins_to_trust(config)}
 
 
 def note_failure(name: str, folder: Path, error: Exception) -> str:
@@ -203,14 +211,14 @@ def store_audit(audit: "Result", folder: Path, about: Mapping[str, Any], log: bo
     config = {"dataset": {"_target_": "eegaffect.audit"}, "estimator": audit.details["estimator"]}
     config |= {"search": standard["search"], "tracking": standard["tracking"] | {"experiment": DEFAULT_EXPERIMENT}}
     with guarded(overwrite=overwrite, flag="overwrite=True"):
-        run = _store(audit, folder, config, about, drawn=True)
+        run = _store(audit, folder, config, about, Code(), drawn=True)
     if log:
         log_finished(run)
     return folder / run_folder.REPORT
 
 
 def _store(
-    result: "Result", folder: Path, config: Mapping[str, Any], about: Mapping[str, Any], drawn: bool = False
+    result: "Result", folder: Path, config: Mapping[str, Any], about: Mapping[str, Any], code: Code, drawn: bool = False
 ) -> Run:
     from eegaffect.report.run_page import draw_report
     from eegaffect.tracking.models import save_model
@@ -219,6 +227,7 @@ def _store(
     unsaved = None
     with run_folder.replacing_run(folder) as staged:
         run = write_run(result, staged, config, about)
+        keep_copy(code, staged / COPY)
         if result.model is not None:
             quiet_mlflow()
             try:

@@ -27,7 +27,8 @@ from eegaffect.shell import command
 from eegaffect.store.files import claimed
 from eegaffect.store.run_folder import CONFIG, EXPLANATION, Run, load_run, require_redrawable
 from eegaffect.store.specs import flattened
-from eegaffect.store.trust import require_trusted
+from eegaffect.store.trust import require_trusted, trusted_modules
+from eegaffect.store.user_code import COPY, use_code
 from eegaffect.store.version import FORMAT_VERSION
 from eegaffect.tracking.mlflow_store import experiment_now
 
@@ -102,7 +103,7 @@ def vetted_config(run: Run, trust: Collection[str]) -> dict[str, Any]:
     origin = run.folder / CONFIG
     try:
         tree = OmegaConf.create(run.config())
-        require_trusted(set(_targets(tree, str(origin))) - own_targets(), trust, origin)
+        require_trusted(set(_targets(tree, str(origin))) - own_targets(), trust, origin, run.folder / COPY)
     except OmegaConfBaseException as error:
         raise EEGAffectError(f"{origin} is damaged: {str(error).splitlines()[0]}. Copy it again.") from error
     plain: Any = OmegaConf.to_container(tree)
@@ -134,6 +135,9 @@ def explain_run(
     if (run.config().get("alignment") or {}).get("adapter"):
         fault = f"{run.folder} refits its classifier for each test person, and would do so again for every shuffle."
         raise EEGAffectError(f"{fault} Explain a run with alignment=coral or zscore instead.")
+    if trusted_modules(trust, run.folder / COPY) and (run.folder / COPY).is_dir():
+        for message in use_code(run.details["plug_ins"], run.folder / COPY, run.folder):
+            listener.warn(message)
     config, search = job_of(run, overrides, trust, listener).config, run.details["search"]
     remedy = f"Explain a new run instead, made with: {command('eegaffect', 'repeat', run.folder, *overrides)}"
     with workers(config) as n_jobs, listener.progress() as progress:

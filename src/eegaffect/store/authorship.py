@@ -19,11 +19,11 @@ HYDRA_FILES = ("config.yaml", "hydra.yaml", "overrides.yaml")
 # What a run or a model holds that has no record, as those of releases up to 0.4.
 _OF_A_RUN = re.compile(
     r"(run|metrics|explanation)\.json|(predictions|search_trials|selected_features)\.csv|features\.nc|config\.yaml"
-    r"|report\.html|error\.txt|\.done"
+    r"|report\.html|error\.txt|\.done|plug_in_code/.*\.py"
 )
 _OF_A_MODEL = re.compile(
     r"MLmodel|(conda|python_env)\.yaml|requirements\.txt|(serving_)?input_example\.json"
-    r"|data/eegaffect/(model\.json|decoders\.skops|probes\.npz|network\d+\.safetensors)"
+    r"|data/eegaffect/(model\.json|decoders\.skops|probes\.npz|network\d+\.safetensors|plug_in_code/.*\.py)"
 )
 
 Line = tuple[str, str, str]

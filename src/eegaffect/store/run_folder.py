@@ -18,6 +18,7 @@ from eegaffect.assessment.findings import Finding
 from eegaffect.errors import EEGAffectError, explain
 from eegaffect.store.files import guarded, replacing, require_replaceable, settle, terms, unsettled_below, write_file
 from eegaffect.store.specs import digest
+from eegaffect.store.user_code import COPY
 from eegaffect.store.version import FORMAT_VERSION, require_known_format
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ MODEL = "model"
 EXPLANATION = "explanation.json"
 ERROR = "error.txt"
 _BESIDE_THE_SCORES = (PREDICTIONS, CUBE, CONFIG, SEARCH_TRIALS, SELECTED)
-RESULT_FILES = (DETAILS, METRICS, *_BESIDE_THE_SCORES, REPORT, EFFECTS, FIGURES, PAPER, MODEL, EXPLANATION)
+RESULT_FILES = (DETAILS, METRICS, *_BESIDE_THE_SCORES, REPORT, EFFECTS, FIGURES, PAPER, MODEL, EXPLANATION, COPY)
 NO_EFFECT_ON_RESULTS = ("n_jobs", "scheduler", "cache_dir", "tracking")
 _WHERE_THINGS_LIE = ("manifest", "root", "file", "storage")
 _ALWAYS_STORED = ("name", "marks", "verdict", "classes", "labels", "fingerprints", "versions", "per_subject")

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -18,34 +18,36 @@ def import_path(thing: Any) -> str:
     return f"{getattr(thing, '__module__', 'builtins')}.{thing.__qualname__}"
 
 
-def describe(value: Any) -> Any:
+def describe(value: Any, named: Callable[[Any], str] = import_path) -> Any:
     """JSON data for a dataclass, estimator, function or partial function, in Hydra's `_target_` form.
 
     Of what JSON cannot hold, such as a torch module, there is only its printed form, under `_opaque_`.
+    `named` is asked for the name of each class and function.
     """
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, PurePath):
         return {PATH: str(value)}
+    inner = partial(describe, named=named)
     if isinstance(value, partial):
         plain = hasattr(value.func, "__qualname__") and not value.args
-        rest = {} if plain else {_OPAQUE: describe(value.args)}
-        return describe(value.func) | {"_partial_": True} | describe(value.keywords) | rest
+        rest = {} if plain else {_OPAQUE: inner(value.args)}
+        return inner(value.func) | {"_partial_": True} | inner(value.keywords) | rest
     if isinstance(value, Mapping):
-        return {str(key): describe(item) for key, item in value.items()}
+        return {str(key): inner(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [describe(item) for item in value]
+        return [inner(item) for item in value]
     if hasattr(value, "__qualname__"):
-        return {"_target_": import_path(value), "_partial_": True}
+        return {"_target_": named(value), "_partial_": True}
     if hasattr(value, "tolist"):
-        return describe(value.tolist())
-    own = {"_target_": import_path(type(value))}
+        return inner(value.tolist())
+    own = {"_target_": named(type(value))}
     if hasattr(value, "get_params"):
-        return own | describe(value.get_params(deep=False))
+        return own | inner(value.get_params(deep=False))
     if dataclasses.is_dataclass(value):
-        return own | describe({each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.init})
+        return own | inner({each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.init})
     if callable(value) and hasattr(value, "__dict__") and not hasattr(value, "state_dict"):
-        return own | describe(vars(value))
+        return own | inner(vars(value))
     return own | {_OPAQUE: re.sub(r" at 0x\w+", "", repr(value))}
 
 

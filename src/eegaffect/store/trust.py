@@ -1,35 +1,33 @@
 """Users' plug-ins: which a run has used, and that stored work runs only our code and what the user vouches for."""
 
-import ast
-import hashlib
-import importlib.util
 import os
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from inspect import getattr_static
 from pathlib import Path
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
 from eegaffect.errors import EEGAffectError
+from eegaffect.imports import is_importable
 from eegaffect.shell import command, shown
 from eegaffect.store.specs import flattened
 
 _added_folders: set[Path] = set()
-_PACKAGE = Path(__file__).parents[1]
+_DOTTED = r"(?!\d)\w+(\.\w+)*"
 _IN_A_MODEL = ("features", "selection", "classifier")
 
 
-def make_importable(folder: Path) -> None:
-    """For this process, and for the workers that it starts."""
+def make_importable(folder: Path, *, first: bool = False) -> None:
+    """For this process, and for the workers that it starts. With `first`, its modules hide others of their names."""
     _added_folders.add(folder.resolve())
     location = str(folder.resolve())
     if location not in sys.path:
-        sys.path.append(location)
-        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), location]))
+        sys.path.insert(0 if first else len(sys.path), location)
+        paths = [location, os.environ.get("PYTHONPATH")] if first else [os.environ.get("PYTHONPATH"), location]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 def trust_entry(module: ModuleType) -> str:
@@ -38,24 +36,46 @@ def trust_entry(module: ModuleType) -> str:
     return shown(file) if file.parent in _added_folders else module.__name__
 
 
-def require_trusted(names: Iterable[str], trust: Collection[str], origin: Path) -> None:
-    """`trust` holds module names, and paths of .py files, which this makes importable."""
+def trusted_modules(trust: Collection[str], copy: Path | None = None) -> set[str]:
+    """`trust` holds module names, and paths of .py files and of folders, which this makes importable.
+
+    A name that nothing else on this machine has stands for that module in a run's `copy` of its code.
+    """
     modules = set()
     for entry in trust:
         if entry.endswith(".py"):
             make_importable(Path(entry).parent)
-        modules.add(Path(entry).stem if entry.endswith(".py") else entry)
+            modules.add(Path(entry).stem)
+        elif not re.fullmatch(_DOTTED, entry) and Path(entry).is_dir():
+            make_importable(Path(entry), first=True)
+            modules |= _modules_in(Path(entry))
+        else:
+            modules.add(entry)
+    packages = {entry.partition(".")[0] for entry in trust if entry in modules}
+    if copy and not all(map(is_importable, packages & _modules_in(copy))):
+        make_importable(copy, first=True)
+    return modules
+
+
+def _modules_in(folder: Path) -> set[str]:
+    return {path.stem for path in folder.glob("*") if path.suffix == ".py" or path.is_dir()}
+
+
+def require_trusted(names: Iterable[str], trust: Collection[str], origin: Path, copy: Path | None = None) -> None:
+    """Before any of the `names` is imported. `trust` and `copy` are as for `trusted_modules`."""
+    modules = trusted_modules(trust, copy)
     names = sorted(names)
-    if malformed := [name for name in names if not re.fullmatch(r"(?!\d)\w+(\.\w+)*", name)]:
+    if malformed := [name for name in names if not re.fullmatch(_DOTTED, name)]:
         raise EEGAffectError(f"{origin} would run {malformed[0]!r}, which is no class or function. Copy it again.")
     foreign = [name for name in names if not _is_within(name, modules)]
     # Nothing is imported before every name has passed that.
     foreign = foreign or [real for name in names if (real := _borrowed(name)) and not _is_within(real, modules)]
     if foreign:
-        raise EEGAffectError(
-            f"{origin} would run code from outside eegaffect: {', '.join(foreign)}. If you trust it, give "
-            f"{command('--trust', foreign[0].rpartition('.')[0] or foreign[0])}, or the path of its .py file."
-        )
+        flag = command("--trust", foreign[0].rpartition(".")[0] or foreign[0])
+        remedy = f"If you trust it, give {flag}, or the path of its .py file."
+        if copy and foreign[0].partition(".")[0] in _modules_in(copy):
+            remedy += f" If you have no such module, that runs the copy in {shown(copy)}, so read it first."
+        raise EEGAffectError(f"{origin} would run code from outside eegaffect: {', '.join(foreign)}. {remedy}")
 
 
 def _is_within(name: str, modules: Collection[str]) -> bool:
@@ -97,40 +117,3 @@ def plug_ins_to_trust(config: Mapping[str, Any]) -> list[str]:
     """What `--trust` needs for its model."""
     modules = _modules([config[group] for group in _IN_A_MODEL])
     return sorted(trust_entry(sys.modules[name]) if name in sys.modules else name for name in modules)
-
-
-def plug_in_digests(config: Mapping[str, Any]) -> dict[str, str]:
-    """Of each module that the config names, and of the modules beside or below it from which that imports."""
-    digests: dict[str, str] = {}
-    waiting: list[tuple[str, Path | None]] = [(name, None) for name in sorted(_modules(config))]
-    while waiting:
-        name, home = waiting.pop()
-        # A target may be a method of a class.
-        while name not in sys.modules and "." in name:
-            name = name.rpartition(".")[0]
-        file = getattr_static(sys.modules.get(name), "__file__", None)
-        if name in digests or not isinstance(file, str) or (home and not _is_own(Path(file), home)):
-            continue
-        with suppress(OSError):
-            # Git may change the ends of lines on the way to a colleague.
-            digests[name] = hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:32]
-            home = home or Path(file).parents[name.count(".") + (Path(file).stem == "__init__")]
-            waiting += [(each, home) for each in _imported_by(name, Path(file))]
-    return dict(sorted(digests.items()))
-
-
-def _is_own(file: Path, home: Path) -> bool:
-    """A project's folder may hold its environment, with every library in it."""
-    return file.is_relative_to(home) and "site-packages" not in file.parts and not file.is_relative_to(_PACKAGE)
-
-
-def _imported_by(name: str, file: Path) -> Iterator[str]:
-    """From its source, since a constant that it imports leaves no trace of where it came from."""
-    with suppress(SyntaxError, ValueError, ImportError):
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (each.name for each in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                relative = "." * node.level + (node.module or "")
-                module = importlib.util.resolve_name(relative, sys.modules[name].__package__)
-                yield from (f"{module}.{each.name}" for each in node.names)

@@ -38,7 +38,7 @@ def probes_of(model: Model) -> bytes:
 
 
 def checked(model: Model, data: Path, changes: str) -> Model:
-    """The model with its probes, and a warning if its features differ. `changes` says which packages have changed."""
+    """The model with its probes, and a warning if our features differ. `changes` says which packages have changed."""
     origin = data.parent.parent
     remedy = "Install the versions in its requirements.txt, or train it again with eegaffect repeat."
     if not (data / PROBES).exists():
@@ -60,7 +60,10 @@ def checked(model: Model, data: Path, changes: str) -> Model:
             return replace(model, members=members, warnings=(f"{doubt} wrong. Train it again with eegaffect repeat.",))
         if then is not None and (column := _changed_column(member, then)):
             doubt = f"{origin} no longer computes {column} as it did in training, so its labels may be wrong.{since}"
-            return replace(model, members=members, warnings=(f"{doubt} Check any plug-in's code. {remedy}",))
+            has_plug_in = not all(import_path(type(each)).startswith("eegaffect.") for each in member.features.values())
+            if has_plug_in and _is_repeatable(member):
+                raise EEGAffectError(f"{doubt} Restore the plug-in's code and the files that it reads. {remedy}")
+            return replace(model, members=members, warnings=(f"{doubt} {remedy}",))
     return replace(model, members=members, warnings=())
 
 
@@ -90,6 +93,13 @@ def _changed_column(member: Member, then: FloatArray) -> str | None:
         return "its features"
     off = ~np.isclose(now, then, rtol=_TOLERANCE, atol=_TOLERANCE * np.median(np.abs(then)))
     return member.columns[off.any(axis=0).argmax()] if off.any() else None
+
+
+def _is_repeatable(member: Member) -> bool:
+    """A plug-in that draws random numbers never gives its stored answers, and has not changed for that."""
+    with suppress(EEGAffectError):
+        return _changed_column(member, _features(member)) is None
+    return True
 
 
 def _with_distinct_features(model: Model) -> Iterable[tuple[int, Member]]:

@@ -25,10 +25,12 @@ from eegaffect.models.member import Adaptable, Member
 from eegaffect.models.quality import Familiar
 from eegaffect.models.trained import Model, RatingModel
 from eegaffect.preprocess import Preprocess
+from eegaffect.shell import some
 from eegaffect.store.files import guarded, replacing, settle, write_file
 from eegaffect.store.run_folder import MODEL, read_json
 from eegaffect.store.specs import CONFIGURED_AS, PATH, describe, import_path, is_complete, with_config
-from eegaffect.store.trust import require_trusted
+from eegaffect.store.trust import require_trusted, trusted_modules
+from eegaffect.store.user_code import COPY, code_of, keep_copy, use_code
 from eegaffect.store.version import FORMAT_VERSION, require_known_format
 from eegaffect.tracking import skops_io
 from eegaffect.tracking.mlflow_store import download_model
@@ -74,7 +76,8 @@ def load_model(location: Path | str, trust: Collection[str] = ()) -> Model:
     location : str or path
         A run folder, a model folder, ``runs:/ID/model`` or ``models:/NAME/VERSION``.
     trust : collection of str
-        The plug-in modules, or their files, that it may run.
+        The plug-in modules that it may run, by name, file or folder. A name that this machine lacks stands for the
+        model's own copy of that module.
 
     Returns
     -------
@@ -102,6 +105,12 @@ def write_model_files(model: Model, folder: Path) -> None:
     # The decoders that can be adapted follow the members' own.
     groups = [member.adaptable.group for member in model.members.values() if member.adaptable]
     stripped = [*(member.decoder for member in model.members.values()), *groups]
+    code = code_of([member.features for member in model.members.values()], stripped, to_keep=True)
+    if code.mixed:
+        raise EEGAffectError(
+            f"The model cannot be saved, since code in or under {some(sorted(code.mixed))} has been reloaded, and it "
+            "may hold parts of two versions. Restart Python, and train it again."
+        )
     # The weights of networks go into files of their own, which other programs can read.
     stripped = deepcopy(stripped) if _networks(stripped) else stripped
     weights = [vars(network).pop("weights_") for network in _networks(stripped)]
@@ -114,7 +123,8 @@ def write_model_files(model: Model, folder: Path) -> None:
     for number, content in enumerate(weights):
         write_file(data / WEIGHTS.format(number), content)
     write_file(data / PROBES, probes_of(model))
-    description = {key: getattr(model, key) for key in _DESCRIBED} | {"members": members}
+    description = {key: getattr(model, key) for key in _DESCRIBED} | {"members": members, "code": code.digests}
+    keep_copy(code, data / COPY)
     write_file(data / DESCRIPTION, json.dumps({"format_version": FORMAT_VERSION, **description}))
 
 
@@ -183,8 +193,12 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
     description = read_json(data / DESCRIPTION)
     require_known_format(description.get("format_version"), data / DESCRIPTION)
     try:
+        # Nothing of the user's is imported before this, or at all without trust.
+        is_trusting = trusted_modules(trust, data / COPY)
+        notes = use_code(description.get("code", {}), data / COPY, origin) if is_trusting else []
         types = skops_io.get_untrusted_types(file=data / _DECODERS)
-        require_trusted({name for name in types if not _is_ours(name)} - _LIBRARY_TYPES - {*TREE_TYPES}, trust, origin)
+        foreign = {name for name in types if not _is_ours(name)} - _LIBRARY_TYPES - {*TREE_TYPES}
+        require_trusted(foreign, trust, origin, data / COPY)
         decoders = skops_io.load(data / _DECODERS, trusted=types)
         if {*TREE_TYPES} & {*types}:
             require_sound_trees(decoders)
@@ -202,6 +216,7 @@ def read_model_files(data: Path, trust: Collection[str] = ()) -> Model:
         kind = RatingModel if later["rating"] else Model
         model = kind(tuple(classes), members, tuple(marks), description["verdict"], tuple(findings), **later)
         model = checked(model, data, changed_packages(origin))
+        model = dataclasses.replace(model, warnings=(*notes, *model.warnings))
     except EEGAffectError:
         raise
     except ImportError as error:
@@ -273,7 +288,7 @@ def _settings(spec: Mapping[str, Any] | None, *kinds: type) -> Any:
 def _feature(spec: Mapping[str, Any], trust: Collection[str], origin: Path) -> Any:
     module, _, name = spec["_target_"].rpartition(".")
     if module != "eegaffect.features" or not dataclasses.is_dataclass(getattr(features, name, None)):
-        require_trusted([spec["_target_"]], trust, origin)
+        require_trusted([spec["_target_"]], trust, origin, origin / DATA / COPY)
     target = resolve_name(spec["_target_"])
     arguments = {key: _restored(value, trust, origin) for key, value in _arguments(spec).items()}
     if not spec.get("_partial_"):

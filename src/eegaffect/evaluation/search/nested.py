@@ -1,7 +1,6 @@
 """Nesting: a search sees training rows alone, each outer fold is fitted with what it chose, and the run stores that."""
 
 import hashlib
-import inspect
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -9,8 +8,8 @@ from functools import partial
 from time import thread_time
 from typing import Any
 
-import cloudpickle
 import numpy as np
+import sklearn
 
 from eegaffect import __version__
 from eegaffect.arrays import IntArray
@@ -25,6 +24,7 @@ from eegaffect.evaluation.search.storage import StudyBusyError, open_study
 from eegaffect.models.decoder import columns_of
 from eegaffect.parallel import Progress, parallel_map
 from eegaffect.store.specs import describe, digest, is_complete
+from eegaffect.store.user_code import fingerprint
 
 Job = tuple[Callable[[Task, Fold, Recipe], Any], Fold]
 Sharing = tuple[list[Fold], IntArray]
@@ -33,11 +33,11 @@ Sharing = tuple[list[Fold], IntArray]
 _SHARE_IN_COMMON = 0.9
 
 
-def choose(task: Task, search: Search, name: str, rows: IntArray, wait: bool) -> Choice:
-    """Run the search, or finish a stored one, on `rows` alone."""
+def choose(task: Task, search: Search, name: str, rows: IntArray, wait: bool, code: str = "") -> Choice:
+    """Run the search, or finish a stored one, on `rows` alone. `code` is as `_code_key` gives it."""
     scorer, studies = InnerScorer(task, search, rows), []
     choice = Choice(search=name, thinned=is_thinned(task.recipe, search, len(rows)))
-    key = _study_key(task, search, rows) if search.storage else ""
+    key = _study_key(task, search, rows, code) if search.storage else ""
     title = ": ".join(filter(None, [search.name, name]))
     if search.n_steps:
         with open_study(search.storage, title, key, wait) as stored:
@@ -77,18 +77,14 @@ def fits_per_fold(task: Task, search: Search, folds: Sequence[Fold]) -> int:
     return 1 + round(2 * search.n_steps * len(shared_searches(folds, search)) / len(folds))
 
 
-def _study_key(task: Task, search: Search, rows: IntArray) -> str:
+def _study_key(task: Task, search: Search, rows: IntArray, code: str) -> str:
     """Changes with anything that could change a trial's score. More `n_trials` extend the same study."""
-    # Where a description leaves something out, such as a splitter's folds, the object itself must tell.
-    parts = (task.recipe.selection, task.recipe.classifier)
-    rest = None if is_complete(describe(parts)) else hashlib.sha256(cloudpickle.dumps(parts)).hexdigest()
     values = task.base.digest, hashlib.sha256(rows.tobytes() + task.y[rows].tobytes()).hexdigest()
     return digest(
         __version__,
-        rest,
+        code,
         values,
         task.recipe,
-        [_source(kind) for kind in _kinds(task.recipe)],
         replace(search, n_trials=1, storage=None, name=""),
         search.exhaustive,
         task.protocol.holds_out,
@@ -98,22 +94,11 @@ def _study_key(task: Task, search: Search, rows: IntArray) -> str:
     )[:16]
 
 
-def _kinds(recipe: Recipe) -> list[Any]:
-    """The classes whose code decides a score."""
-    kinds: list[Any] = [type(part) for part in (recipe.selection, recipe.classifier) if part is not None]
-    for value in recipe.classifier.get_params().values():
-        if isinstance(value, partial):
-            kinds.append(value.func)
-        elif isinstance(value, type) or hasattr(value, "fit"):
-            kinds.append(value if isinstance(value, type) else type(value))
-    return kinds
-
-
-def _source(kind: Any) -> str:
-    try:
-        return inspect.getsource(inspect.getmodule(kind) or kind)
-    except (OSError, TypeError):
-        return ""
+def _code_key(task: Task, search: Search) -> str:
+    """Of the code that decides a score. It is taken once, since a worker has no script or notebook to read."""
+    # Where a description leaves something out, such as a splitter's folds, the object itself must tell.
+    opaque = [part for part in (task.recipe.selection, task.recipe.classifier) if not is_complete(describe(part))]
+    return digest(fingerprint(task.recipe, search.space, opaque=opaque), sklearn.__version__, np.__version__)
 
 
 def _name(folds: Sequence[Fold]) -> str:
@@ -122,12 +107,12 @@ def _name(folds: Sequence[Fold]) -> str:
     return f"fold {folds[0].name}" if len(folds) == 1 else f"folds {folds[0].name} to {folds[-1].name}"
 
 
-def _searched(task: Task, search: Search, wait: bool, group: Sharing) -> tuple[Choice, float] | None:
+def _searched(task: Task, search: Search, code: str, wait: bool, group: Sharing) -> tuple[Choice, float] | None:
     """The choice and each fold's share of the seconds, or None if another process holds the study."""
     (folds, rows), started = group, thread_time()
     try:
         with trusted_input():
-            return choose(task, search, _name(folds), rows, wait), (thread_time() - started) / len(folds)
+            return choose(task, search, _name(folds), rows, wait, code), (thread_time() - started) / len(folds)
     except StudyBusyError:
         return None
 
@@ -145,9 +130,10 @@ def _choices(
     """Studies that another process holds are left for last, so two runs of one config share the work."""
     groups, cost = shared_searches(folds, search), task.cost(search.n_steps + 10 * bool(search.electrodes))
     each = partial(parallel_map, name="Searching", n_jobs=n_jobs, cost=replace(cost, memory=cost.memory + KEPT_BYTES))
-    found: list[Any] = list(each(partial(_searched, task, search, False), groups, progress=progress))
+    code = _code_key(task, search) if search.storage else ""
+    found: list[Any] = list(each(partial(_searched, task, search, code, False), groups, progress=progress))
     busy = [number for number, choice in enumerate(found) if choice is None]
-    later = each(partial(_searched, task, search, True), [groups[number] for number in busy])
+    later = each(partial(_searched, task, search, code, True), [groups[number] for number in busy])
     for number, choice in zip(busy, later, strict=True):
         found[number] = choice
     return [choice for choice, (members, _) in zip(found, groups, strict=True) for _ in members]

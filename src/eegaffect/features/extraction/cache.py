@@ -25,6 +25,7 @@ from eegaffect.features.extraction.outputs import declared
 from eegaffect.preprocess import Preprocess
 from eegaffect.settings.config import PACKAGE
 from eegaffect.store.specs import describe, digest, is_complete
+from eegaffect.store.user_code import code_of, fingerprint
 from eegaffect.trial import Source
 
 FORMAT = 2
@@ -116,12 +117,16 @@ def settings_key(preprocess: Preprocess) -> str:
 def source_key(source: Source, content: str, settings: str) -> str:
     # Without `infos`, a reader may take the subject from the file's name, and the cache remembers it.
     name = source.name if source.infos is None else None
-    return digest(settings, content, source.options, source.cache_key, name, _plugin_code(source.load))
+    # Not what it was given, which may be the signals themselves.
+    reader = _unwrapped(source.load)
+    code = fingerprint(getattr(reader, "__func__", reader) if hasattr(reader, "__qualname__") else type(reader))
+    return digest(settings, content, source.options, source.cache_key, name, code)
 
 
 def feature_key(name: str, feature: Feature) -> str | None:
     """None for a feature whose values its description may not determine, which is never cached."""
-    code, own_key = _plugin_code(feature), declared(feature, "cache_key")
+    found, own_key = code_of(feature), declared(feature, "cache_key")
+    code = None if found.is_loose else found.key
     if own_key is not None and not (callable(own_key) and isinstance(own_key := own_key(), str)):
         remedy = "Give one with no arguments, that returns a digest of its weights, say."
         raise EEGAffectError(f"features.{name} has a cache_key that is not a function which returns text. {remedy}")
@@ -166,20 +171,6 @@ def _outside_inputs(feature: Feature, description: Any) -> Iterator[str]:
 
 def _unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
     return _unwrapped(function.func) if isinstance(function, partial) else function
-
-
-def _plugin_code(function: Callable[..., Any]) -> str | None:
-    """A digest of the module that defines `function`: empty for our own, None where it has no file."""
-    inner = _unwrapped(function)
-    module = getattr(inner, "__module__", None) or ""
-    if module.startswith("eegaffect."):
-        return ""
-    try:
-        if module == "__main__":  # In a worker, that is another file than the one which defines it.
-            getattr(sys.modules[module], getattr(inner, "__qualname__", type(inner).__qualname__).partition(".")[0])
-        return hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes()).hexdigest()
-    except (KeyError, AttributeError, OSError):
-        return None
 
 
 def _as_floats(value: Any) -> Any:
