@@ -10,8 +10,9 @@ from eegaffect.commands.main import main
 from eegaffect.errors import EEGAffectError
 from eegaffect.store.authorship import RECORD
 from eegaffect.store.files import guarded, replacing, write_file
+from eegaffect.store.run_folder import find_runs, load_run
 from eegaffect.tracking.models import load_model, save_model
-from tests.cli import ROOT, eegaffect, train, write_recording
+from tests.cli import ROOT, eegaffect, tracked, train, write_recording
 from tests.datasets.writers import write_rows, write_through_mne
 from tests.studies import SMALL_OVERRIDES, small
 
@@ -89,6 +90,9 @@ def project(original, tmp_path, monkeypatch):
         ("compare run --output study.html", FOREIGN),
         ("compare run --output paper.tex", FOREIGN),
         ("compare run --output run/predictions.html --overwrite", PART),
+        ("inspect a.csv --plot mine.png", FOREIGN),
+        ("inspect a.csv --plot run/figures/scores.svg --overwrite", PART),
+        ("inspect . --write-manifest", FOREIGN),
         ("spectrum --output mine.png", FOREIGN),
         ("spectrum --output run/figures/scores.svg --overwrite", PART),
         ("reproduce guo --output page", FOREIGN),
@@ -198,3 +202,23 @@ def test_a_sweep_keeps_a_second_out_of_its_folder(tmp_path):
         done = eegaffect(tmp_path, "train", "-m", *SMALL_OVERRIDES, "seed=1,2", "hydra.sweep.dir=sweep", status=1)
     assert "Another eegaffect command is writing into" in done.stderr
     assert not contents(tmp_path)
+
+
+def test_a_restarted_sweep_leaves_each_finished_run_in_its_folder(tmp_path):
+    def classifiers():
+        return {each.name: load_run(each).details["options"]["classifier"] for each in find_runs(tmp_path / "sweep")}
+
+    sweep = ("-m", "hydra.sweep.dir=sweep", "dataset.n_sessions=1", UNTRACKED)
+    train(tmp_path, *sweep, "classifier=lda")
+    train(tmp_path, *sweep, "classifier=knn,lda")
+    assert classifiers() == {"0": "lda", "0-2": "knn"}
+    (tmp_path / "sweep/multirun.yaml").unlink()
+    done = train(tmp_path, *sweep, "classifier=logistic", "hydra.sweep.subdir=0", status=1)
+    assert "holds a finished run with other settings" in done.stderr and classifiers()["0"] == "lda"
+
+
+def test_the_database_lies_in_the_working_folder_whatever_its_name(project):
+    (folder := project / "my%20study").mkdir()
+    eegaffect(folder, "log", "../run")
+    assert not (project / "my study").exists()
+    assert len(tracked(folder.rename(project / "plain"))[1]) == 1

@@ -106,7 +106,7 @@ def run_report(argv: list[str]) -> int:
 
     with guarded(overwrite=arguments.overwrite):
         for finished in runs:
-            run_folder.require_redrawable(finished.folder)
+            run_folder.require_redrawable(finished.folder, arguments.format)
         for finished in runs:
             write_report(finished, arguments.format)
             print(f"Report: {finished.folder / run_folder.REPORT}\nFigures: {finished.folder / run_folder.FIGURES}")

@@ -159,8 +159,7 @@ def _run_job(config: DictConfig, alone: Callable[[Job, Path], object], in_sweep:
                 return
             in_sweep.say(f"Run {about.job.num}: {(name := run_name(job))}")
             sweep = Path(about.sweep.dir)
-            if _is_of_latest_sweep(folder / run_folder.DETAILS, sweep):
-                raise EEGAffectError("Another run of this sweep has its folder. Give a hydra.sweep.subdir that varies.")
+            _require_own_folder(job, folder / run_folder.DETAILS, sweep)
             swept = {key for key, values in (_stored_values(sweep) or {}).items() if len(values) > 1}
             execute(job, folder, in_sweep, group=sweep.name, swept=swept)
         except EXPLAINED as error:
@@ -170,6 +169,15 @@ def _run_job(config: DictConfig, alone: Callable[[Job, Path], object], in_sweep:
             note_failure(name, folder, error)
             if not _is_of_latest_sweep(folder / run_folder.ERROR, Path(about.sweep.dir)):
                 raise _PastHydra from error
+
+
+def _require_own_folder(job: Job, details: Path, sweep: Path) -> None:
+    """A job of a sweep replaces only its own earlier run."""
+    if _is_of_latest_sweep(details, sweep):
+        raise EEGAffectError("Another run of this sweep has its folder. Give a hydra.sweep.subdir that varies.")
+    if details.exists() and not _is_run_of(_job_of(job.overrides), details) and not terms().overwrite:
+        remedy = "Give another hydra.sweep.dir, or add --overwrite to lose it."
+        raise EEGAffectError(f"{shown(details.parent)} holds a finished run with other settings. {remedy}")
 
 
 def variants_of(compose: Composer, overrides: Sequence[str]) -> list[list[str]]:

@@ -24,7 +24,7 @@ from eegaffect.settings.config import (
     spell_out,
 )
 from eegaffect.shell import command
-from eegaffect.store.files import claimed
+from eegaffect.store.files import claimed, require_replaceable
 from eegaffect.store.run_folder import CONFIG, EXPLANATION, Run, load_run, require_redrawable
 from eegaffect.store.specs import flattened
 from eegaffect.store.trust import require_trusted, trusted_modules
@@ -128,7 +128,8 @@ def explain_run(
     run: Run, overrides: Sequence[str], trust: Collection[str], repeats: int, listener: Listener
 ) -> dict[str, Any]:
     """Refit it to show what its model uses. Writes `explanation.json`, draws the report again, and gives the former."""
-    require_redrawable(run.folder, EXPLANATION)
+    require_redrawable(run.folder)
+    require_replaceable(run.folder, [EXPLANATION])
     refusal = run.assessment.say("not_explained", folder=run.folder)
     if refusal:
         raise EEGAffectError(refusal)

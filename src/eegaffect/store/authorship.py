@@ -16,7 +16,7 @@ from pathlib import Path
 
 RECORD = ".eegaffect-files"
 HYDRA_FILES = ("config.yaml", "hydra.yaml", "overrides.yaml")
-# What a run or a model holds that has no record, as those of releases up to 0.4.
+# What a run or a model holds that has no record, as those of releases up to 0.4, and MLflow's copies.
 _OF_A_RUN = re.compile(
     r"(run|metrics|explanation)\.json|(predictions|search_trials|selected_features)\.csv|features\.nc|config\.yaml"
     r"|report\.html|error\.txt|\.done|plug_in_code/.*\.py"
@@ -98,6 +98,8 @@ def _is_ours_by_content(home: Path, name: str) -> bool:
         return _is_our_hydra(hydra) and b"FileHandler" in _content(hydra)
     if name == "error.txt" and _is_our_hydra(hydra) and not recorded(home):
         return True
+    if name == "effects.csv" and _lacks_a_record(home, "run.json"):
+        return _content(home / name).startswith(b"feature,channel,band,effect,p_value")
     if _OF_A_MODEL.fullmatch(name):
         return _lacks_a_record(home, "data/eegaffect/model.json")
     if _OF_A_RUN.fullmatch(name) or _OF_A_MODEL.fullmatch(name.removeprefix("model/")):

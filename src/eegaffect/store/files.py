@@ -84,7 +84,7 @@ def require_replaceable(folder: Path, names: Collection[str]) -> None:
     """Of what `replacing` will be given, so that a refusal comes before the work."""
     if folder.exists() and not folder.is_dir():
         raise EEGAffectError(f"{shown(folder)} is a file. Name a folder.")
-    for path in _earlier(folder, names):
+    for path in written_under(folder, names):
         _require_replaceable(path, folder)
 
 
@@ -109,7 +109,7 @@ def _require_replaceable(path: Path, folder: Path | None) -> None:
     loss = f"This would overwrite {shown(path)}"
     if folder:
         loss = f"Writing into {shown(folder)} would overwrite its {path.relative_to(folder)}"
-    raise EEGAffectError(f"{loss}, and {fault}. {remedy}, move the file, or add {given.flag} to lose it.")
+    raise EEGAffectError(f"{loss}, and {fault}. Move it, write elsewhere, or add {given.flag} to lose it.")
 
 
 def _identity(path: Path | str) -> tuple[int, int] | None:
@@ -125,7 +125,7 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(path for path in found if path.is_symlink() or not path.is_dir())
 
 
-def _earlier(folder: Path, names: Iterable[str]) -> list[Path]:
+def written_under(folder: Path, names: Iterable[str]) -> list[Path]:
     """Whatever has one of the names, but of a folder that has one, only the files that we wrote there."""
     found = []
     for path in (folder / name for name in names):
@@ -167,7 +167,7 @@ def _is_staged(path: Path) -> bool:
 
 def remove(folder: Path, names: Iterable[str]) -> list[Path]:
     """Delete what we wrote under these names, and any folder that this empties. Gives the edited files, which stay."""
-    edited, origins = [], {path: origin_of(path) for path in _earlier(folder, names)}
+    edited, origins = [], {path: origin_of(path) for path in written_under(folder, names)}
     # run.json marks a finished run, and goes last so that an interrupted deletion can be repeated.
     for path, origin in sorted(origins.items(), key=lambda item: item[0] == folder / _LAST):
         if origin and origin.by == terms().by:
@@ -264,7 +264,7 @@ def replacing(folder: Path, earlier: Collection[str] = ()) -> Iterator[Path]:
 def _prepare(folder: Path, staged: Path, earlier: Collection[str]) -> None:
     """Apply the rule to all that is in the way, and add the record and the list of what goes."""
     new = [path.relative_to(staged) for path in _files_in(staged)]
-    gone = [path for path in _earlier(folder, earlier) if path.relative_to(folder) not in new]
+    gone = [path for path in written_under(folder, earlier) if path.relative_to(folder) not in new]
     require_writable(folder / name for name in new if (folder / name).is_dir() and not (folder / name).is_symlink())
     for path in (*gone, *filter(None, (_in_the_way(folder, name) for name in new))):
         _require_replaceable(path, folder)

@@ -16,7 +16,16 @@ import yaml
 from eegaffect.assessment.assessment import Assessment, up_to_date
 from eegaffect.assessment.findings import Finding
 from eegaffect.errors import EEGAffectError, explain
-from eegaffect.store.files import guarded, replacing, require_replaceable, settle, terms, unsettled_below, write_file
+from eegaffect.store.files import (
+    guarded,
+    replacing,
+    require_replaceable,
+    settle,
+    terms,
+    unsettled_below,
+    write_file,
+    written_under,
+)
 from eegaffect.store.specs import digest
 from eegaffect.store.user_code import COPY
 from eegaffect.store.version import FORMAT_VERSION, require_known_format
@@ -196,7 +205,7 @@ def require_free_or_a_run(folder: Path) -> None:
     """A run replaces an earlier run's files, and nobody else's."""
     require_replaceable(folder, (*RESULT_FILES, ERROR))
     # Which files a run puts into these is known only at its end.
-    taken = [name for name in (FIGURES, MODEL) if (folder / name).is_dir()]
+    taken = [name for name in (FIGURES, MODEL, PAPER, COPY) if (folder / name).is_dir()]
     if taken and not (folder / DETAILS).is_file() and not terms().overwrite:
         raise EEGAffectError(
             f"{folder} is not a run, and a run would write into its {taken[0]}. Choose another folder, or add "
@@ -204,10 +213,12 @@ def require_free_or_a_run(folder: Path) -> None:
         )
 
 
-def require_redrawable(folder: Path, *also: str) -> None:
-    """Before any work that ends in drawing the run's report again."""
+def require_redrawable(folder: Path, also_as: str | None = None) -> None:
+    """Before any work that ends in drawing the run's report again, with its figures as SVG and `also_as`."""
     require_no_outside_links(folder)
-    require_replaceable(folder, (REPORT, EFFECTS, FIGURES, PAPER, *also))
+    drawn = [path for path in written_under(folder, [FIGURES]) if path.suffix in (".svg", f".{also_as}")]
+    require_replaceable(folder, [REPORT, EFFECTS, *(str(path.relative_to(folder)) for path in drawn)])
+    require_replaceable(folder, [PAPER] if also_as else [])
 
 
 def require_no_outside_links(folder: Path) -> None:
