@@ -86,6 +86,8 @@ def test_a_model_with_one_answer_scores_chance_where_most_people_have_one_class(
     for name, label in (("knn", 0), ("lda", 1)):
         result = quietly(dataset, Recipe(classifier=DummyClassifier(strategy="constant", constant=label)))
         stored(tmp_path / f"runs/{name}", f"classifier={name}", result=result)
+        own = [row["balanced_accuracy"] for key in ("per_subject", "per_fold") for row in result.details[key]]
+        assert {*own, result.metrics["best_subject_balanced_accuracy"]} == {0.5}
     table = compared(tmp_path, tmp_path / "runs", *TABLE, "--metric", metric)
     assert table["mean"].tolist() == pytest.approx([0.5, 0.5])
     assert table[["difference", "p_value"]].iloc[1].tolist() == pytest.approx([0, 1], abs=0.01)

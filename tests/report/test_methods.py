@@ -7,7 +7,9 @@ import yaml
 from scipy import stats
 
 from eegaffect.assessment.assessment import Assessment
-from eegaffect.evaluation import WithinSubject
+from eegaffect.datasets import from_trials
+from eegaffect.errors import EEGAffectError
+from eegaffect.evaluation import CrossDataset, GivenLabels, HighLow, WithinSubject
 from eegaffect.report.methods import methods
 from eegaffect.settings.config import CONF_DIR
 from eegaffect.store.run_folder import load_run
@@ -105,6 +107,36 @@ def test_the_p_value_can_be_worked_out_from_the_paragraph(swept):
     shares = ((y - y.mean()) * (answers - answers.mean())).groupby("subject").sum()
     p = stats.permutation_test((shares,), np.sum, permutation_type="samples", alternative="greater").pvalue
     assert run.metrics["p_value"] == pytest.approx(max(p, stats.norm.cdf(stats.norm.ppf(p) / 2**0.5)))
+
+
+def test_the_interval_can_be_worked_out_from_the_paragraph(tmp_path):
+    dataset = small(n_subjects=10, duration=4, effect=1.5)
+    run = write_run(quietly(dataset), tmp_path, config(), {"name": "", "started": ""})
+    said = "Student's t on the standard deviation of 1,999 bootstrap draws of subjects, times the root of n / (n − 1)"
+    assert f"{said}, widened by the square root of 2" in methods(run)[0]
+    rows = pd.read_csv(tmp_path / "predictions.csv")
+    hits = pd.crosstab(rows["subject"], rows["label"], rows["label"] == rows["predicted"], aggfunc="sum").fillna(0)
+    draws = np.random.default_rng(0).integers(10, size=(4000, 10))
+    scores = hits.to_numpy(float)[draws].sum(axis=1) / pd.crosstab(rows["subject"], rows["label"]).to_numpy()[
+        draws
+    ].sum(axis=1)
+    half = stats.t.ppf(0.975, 9) * scores.mean(axis=1).std() * (10 / 9) ** 0.5 * 2**0.5
+    expected = run.metrics["balanced_accuracy"] + np.array([-half, half])
+    assert [run.metrics["ci_low"], run.metrics["ci_high"]] == pytest.approx(expected, abs=0.01)
+
+
+def test_a_second_dataset_has_its_own_labels_and_the_paragraph_says_who_was_tested(tmp_path):
+    given = relabelled(small(n_subjects=3, seed=1), lambda info: ["low", "high"][int(info.trial) % 2])
+    trials = [replace(each, info=replace(each.info, ratings={})) for each in given.trials()]
+    options = {"validation": CrossDataset(), "test_dataset": from_trials(trials), "labels": HighLow()}
+    with pytest.raises(EEGAffectError, match="Give test_labels=given"):
+        quietly(small(), **options)
+    result = quietly(small(), **options, test_labels=GivenLabels())
+    assert (result.predictions["label"] == np.where(result.predictions["trial"].astype(int) % 2, "high", "low")).all()
+    chosen = config("validation=cross_dataset", "test_dataset=simulated", "labels=valence", "test_labels=given")
+    text = methods(write_run(result, tmp_path, chosen, {"name": "", "started": ""}))[0]
+    assert "trained on 48 trials of 4 subjects of the first dataset, and tested on 36 trials of 3 subjects" in text
+    assert "In the second dataset the classes were those that came with it." in text
 
 
 def test_a_plug_in_is_named_and_its_text_is_not_a_template(written):

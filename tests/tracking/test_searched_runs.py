@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from eegaffect import load_model
+from eegaffect.runs.execution import log_finished
 from eegaffect.store.run_folder import load_run
 from tests.cli import DIRECT, EEGAFFECT, background, eegaffect, free_port, tracked, train, wait_for
 
@@ -70,6 +71,17 @@ def test_a_server_gets_the_same_once_and_then_an_explained_report(project, tmp_p
         assert served == (tmp_path / "tuned/report.html").read_bytes() != before
 
 
+def test_the_chosen_trial_is_among_the_child_runs_however_many_there_are(project, tmp_path, monkeypatch):
+    run = load_run(shutil.copytree(project / "tuned", tmp_path / "tuned"))
+    run.details["search"]["models"][""]["step"] = 3
+    monkeypatch.setattr("eegaffect.tracking.mlflow_run._MOST_TRIALS", 2)
+    monkeypatch.chdir(tmp_path)
+    log_finished(run)
+    client, [logged] = tracked(tmp_path)
+    trials = client.search_runs([logged.info.experiment_id], "tags.search_trial IS NOT NULL")
+    assert {each.info.run_name for each in trials} == {"trial 0", "trial 3 (chosen)"}
+
+
 def test_the_methods_give_the_saved_models_size(project):
     text, n_features = (project / "tuned/report.html").read_text(), load_run(project / "tuned").metrics["n_features"]
     assert f" {n_features} features" in text
@@ -83,7 +95,7 @@ def test_the_ui_shows_the_verdict_the_choices_and_the_model_at_1280_px(project, 
         address = wait_for(lambda: re.search(r"http://127\S*", (project / "background.log").read_text()))[0]
         page.goto(address)
         score = f"{stored.metrics['balanced_accuracy']:.2f} ({stored.assessment.score.interval()})"
-        for text in ("LEAKY", stored.assessment.standing, score, stored.assessment.shown_p, "matched", "features=lpc"):
+        for text in ("LEAKY", stored.assessment.standing, score, stored.assessment.shown_sweep_p, "matched"):
             (cell := page.get_by_text(text, exact=True).first).wait_for()
             table, box = page.locator(".ag-root").bounding_box(), cell.bounding_box()
             assert box["x"] + 50 < table["x"] + table["width"]

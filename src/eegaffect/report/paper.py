@@ -144,8 +144,8 @@ def _tables(run: Run) -> Iterator[tuple[str, str, pd.DataFrame]]:
         caption = "Controls that see no brain signal, under the model's own folds, each tested against chance."
         yield "controls", caption, pd.DataFrame(controls, columns=["control", metric, "p"])
     names = {"n_trials": "trials", "label": "class", "f1": "F1"}
-    for name, key in (("classes", "per_class"), ("subjects", "per_subject")):
+    parts = {"classes": ("per_class", "Scores of each class."), "subjects": ("per_subject", captions(run)["subjects"])}
+    for name, (key, caption) in parts.items():
         if run.details.get(key):
             table = pd.DataFrame(run.details[key]).filter(regex="^(?!epoch_)")
-            caption = f"Scores of each {'class' if name == 'classes' else 'subject'}, per {found.unit}."
             yield name, caption, table.rename(columns=lambda column: names.get(column) or name_of(column))

@@ -111,8 +111,7 @@ def _judgement(found: Assessment) -> dict[str, str]:
         "verdict": found.standing,
         # As text, since MLflow cuts a metric's digits off unrounded.
         "score": found.shown_score,
-        "p": found.shown_p,
-        "sweep_p": found.shown_sweep_p if found.sweep_size else "",
+        "p": found.shown_sweep_p if found.sweep_size else found.shown_p,
         "matched": f"{found.matched.value:.2f}" if found.matched else "n/a",
         "mlflow.note.content": "\n\n".join([*first, found.verdict, *map(str, found.serious)]),
         "mlflow.runColor": _RED if found.in_doubt else "",

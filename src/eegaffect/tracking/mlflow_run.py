@@ -30,7 +30,7 @@ _FINISHED, _RUNNING = "attributes.status = 'FINISHED'", "attributes.status = 'RU
 _ROUNDING = 1e-9
 _NOTE = "mlflow.note.content"
 _LATEST = ("folder", "swept")
-_JUDGED = (_NOTE, "answer", "verdict", "survives", "sweep_p")
+_JUDGED = (_NOTE, "answer", "verdict", "survives", "p")
 _PLOTS = "[Plot the search's trials]"
 _MODEL_TAGS = ("verdict", "survives", "simulated", "swept")
 _SCORES = ("balanced_accuracy", "matched_balanced_accuracy", "r", "matched_r", "rmse")
@@ -135,12 +135,13 @@ class Record:
         run_id, tags, chosen = logged.info.run_id, contents.tags_of(run), contents.chosen_parameters(run)
         model_id, about = None, {key: tags[key] for key in _MODEL_TAGS if key in tags}
         # Once its sweep has ended, a run is judged again.
-        rejudged = "sweep_p" in tags and logged.data.tags.get(_NOTE, "").partition(_PLOTS)[0].strip() != tags[_NOTE]
+        note, *link = logged.data.tags.get(_NOTE, "").partition(_PLOTS)
+        rejudged = bool(run.assessment.sweep_size) and note.strip() != tags[_NOTE]
         if not foreign_loader(run.folder / run_folder.MODEL) and not logged_models(logged):
             model_id = mlflow_store.log_model(self.client, logged, run.folder / run_folder.MODEL, about, chosen)
         elif rejudged and not foreign_loader(run.folder / run_folder.MODEL):
             self._revise_model(logged, run, about)
-        plots = "".join(logged.data.tags.get(_NOTE, "").partition(_PLOTS)[1:])
+        plots = "".join(link)
         if chosen.keys() - logged.data.params.keys():
             plots = _log_trials(self.client, self._experiment_id, run_id, run)
         tags[_NOTE] = "\n\n".join(filter(None, [tags[_NOTE][: LONGEST_VALUE - len(plots) - 2], plots]))

@@ -36,14 +36,13 @@ _KIND = "mlflow.experimentKind"
 # They are in order, with their widths in pixels. On a first visit MLflow's side panels leave them 700 of 1280.
 _COLUMNS = {
     "tags.`verdict`": 104,
-    "tags.`score`": 118,
+    "tags.`score`": 134,
     "tags.`p`": 62,
-    "tags.`sweep_p`": 72,
-    "tags.`matched`": 68,
+    "tags.`matched`": 76,
     "tags.`swept`": 130,
     "tags.`chosen`": 240,
     "attributes.`Models`": 160,
-    **{f"metrics.`{name}`": 110 for name in ("balanced_accuracy", "ci_low", "ci_high", "p_value")},
+    **{f"metrics.`{name}`": 110 for name in ("balanced_accuracy", "ci_low", "ci_high", "p_value", "sweep_p_value")},
     **{f"tags.`{name}`": 130 for name in ("serious_findings", "survives", "design", "group")},
     **{f"params.`{name}`": 110 for name in ("features", "classifier", "validation")},
     "attributes.`Dataset`": 160,

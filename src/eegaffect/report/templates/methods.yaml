@@ -91,6 +91,7 @@ classes:
   answer: the class with the highest mean score
   score: balanced accuracy over trials, with a 95% interval
   spread: the standard deviation of 1,999 bootstrap draws of
+  small_sample: ", times the root of n / (n − 1)"
   floor: the Wilson intervals of each class's recall over its blocks, joined by Newcombe's method
   matching: >-
     we weighted the test trials so that the classes were alike in {{ r.found.confounds.matched_on | listed(false) }}, by
@@ -104,5 +105,6 @@ rating:
   answer: the mean prediction
   score: the mean of each subject's Pearson correlation over trials, with a 95% interval
   spread: the standard error over
+  small_sample: ""
   floor: Fisher's interval for that many trials
   matching: we took a partial correlation, given {{ r.found.confounds.matched_on | listed(false) }}

@@ -16,7 +16,9 @@ captions:
   search: The best inner score after each trial of the search.
   electrodes: The inner score against the number of electrodes kept.
   training: The network's loss after each pass through the training data.
-  subjects: "{{ 'Balanced accuracy of each subject' if classes else 'Predicted against rated values, for each subject' }}."
+  subjects: >-
+    {% if classes %}Balanced accuracy of each subject. One who lacks a class has the others' mean recall of it.
+    {%- else %}Each subject's predicted and rated values, and how they go together.{% endif %}
   confusion: Confusion matrix, in {{ unit }}s.
   ratings: Each trial in the plane of rated valence and arousal.
   calibration: The score against the length of calibration, and against that of one decision.
