@@ -67,7 +67,7 @@ def test_the_latex_table_has_a_readers_words_percentages_and_the_best_in_bold(gr
         words in text for words in ("Band power", "LPC", r"Lab \& Co, valence, leave-one-subject-out", "tab:my-table")
     )
     assert not re.search(r"null|\\_|\{\[\}|features\.|Run again|Give ", text.partition(r"\smallskip")[2])
-    means = [100 * by_subject(folder).mean() for folder in grid.iterdir() if folder.is_dir()]
+    means = 100 * compared(tmp_path, grid, *GRID)["mean"]
     assert all(f"{mean:.1f}" in text for mean in means)
     assert set(re.findall(r"\\textbf\{(.*?)\}", text)) == {f"{max(means):.1f}"}
     methods, figures = ((tmp_path / f"my_table-{name}.tex").read_text() for name in ("methods", "figures"))
@@ -120,9 +120,11 @@ def test_a_run_gives_its_tables_captions_and_effects(grid, tmp_path):
     figures = (run.folder / "paper/figures.tex").read_text()
     assert figures.count("The EEG is simulated") == figures.count("includegraphics") > 2
     cube = run.cube()["band_power"].sel(channel="F3", band="alpha")
-    means = cube.to_dataframe().groupby(["label", "subject"])["band_power"].mean()
+    means = cube.to_dataframe().groupby(["label", "subject"])["band_power"].mean().unstack("label").dropna()
     row = pd.read_csv(run.folder / "effects.csv").set_index(["channel", "band"]).loc["F3", "alpha"]
-    assert row["effect"] == pytest.approx(stats.ttest_rel(means["high"], means["low"]).statistic / 7**0.5, rel=1e-4)
+    assert row["effect"] == pytest.approx(
+        stats.ttest_rel(means["high"], means["low"]).statistic / len(means) ** 0.5, rel=1e-4
+    )
 
 
 def test_a_lucky_winner_is_called_so_in_its_folder_its_model_mlflow_and_a_repeat(tmp_path):
