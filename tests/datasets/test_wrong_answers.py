@@ -12,20 +12,21 @@ from sklearn.linear_model import LogisticRegression, Ridge
 
 from eegaffect import audit
 from eegaffect.commands.main import main
-from eegaffect.datasets import bids, files, from_trials, read_recording, seed, table
+from eegaffect.datasets import bids, deap, files, from_trials, read_recording, seed, table
 from eegaffect.datasets.events import MISPLACED_MARKERS
 from eegaffect.datasets.names import identity, mistyped, no_labels
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation import Continuous, HighLow, Quadrants, Recipe, StimulusHoldout
+from eegaffect.evaluation import Continuous, CrossDataset, HighLow, Quadrants, Recipe, StimulusHoldout
 from eegaffect.evaluation.labels import AutoLabels, held_against_scale
 from eegaffect.evaluation.leaks.likeness import find_copied
 from eegaffect.features import BandPower, build_cube, to_table
-from eegaffect.models import LDS, SvmHmm
+from eegaffect.models import LDS, Alignment, SvmHmm
 from eegaffect.preprocess import Preprocess
 from eegaffect.trial import Recording, Trial, TrialInfo
 from tests.cli import ROOT
+from tests.datasets.layouts import write_deap
 from tests.datasets.writers import CHANNELS, SFREQ, noise, write_edf, write_rows
-from tests.studies import quietly
+from tests.studies import quietly, small
 
 SHARED = ROOT.parent / "shared" / "wrong_answers"
 FEATURES = [f"{channel}_{band}" for channel in ("F3", "F4", "O1", "O2") for band in ("theta", "alpha")]
@@ -258,6 +259,8 @@ def test_a_program_that_spells_a_person_in_two_ways_is_shown_both():
         ({"relax": 60, "arithmetic": 40, "arithmetics": 20}, ["arithmetics"]),
         ({"calm": 30, "fear": 30, "clam": 1, "feer": 2, "fea": 1}, ["clam", "fea", "feer"]),
         ({"stress": 30, "rest": 30, "stressed": 3}, ["stressed"]),
+        ({"calm": 30, "fear": 30, "fear?": 1}, ["fear?"]),
+        ({"cs+": 30, "cs-": 2, "1": 30, "-1": 2}, []),
         ({"happy": 30, "unhappy": 2, "rest": 30, "test": 1}, []),
         ({"lvha": 100, "lvla": 8, "hvha": 2}, []),
         ({"task_a": 40, "task_b": 40, "task_c": 2}, []),
@@ -279,6 +282,18 @@ def test_na_is_no_label(either):
     path = either("label-NA.csv", table_of(lambda f: f.assign(label=f["label"].mask(f["trial"] == 3, "NA"))))
     result = quietly(table(path))
     assert (result.details["classes"], result.metrics["n_trials"]) == (["calm", "fear"], 56)
+
+
+def test_rows_that_lack_their_trials_label_are_left_out(tmp_path):
+    frame = study(4, 4, 4)
+    result = quietly(table(saved(frame.assign(label=frame["label"].mask(frame.index == 1, "NA")), tmp_path / "f.csv")))
+    assert (result.metrics["n_trials"], result.metrics["n_epochs"]) == (16, 63)
+
+
+def test_a_manifest_refuses_the_label_na(tmp_path):
+    frame = study(2, 2)
+    with pytest.raises(EEGAffectError, match="row 3: label na stands for no label"):
+        files(listed(tmp_path, frame.assign(label=frame["label"].mask(frame.index == 1, "NA"))))
 
 
 def test_na_is_a_class_beside_its_opposite():
@@ -314,6 +329,9 @@ def test_a_manifest_with_no_label_column_is_learnt_only_where_one_column_can_be_
 def test_a_manifests_column_is_read_under_any_usual_name_and_a_slip_is_refused(tmp_path):
     frame = study(2, 2)
     assert infos(files(listed(tmp_path, frame.assign(**{"Session No.": 7, "trial_notes": "x"}))))[0].session == "7"
+    others = frame.drop(columns=["trial", "label"]).assign(trial_no=1, target="x", valence=[2, 8, 3, 9])
+    dataset = files(listed(tmp_path, others))
+    assert (dataset.labels, [info.trial for info in infos(dataset)]) == ("valence", ["1", "2", "1", "2"])
     with pytest.raises(EEGAffectError, match="'sesion' would not be read as session"):
         files(listed(tmp_path, frame.assign(sesion=7)))
 
@@ -331,7 +349,7 @@ def test_a_manifests_column_is_read_under_any_usual_name_and_a_slip_is_refused(t
         (range(11), HighLow(), None, False),
         (range(101), Continuous(), None, False),
         ([*range(1, 10)] * 2 + [99], Continuous(), None, True),
-        (range(1, 10), Continuous(), (1, 7), True),
+        (range(1, 10), HighLow(), (1, 7), True),
     ],
 )
 def test_ratings_are_cut_only_on_a_scale_that_is_known(ratings, labels, scale, is_refused, tmp_path):
@@ -384,6 +402,29 @@ def test_one_persons_headers_that_say_millivolts_stop_the_run_until_the_unit_is_
     np.testing.assert_allclose(a.std_uv, b.std_uv)
 
 
+def test_a_test_dataset_in_another_unit_stops_the_run():
+    trials = list(small(seed=1).trials())
+    larger = [replace(each, recording=replace(each.recording, data=1000 * each.recording.data)) for each in trials[:12]]
+    with pytest.raises(EEGAffectError, match="not in one unit"):
+        quietly(small(), validation=CrossDataset(), test_dataset=from_trials(larger))
+
+
+def test_a_feature_that_reads_baselines_needs_all_or_none():
+    def relative(epochs):
+        return epochs.data.std(axis=-1)
+
+    relative.uses_baseline = True
+    recording = Recording(noise(4), SFREQ, CHANNELS)
+    trials = [Trial(TrialInfo("s", 1), recording, recording), Trial(TrialInfo("s", 2), recording)]
+    with pytest.raises(EEGAffectError, match="trial 2: no baseline"):
+        build_cube(from_trials(trials), Preprocess(), {"relative": relative})
+
+
+def test_a_copy_of_deap_without_baselines_keeps_its_whole_trials(tmp_path):
+    [trial] = deap(write_deap(tmp_path, subjects=[1], n_trials=1, n_samples=7680)).trials()
+    assert (trial.recording.duration, trial.baseline) == (60, None)
+
+
 def test_recordings_at_two_rates_need_one(tmp_path):
     trials = [Trial(TrialInfo("s", n), Recording(noise(4, sfreq=n), n, CHANNELS)) for n in (128, 256)]
     with pytest.raises(EEGAffectError, match=r"preprocess\.sfreq=128"):
@@ -423,6 +464,11 @@ def test_two_rows_of_names_are_joined_however_pandas_wrote_them(name, index, tmp
     assert (len(infos(dataset)), len({info.subject for info in infos(dataset)})) == (96, 8)
 
 
+def test_an_empty_column_of_a_workbook_is_no_feature(tmp_path):
+    study().assign(notes=None).to_excel(tmp_path / "f.xlsx", index=False)
+    assert feature_names(table(tmp_path / "f.xlsx")) == FEATURES
+
+
 def test_a_second_sheet_stops_a_manifest_too_but_not_if_it_holds_notes(tmp_path):
     rows = pd.read_csv(listed(tmp_path, study(2, 2)))
     two_sheets(tmp_path / "m.xlsx", (rows[:2], rows[2:]))
@@ -439,6 +485,8 @@ def test_a_second_sheet_stops_a_manifest_too_but_not_if_it_holds_notes(tmp_path)
         (["mean", "skew", "entropy", "kurtosis"], {"filename": "a.edf"}, "features"),
         (FEATURES[:4], {"file": "a.edf"}, "features"),
         (CHANNELS, {}, "features"),
+        (["mean_ch0", "std_ch0", "mean_ch1", "std_ch1"], {"subject": "S01", "label": "calm", "trial": 1}, "features"),
+        (["f9", "f10", "f11", "f12"], {"subject": "S01", "label": "calm", "trial": 1}, "features"),
         (CHANNELS, {"subject": "S01", "label": "calm", "trial": 1, "time": np.arange(64) / 128}, "recording"),
     ],
 )
@@ -512,3 +560,11 @@ def test_predict_finds_a_tables_trials_as_training_does(recipe, either):
     assert np.sum(predicted == rows["label"]) >= 62
     interleaved = np.argsort(rows.groupby("Trial").cumcount().to_numpy(), kind="stable")
     assert model.predict(rows.iloc[interleaved])["predicted"].tolist() == predicted[interleaved].tolist()
+
+
+def test_a_model_that_aligns_takes_one_person_at_a_time(tmp_path):
+    frame = study()
+    model = quietly(table(saved(frame, tmp_path / "f.csv")), Recipe(alignment=Alignment()), refit=True).model
+    assert len(model.predict(frame[:8])) == 8
+    with pytest.raises(EEGAffectError, match="the table has 2 people"):
+        model.predict(frame[:16])

@@ -223,21 +223,11 @@ class EventChoice:
         for place, (event, label) in enumerate(zip(timed, labels, strict=True)):
             if label is None or place in closing:
                 continue
-            duration, doubt, spanned = self.duration or event.duration or None, "", []
+            duration, doubt, spanned = self.duration or event.duration or None, "", list[str]()
             if self.ends or duration is None:
-                later = range(place + 1, len(timed))
-                stop = next((at for at in later if self._stops(event, timed[at], labels[at])), None)
-                spanned = [each.text for each in timed[place + 1 : stop] if each.onset > event.onset + _LONGEST_PULSE]
+                stop, doubt, spanned = self._end_of(place, timed, labels, counts)
                 if stop is not None and self._closes(event, timed[stop]):
                     closing.add(stop)
-                    spanned = [text for text in spanned if counts[text] < _ROUTINE]
-                    doubt = "rare" if spanned and not self.duration else ""
-                else:
-                    doubt, sooner = "open" if spanned else "", _first_ending(event, timed[place + 1 : stop])
-                    if sooner is not None:
-                        stop = place + 1 + sooner
-                        doubt, spanned = "cut", [timed[stop].text]
-                    doubt = "unended" if self.ends else doubt
                 duration = None if stop is None else timed[stop].onset - event.onset
                 if self.duration and (duration is None or duration > self.duration):
                     duration, doubt = self.duration, ""
@@ -246,6 +236,21 @@ class EventChoice:
                 duration = duration and duration + early
                 spans.append(Span(order[place], label, event.onset - early, duration, doubt, tuple(spanned), stimulus))
         return spans
+
+    def _end_of(
+        self, place: int, timed: Sequence[Annotation], labels: Sequence[str | None], counts: Mapping[str, int]
+    ) -> tuple[int | None, str, list[str]]:
+        """The place of the event that ends the trial at `place`, with the `doubt` and `spanned` of its `Span`."""
+        event, later = timed[place], range(place + 1, len(timed))
+        stop = next((at for at in later if self._stops(event, timed[at], labels[at])), None)
+        spanned = [each.text for each in timed[place + 1 : stop] if each.onset > event.onset + _LONGEST_PULSE]
+        if stop is not None and self._closes(event, timed[stop]):
+            spanned = [text for text in spanned if counts[text] < _ROUTINE]
+            return stop, "rare" if spanned and not self.duration else "", spanned
+        doubt, sooner = "open" if spanned else "", _first_ending(event, timed[place + 1 : stop])
+        if sooner is not None:
+            stop, doubt, spanned = place + 1 + sooner, "cut", [timed[place + 1 + sooner].text]
+        return stop, "unended" if self.ends else doubt, spanned
 
     def _stops(self, start: Annotation, later: Annotation, label: str | None) -> bool:
         is_boundary = self.is_end(later) if self.ends else later.duration > 0

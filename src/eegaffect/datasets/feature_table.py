@@ -120,12 +120,12 @@ def table(
     named = {role: find(f"columns.{role}", name) for role, name in (columns or {}).items()}
     roles = roles_in(frame.drop(columns=list({*ignored, *kept, *named.values()})), "label" in named) | named
     roles = {role: name for role, name in roles.items() if name not in ignored}
-    about, warnings = names_of(path, frame, roles)
+    about, joined = names_of(path, frame, roles)
     chosen = about["subject"].isin(choose_subjects(about["subject"], subjects)).to_numpy()
-    frame, about = frame[chosen], about[chosen]
+    frame, about = frame[chosen], _apart_without_labels(about[chosen])
     rest = frame.drop(columns=list({*roles.values(), *ignored, *nuisances}))
     ratings = _ratings(rest.drop(columns=kept, errors="ignore"))
-    warnings += [] if "subject" in roles else [f"{path.name}: {NO_SUBJECTS}"]
+    warnings = list(joined) if "subject" in roles else [f"{path.name}: {NO_SUBJECTS}"]
     record, sources = trial_numbers(about), dict[str, str]()
     aside = dict.fromkeys(rest, "")
     if cube is None:
@@ -136,7 +136,7 @@ def table(
     else:
         cube = cube.isel(epoch=chosen)
     rated = frame[list(ratings.values())].set_axis(list(ratings), axis=1)
-    infos = tuple(_infos(path, about, record, rated, frame[nuisances], roles.get("trial", "")))
+    infos = tuple(_infos(path, about, record, rated, frame[nuisances], roles.get("trial", ""), joined))
     total = hashlib.sha256()
     for variable in cube.data_vars.values():
         total.update(np.ascontiguousarray(variable).data)
@@ -248,6 +248,13 @@ def trial_numbers(about: "pd.DataFrame") -> IntArray:
     return about.groupby(["subject", "session", "trial"], sort=False).ngroup().to_numpy()
 
 
+def _apart_without_labels(about: "pd.DataFrame") -> "pd.DataFrame":
+    """A trial's rows that lack its label are left out, as a trial with no label is."""
+    lacks = about["label"] == ""
+    partly = lacks & ~lacks.groupby(trial_numbers(about)).transform("all")
+    return about.assign(trial=about["trial"].mask(partly, about["trial"] + " (no label)"))
+
+
 def _ratings(frame: "pd.DataFrame") -> dict[str, str]:
     """Each affect rating's column."""
     return {rating: name for rating in AFFECT for name in frame.select_dtypes("number") if plain(name) == rating}
@@ -312,7 +319,13 @@ def _complete(path: Path, features: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def _infos(
-    path: Path, about: "pd.DataFrame", record: Any, ratings: "pd.DataFrame", nuisances: "pd.DataFrame", trial: str
+    path: Path,
+    about: "pd.DataFrame",
+    record: Any,
+    ratings: "pd.DataFrame",
+    nuisances: "pd.DataFrame",
+    trial: str,
+    joined: Sequence[str],
 ) -> Iterator[TrialInfo]:
     first = np.unique(record, return_index=True)[1]
     labels = about["label"].to_numpy()
@@ -321,7 +334,7 @@ def _infos(
         raise EEGAffectError(
             f"{path}, row {row.name}: trial {row['trial']} of subject {row['subject']} has a second label. If trials "
             f"are counted anew in each session or class, name that column as session in dataset.columns; if "
-            f"{trial} is no trial, add it to dataset.ignore."
+            f"{trial} is no trial, add it to dataset.ignore. {''.join(joined)}".strip()
         )
     require_no_slips(list(labels[first]), [f"{path}, row {row}" for row in about.index[first]])
     # One that moves within a trial is no rating of that trial.

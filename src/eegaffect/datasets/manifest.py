@@ -199,32 +199,41 @@ def covariate_columns(path: Path, table: Table, ratings: Sequence[str], named: S
     return chosen
 
 
-def _under_usual_names(path: Path, table: Table, label_column: str) -> Table:
-    """`Session No.` is `session`. A column whose name is a slip for one that is read is refused."""
+def _under_usual_names(table: Table, label_column: str) -> Table:
+    """`Session No.` is `session`."""
     roles = role_columns(table.columns)
     if label_column in table.columns:
         roles["label"] = label_column
-    elif "label" not in roles and not set(AFFECT) & set(table.columns) and "emotion" in table.columns:
-        roles["label"] = "emotion"
+    elif "label" not in table.columns and set(AFFECT) & set(table.columns):
+        roles.pop("label", None)
+    elif "emotion" in table.columns:
+        roles.setdefault("label", "emotion")
+    # Under another name, numbers that begin anew within a session count something else.
+    keys = [roles[role] for role in ("subject", "session", "trial") if role in roles]
+    if "trial" not in table.columns and _n_values(table, *keys) < len(table.rows):
+        roles.pop("trial", None)
     renamed = {name: role for role, name in roles.items()}
     kept = [name for name in table.columns if name in renamed or name not in roles]
     columns = tuple(renamed.get(name, name) for name in kept)
     rows = {at: dict(zip(columns, map(row.__getitem__, kept), strict=True)) for at, row in table.rows.items()}
-    table = replace(table, columns=columns, rows=rows)
-    for name in (name for name in columns if name not in _READ):
+    return replace(table, columns=columns, rows=rows)
+
+
+def _require_no_misnamed_column(path: Path, table: Table) -> None:
+    """A mistyped `block` or `session` would be ignored, and the folds would part what belongs together."""
+    columns = table.columns
+    for name in (name for name in columns if name not in _READ and not role_columns([name])):
         meant = [known for known in _READ if known not in (*columns, "end") and slip(name, known)]
         if name.startswith(("start", "begin")) and "onset" not in columns and _holds_numbers(table, name):
             meant.append("onset")
         if meant:
             remedy = f"Call it {meant[0]} if it is that, and otherwise give it a name that differs more."
             raise EEGAffectError(f"{path}: the column {name!r} would not be read as {meant[0]}. {remedy}")
-    return table
 
 
 def _unnamed_target(path: Path, table: Table, ratings: Sequence[str]) -> tuple[str | None, str | None, str]:
     """With no label or affect column: the rating or the classes, where only one column can be that, and what to ask."""
-    extra = [name for name in table.columns if name not in (*_KNOWN, *_DESIGN)]
-    extra = [name for name in extra if len({row[name] for row in table.rows.values()}) > 1]
+    extra = [name for name in table.columns if name not in (*_KNOWN, *_DESIGN) and _n_values(table, name) > 1]
     texts, at = [name for name in extra if name not in ratings], class_column(extra)
     classes = None if at is None else extra[at]
     numbers = [name for name in ratings if name != classes and _may_be_rated(table, name)]
@@ -251,9 +260,12 @@ def _may_be_rated(table: Table, name: str) -> bool:
 
 def _varying(table: Table, names: Sequence[str]) -> list[str]:
     """Those with a few values that change within a person, as classes do."""
-    rows, n_subjects = table.rows.values(), len({row["subject"] for row in table.rows.values()})
-    few = (name for name in names if len({row[name] for row in rows}) <= _MOST_CATEGORIES)
-    return [name for name in few if len({(row["subject"], row[name]) for row in rows}) > n_subjects]
+    few = (name for name in names if _n_values(table, name) <= _MOST_CATEGORIES)
+    return [name for name in few if _n_values(table, "subject", name) > _n_values(table, "subject")]
+
+
+def _n_values(table: Table, *names: str) -> int:
+    return len({tuple(map(row.get, names)) for row in table.rows.values()})
 
 
 def _numbers(
@@ -265,6 +277,17 @@ def _numbers(
         if values[name] < 0 or (values[name] == 0 and name != "onset"):
             faults.append(f"{name} {values.pop(name):g} must be {'0 or more' if name == 'onset' else 'above 0'}")
     return values, faults
+
+
+def _with_checked_names(cuts: Mapping[int, Cut], faults: Faults) -> tuple[dict[int, Cut], list[str]]:
+    """In one spelling, with any warning about that."""
+    infos, joined = spelt_alike([cut.info for cut in cuts.values()])
+    labels = [info.label for info in infos if info.label and not is_blank(info.label)]
+    wrong = {label: f"label {label} stands for no label (if it is a class, rename it)" for label in no_labels(labels)}
+    wrong |= mistyped(labels)
+    for at, info in zip(cuts, infos, strict=True):
+        faults.add(at, wrong.get(info.label or ""))
+    return {at: replace(cuts[at], info=info) for at, info in zip(cuts, infos, strict=True)}, joined
 
 
 def read_manifest(
@@ -286,7 +309,8 @@ def read_manifest(
     label_column = column_name(options.label_column or "")
     if label_column in table.columns:
         options = replace(options, label_column=None)
-    table = _under_usual_names(path, table, label_column)
+    table = _under_usual_names(table, label_column)
+    _require_no_misnamed_column(path, table)
     ratings = _rating_columns(table)
     filled = {name for row in table.rows.values() for name, cell in row.items() if cell}
     labelled = "label" in filled or ("label" in table.columns and not ratings and "label_file" not in filled)
@@ -296,7 +320,6 @@ def read_manifest(
     needed = [*REQUIRED, *(["label"] if labelled else [name for name in ratings[:1] if name in AFFECT])]
     needed += ["session"] if "session" in filled else []
     decimal = table.decimal_mark([*_NUMBERS, *ratings])
-    missing = no_labels(label_text(row["label"]) for row in table.rows.values()) if labelled else set()
     covariates = covariate_columns(path, table, ratings, covariates)
     names = [*_DESIGN, *(name for name in covariates if name not in ratings)]
     spelt = {name: one_spelling((row.get(name, "") for row in table.rows.values()), name) for name in names}
@@ -306,8 +329,6 @@ def read_manifest(
             faults.add(at, "it has more cells than the header (put quotes around a cell that holds a comma)")
             continue
         blank = [n for n in needed if is_blank(row[n]) or (n in AFFECT and row[n] in MISSING)]
-        if labelled and "label" not in blank and label_text(row["label"]) in missing:
-            faults.add(at, f"label {row['label']} stands for no label (if it is a class, give it another name)")
         faults.add(at, *(f"{name} is empty" for name in blank))
         values, wrong = _numbers(row, [*_NUMBERS, *ratings], decimal, labels)
         faults.add(at, *wrong, *off_scale(values, scale, SET_THE_SCALE))
@@ -335,11 +356,7 @@ def read_manifest(
             times[at] = {name: values[name] for name in TIMES if name in values}
             if label_file := paths.get("label_file"):
                 label_files[at] = label_file
-    infos, joined = spelt_alike([cut.info for cut in cuts.values()])
-    cuts = {at: replace(cut, info=info) for (at, cut), info in zip(cuts.items(), infos, strict=True)}
-    slips = mistyped(info.label for info in infos)
-    for at, cut in cuts.items():
-        faults.add(at, slips.get(cut.info.label or ""))
+    cuts, joined = _with_checked_names(cuts, faults)
     # An empty column of trials says that nobody knows their order, though within one file it is plain.
     files = {(cut.info.subject, cut.info.session, cut.path) for cut in cuts.values()}
     in_order = "trial" in filled or "trial" not in table.columns or len(files) == len({each[:2] for each in files})

@@ -8,7 +8,7 @@ from itertools import combinations, takewhile
 from operator import eq
 from typing import Any
 
-from eegaffect.datasets.tables.cells import name_text
+from eegaffect.datasets.tables.cells import name_text, plain
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import some
 from eegaffect.trial import TrialInfo
@@ -85,7 +85,9 @@ def no_labels(labels: Iterable[str]) -> set[str]:
 
 
 def slip(one: str, other: str) -> str | None:
-    """How two words differ by a slip of the keys: a letter `changed`, or letters `moved`, added or dropped."""
+    """How two words differ by a slip of the keys: one sign `changed`, or letters `moved`, added or dropped."""
+    if plain(one) == plain(other) and one[:1].isalpha() and not {"+", "-"} & {*one, *other}:
+        return "changed"
     start = sum(takewhile(bool, map(eq, one, other)))
     end = sum(takewhile(bool, map(eq, one[start:][::-1], other[start:][::-1])))
     short, long = sorted((word[start : len(word) - end] for word in (one, other)), key=len)

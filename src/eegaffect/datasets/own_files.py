@@ -1,7 +1,8 @@
 """A study's own recordings, listed in a manifest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 
 from eegaffect.datasets.cuts import Cut, by_start_times, numbered, past_the_end, sources_of
@@ -10,6 +11,7 @@ from eegaffect.datasets.events import (
     EventChoice,
     EventEnd,
     Events,
+    Span,
     doubts_about,
     is_event,
     labels_from,
@@ -98,7 +100,7 @@ def _annotated(
     cuts: dict[int, Cut], label_files: Mapping[int, Path], choice: EventChoice, faults: Faults
 ) -> tuple[list[Cut], list[str]]:
     """The trials that each row's file marks within the row's stretch, and warnings."""
-    result, spans, texts = [], [], set[str]()
+    result, spans, texts = list[Cut](), list[tuple[str, Span]](), set[str]()
     for row, cut in cuts.items():
         column, options = cut.options.label_column, replace(cut.options, label_column=None)
         try:
@@ -111,24 +113,34 @@ def _annotated(
         events = [event for event in marked if is_event(event) and event.onset < end]
         texts.update(event.text for event in events)
         trials = [trial for trial in choice.trials(events) if trial.onset >= cut.onset]
-        if trials and row not in label_files and MISPLACED_MARKERS in recording.warnings:
-            faults.add(row, f"{cut.name}: {MISPLACED_MARKERS} List its trials with onset and duration instead")
         if not trials:
             has = ", ".join(sorted({event.text for event in events})[:10]) or "none"
             remedy = "add a label column, or name the events with dataset.events=[…]"
             faults.add(row, f"{cut.name} has no annotation that makes a trial (it has: {has}); {remedy}")
-        for place, trial in enumerate(trials, start=1):
-            name = cut.info.trial and f"{cut.info.trial}.{place}"
-            info = replace(cut.info, label=trial.label, trial=name, stimulus=trial.stimulus or cut.info.stimulus)
-            duration = trial.duration or (cut.duration and end - trial.onset)
-            result.append(replace(cut, info=info, options=options, onset=trial.onset, duration=duration))
-            spans.append((cut.name, trial))
+        elif MISPLACED_MARKERS in recording.warnings and row not in label_files:
+            faults.add(row, f"{cut.name}: {MISPLACED_MARKERS} List its trials with onset and duration instead")
+        result += _cut_at(trials, replace(cut, options=options), end)
+        spans += zip(repeat(cut.name), trials)
     if texts:
         choice.check_found(texts)
-    infos = spelt_alike([cut.info for cut in result])[0]
-    if not choice.labels:
-        require_no_slips([info.label for info in infos], [f"{name}, at {span.onset:g} s" for name, span in spans])
-    return [replace(cut, info=info) for cut, info in zip(result, infos, strict=True)], doubts_about(spans)
+    return _with_checked_names(result, is_chosen=bool(choice.labels)), doubts_about(spans)
+
+
+def _cut_at(trials: Sequence[Span], row: Cut, end: float) -> Iterator[Cut]:
+    for place, trial in enumerate(trials, start=1):
+        name = row.info.trial and f"{row.info.trial}.{place}"
+        info = replace(row.info, label=trial.label, trial=name, stimulus=trial.stimulus or row.info.stimulus)
+        yield replace(
+            row, info=info, onset=trial.onset, duration=trial.duration or (row.duration and end - trial.onset)
+        )
+
+
+def _with_checked_names(cuts: Sequence[Cut], is_chosen: bool) -> list[Cut]:
+    """Labels that the user has chosen by name are no slips."""
+    infos = spelt_alike([cut.info for cut in cuts])[0]
+    if not is_chosen:
+        require_no_slips([info.label for info in infos], [f"{cut.name}, at {cut.onset:g} s" for cut in cuts])
+    return [replace(cut, info=info) for cut, info in zip(cuts, infos, strict=True)]
 
 
 @checks_keys(label_column=NAME | NULL)

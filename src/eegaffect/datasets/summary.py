@@ -4,10 +4,10 @@ import math
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,20 +17,26 @@ from eegaffect.datasets.events import event_label, is_event
 from eegaffect.datasets.feature_names import is_bookkeeping, places_of
 from eegaffect.datasets.feature_table import read_features, roles_in
 from eegaffect.datasets.formats.electrode_names import electrodes
+from eegaffect.datasets.formats.timing import LOWEST_RATE, counter_column
 from eegaffect.datasets.guards import MAX_ROWS, reading
 from eegaffect.datasets.keys import PathName, as_path
 from eegaffect.datasets.manifest import REQUIRED
 from eegaffect.datasets.ratings import AFFECT
 from eegaffect.datasets.recordings import TABLE, TABLE_SUFFIXES, format_of, is_hidden, suffix_format
-from eegaffect.datasets.tables.cells import ROLES, column_name
+from eegaffect.datasets.tables.cells import ROLES, column_name, role_columns
 from eegaffect.datasets.tables.records import header_names
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import some
 from eegaffect.trial import Dataset, Recording
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _SUBJECT = re.compile(r"(?<![a-z])(?:sub(?:ject|j)?|participant|s|p)[-_ ]?\d+", re.IGNORECASE)
-_CHANNEL = re.compile(r"^(eeg)?[ _.]?raw|(?<![a-z])(exg|eeg|ch|chan|channel|electrode|input)[ _.-]?\d*$", re.IGNORECASE)
-_PROBED_ROWS, _FEWEST_CHANGES, _MOST_RATINGS = 200, 3, 8
+_CHANNEL = re.compile(r"(eeg|exg)?[ _.]?(raw.*|(ch|chan|channel|electrode|input|eeg|exg)[ _.-]?\d*)", re.IGNORECASE)
+_PROBED_ROWS, _MOST_RATINGS, _MOST_CLASSES = 200, 8, 20
+# A recording stays with one person, trial and class for longer than this many rows, on average.
+_BRIEFLY = 100
 
 
 def holds_features(path: Path) -> bool:
@@ -46,20 +52,47 @@ def holds_features(path: Path) -> bool:
     except EEGAffectError:
         # Whatever is wrong with a table of features should be said by its own reader.
         names = header_names(path, ROLES["subject"] + ROLES["label"])
-        return "file" not in names and _named_as_features(names)
+        is_labelled = {"subject", "label"} <= role_columns(names).keys() and len(names) > _MOST_RATINGS
+        return "file" not in names and (_named_as_features(names) or (is_labelled and not _has_channels(names)))
     roles = roles_in(frame)
     numbers = frame.drop(columns=list(roles.values())).select_dtypes("number").dropna(axis=1, how="all")
-    measured = [name for name in numbers if (numbers[name] % 1 > 0).any() and not is_bookkeeping(name, whole=False)]
+    names = [name for name in numbers if not is_bookkeeping(name) and column_name(name) != "sfreq"]
     if "file" in map(column_name, frame.columns):
+        measured = [name for name in names if (numbers[name] % 1 > 0).any()]
         return sum(map(bool, places_of(measured))) > 1 or len(measured) > _MOST_RATINGS
     if _named_as_features(list(numbers)):
         return True
-    if any(electrodes(list(numbers))[0]) or any(map(_CHANNEL.search, numbers)):
-        # A recording stays with one person and one class for far more rows than were read.
-        names = frame[list(roles.values())]
-        return "subject" in roles and names.ne(names.shift()).any(axis=1).sum() > _FEWEST_CHANGES
-    is_labelled = bool(roles.keys() & {"subject", "label"} or set(AFFECT) & set(map(column_name, numbers)))
-    return is_labelled and len(measured) > 1
+    return bool(names) and not _holds_samples(frame, roles, names)
+
+
+def _holds_samples(frame: "pd.DataFrame", roles: Mapping[str, str], names: Sequence[str]) -> bool:
+    """`names` are those of the columns that hold either features or channels."""
+    from eegaffect.datasets.formats.text_recording import time_column
+
+    clock = time_column([re.sub(r" ?\(.*", "", name) for name in frame])
+    if clock is not None or counter_column(list(frame)) is not None:
+        times = frame.iloc[:, clock or 0]
+        if _has_channels(names) or (times.dtype.kind == "f" and 0 < times.diff().median() <= 1 / LOWEST_RATE):
+            return True
+    # A column of classes that has a name of its own holds text, or comes last.
+    others = [] if _has_channels(names) else [*frame.select_dtypes(exclude="number"), frame.columns[-1]]
+    classes = [name for name in others if frame[name].nunique() <= _MOST_CLASSES]
+    whose = frame[list({*roles.values(), *classes})].astype(str).fillna("")
+    n_changes = whose.ne(whose.shift()).any(axis=1).iloc[1:].sum()
+    # Without subjects, a few changes may be the pulses of a trigger.
+    if n_changes > (len(frame) / _BRIEFLY if "subject" in roles else len(frame) / 4):
+        return False
+    if "subject" in roles:
+        return _has_channels(names)
+    is_labelled = "label" in roles or set(AFFECT) & set(map(column_name, frame))
+    return not is_labelled or _has_channels(names) or _has_channels([name or "" for name in electrodes(names)[0]])
+
+
+def _has_channels(names: Sequence[str]) -> bool:
+    """Whether a column is named as one alone, as `F3` and `ch1` are."""
+    # Of f1 to f40, the first ten are no electrodes.
+    sites = zip(names, places_of([name.upper() for name in names]), strict=True)
+    return any(_CHANNEL.fullmatch(name) or (place and canonical(name)) for name, place in sites)
 
 
 def _named_as_features(names: Sequence[str]) -> bool:

@@ -29,7 +29,6 @@ _GRID = (
 _GRID_CUTS_ON_1_TO_9 = (3.5, 6.5)
 # Ratings up to this may as well be of a scale of five or seven points.
 _SHORTER_SCALE = 7
-_FEW = 0.1
 _MEDIAN = "median"
 _AXES = ("valence", "arousal")
 _THRESHOLD = NUMBER | one_of(_MEDIAN) | NULL
@@ -83,7 +82,7 @@ class Labels:
         return {str(old): new for old, new in (getattr(self, "rename", None) or {}).items()}
 
     @property
-    def ratings(self) -> tuple[str, ...]:
+    def rating_names(self) -> tuple[str, ...]:
         """The names of those that it reads."""
         return ()
 
@@ -172,7 +171,7 @@ class HighLow(Labels):
         return self.rating.lower()
 
     @property
-    def ratings(self) -> tuple[str, ...]:
+    def rating_names(self) -> tuple[str, ...]:
         return (self.name,)
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
@@ -201,7 +200,7 @@ class Quadrants(Labels):
     per_axis: bool = False
     rename: Mapping[Any, Any] | None = None
     name = "quadrant"
-    ratings = _AXES
+    rating_names = _AXES
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
         valence, arousal = (self._level(info, axis, scale) for axis in _AXES)
@@ -240,7 +239,7 @@ class Grid9(Labels):
     cuts: Sequence[float] | None = None
     rename: Mapping[Any, Any] | None = None
     name = "grid9"
-    ratings = _AXES
+    rating_names = _AXES
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
         low, high = self.cuts or np.interp(_GRID_CUTS_ON_1_TO_9, (1, 9), scale)
@@ -300,7 +299,7 @@ class Continuous(Labels):
         return (self.rating or "valence").lower()
 
     @property
-    def ratings(self) -> tuple[str, ...]:
+    def rating_names(self) -> tuple[str, ...]:
         return (self.name,)
 
     def suited_to(self, dataset: Dataset) -> Labels:
@@ -337,45 +336,40 @@ def held_against_scale(labels: Labels, dataset: Dataset) -> Dataset:
     """With the ratings that `labels` reads, which must fit the scale. One that nobody stated must fit them too."""
     if dataset.unlabelled and isinstance(labels, GivenLabels):
         raise EEGAffectError(dataset.unlabelled)
-    if not labels.ratings:
+    if not labels.rating_names:
         return dataset
-    dataset = with_ratings(dataset, labels.ratings)
+    dataset = with_ratings(dataset, labels.rating_names)
     infos = [info for source in dataset.sources for info in source.infos or ()]
     infos += dataset.ready_made().infos if dataset.ready_made else ()
-    fixed = isinstance(labels, Continuous) or any(
-        getattr(labels, key, None) is not None for key in ("threshold", "cuts")
-    )
-    for name in labels.ratings:
-        values = np.array([info.rating(name) for info in infos])
-        values = values[~np.isnan(values)]
-        if not len(values):
-            continue
-        # The affect ratings share one scale.
-        highest = (
-            np.nanmax([info.rating(each) for info in infos for each in AFFECT]) if name in AFFECT else values.max()
-        )
-        if fault := _misfit(values, highest, dataset, is_cut_by_scale=not fixed):
-            raise EEGAffectError(f"{name} runs from {values.min():g} to {values.max():g}, {fault}")
+    stated_cuts = (getattr(labels, key, None) for key in ("threshold", "cuts"))
+    is_cut_by_scale = not isinstance(labels, Continuous) and all(each is None for each in stated_cuts)
+    for name in labels.rating_names:
+        _require_on_scale(name, infos, dataset, is_cut_by_scale)
     return dataset
 
 
-def _misfit(values: FloatArray, highest: float, dataset: Dataset, is_cut_by_scale: bool) -> str | None:
-    low, high = dataset.scale
-    beyond = np.maximum(low - values, values - high)
+def _require_on_scale(name: str, infos: Sequence[TrialInfo], dataset: Dataset, is_cut_by_scale: bool) -> None:
+    values = np.array([info.rating(name) for info in infos])
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return
+    span, scale = f"{name} runs from {values.min():g} to {values.max():g}", "{:g} to {:g}".format(*dataset.scale)
     remedy = "Give its true ends with dataset.scale=[LOW,HIGH] (--scale)"
-    fault = (
-        f"and {np.sum(beyond > 0)} of its {len(values)} values are off the scale of {low:g} to {high:g}. {remedy}, and "
-        "empty any cell that holds a code for no answer, such as 99 or -1."
-    )
-    if dataset.scale_known:
-        return fault if beyond.max() > 0 else None
+    if _is_off_scale(values, dataset, is_cut_by_scale):
+        codes = "empty any cell that holds a code for no answer, such as 99 or -1"
+        raise EEGAffectError(f"{span}, which is off the scale of {scale}. {remedy}, and {codes}.")
+    # The affect ratings share one scale.
+    shared = [info.rating(each) for info in infos for each in AFFECT] if name in AFFECT else values
+    if is_cut_by_scale and not dataset.scale_known and np.nanmax(shared) <= _SHORTER_SCALE:
+        raise EEGAffectError(f"{span}, so its scale may not be {scale}, and where to cut it is unknown. {remedy}.")
+
+
+def _is_off_scale(values: FloatArray, dataset: Dataset, is_cut_by_scale: bool) -> bool:
+    beyond = np.maximum(dataset.scale[0] - values, values - dataset.scale[1])
     if not is_cut_by_scale:
-        # Where few are far off the scale, they are codes. Where many are, it is another scale, and does not matter.
-        return fault if 0 < np.mean(beyond > 1) < _FEW else None
-    if beyond.max() > 0:
-        # Scales of 0 or 1 to 10 cut whole ratings where that of 1 to 9 does.
-        is_of_ten = values.min() >= 0 and values.max() == 10 and not (values % 1).any()
-        return None if is_of_ten else fault
-    if highest <= _SHORTER_SCALE:
-        return f"so its scale may not be {low:g} to {high:g}, and where to cut it is unknown. {remedy}, as in [1,7]."
-    return None
+        # Another scale would not matter, but one or two values that lie far off it are codes.
+        far = values[beyond > 1]
+        return 0 < len(set(far)) <= 2 and len(far) < len(values) / 2
+    # Scales of 0 or 1 to 10 cut whole ratings where that of 1 to 9 does.
+    is_of_ten = not dataset.scale_known and values.min() >= 0 and values.max() == 10 and not (values % 1).any()
+    return bool(beyond.max() > 0 and not is_of_ten)

@@ -25,6 +25,7 @@ from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.splitters import Protocol, is_splitter, plan_folds, protocol_of
 from eegaffect.features import build_cube, to_table
 from eegaffect.features.base import POWER_FLOOR, SIGNAL, SPD
+from eegaffect.features.extraction.notices import require_one_unit
 from eegaffect.features.extraction.records import Extraction, TrialRecord
 from eegaffect.judging.study import runs_in_time
 from eegaffect.judging.targets import target_of
@@ -206,6 +207,8 @@ def _no_labels(key: str, labels: Labels, dataset: Dataset, records: Sequence[Tri
 
 def _joined(known: tuple[Samples, Extraction], tested: tuple[Samples, Extraction]) -> tuple[Samples, Extraction]:
     (train, first), (test, second) = known, tested
+    if not first.given:
+        require_one_unit([*first.records, *second.records])
     if train.columns != test.columns:
         raise EEGAffectError("dataset and test_dataset give different features. Set one preprocess.sfreq for both.")
     epochs, trials = (

@@ -263,6 +263,12 @@ def _empty_cells(eeg: FloatArray, channels: tuple[str, ...]) -> list[str]:
     return [f"Rows with an empty cell (in {names}), which are left out: {count}."] if count else []
 
 
+def _with_reference(options: ReadingOptions, preamble: str) -> ReadingOptions:
+    """That which a line above the header names, as in `Reference location: Pz`."""
+    named = filter(None, map(canonical, _STATED_REFERENCE.findall(preamble)))
+    return replace(options, reference=options.reference or next(named, None))
+
+
 def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     table = read_sample_table(path)
     device, names, stated = devices.describe_columns(table, options)
@@ -270,10 +276,7 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     if "delta_tp9" in lowered and "raw_tp9" not in lowered:
         raise EEGAffectError(f"{path} holds band powers but no RAW_ columns of EEG. {MIND_MONITOR_ADVICE}")
     hint = f"With {device.name} they are usually {device.electrodes}." if device.electrodes else ""
-    stated_reference = _STATED_REFERENCE.search(table.preamble)
-    if stated_reference and not options.reference:
-        options = replace(options, reference=canonical(stated_reference[1]))
-    roles = assign_roles(path, names, options, hint=hint)
+    roles = assign_roles(path, names, _with_reference(options, table.preamble), hint=hint)
     clock, counter = time_column(names), counter_column(names)
     flags = {name: lowered.index(name) for name in devices.FLAGS if name in lowered}
     markers = [at for at, n in enumerate(lowered) if (_MARKER.fullmatch(n) or is_trigger(n)) and n != "status"]

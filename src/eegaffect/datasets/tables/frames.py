@@ -135,7 +135,8 @@ def _numbers(path: Path, column: pd.Series, decimal: str) -> pd.Series:
     if pd.api.types.is_numeric_dtype(column):
         return column.astype(float)
     cells = column.fillna("").astype(str)
-    if (filled := cells[~cells.str.strip().isin(MISSING)]).head(1000).map(is_numeric).mean() < 0.5 and len(filled):
+    filled = cells[~cells.str.strip().isin(MISSING)].head(1000)
+    if 2 * sum(map(is_numeric, filled)) < len(filled):
         return cells
     values = np.empty(len(cells))
     for at, cell in enumerate(cells):

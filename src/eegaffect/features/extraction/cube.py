@@ -24,6 +24,7 @@ from eegaffect.features.extraction.outputs import differing_outputs
 from eegaffect.features.extraction.per_source import BASELINES, TRIALS, Job, Request
 from eegaffect.features.extraction.records import Extraction, TrialRecord, mark_unbroken
 from eegaffect.features.fourier import BandPower
+from eegaffect.imports import held
 from eegaffect.parallel import Progress, map_in_threads, on_one_thread, parallel_map
 from eegaffect.preprocess import Preprocess
 from eegaffect.settings.rules import POSITIVE, check
@@ -168,6 +169,7 @@ def _from_mne(instance: Any) -> tuple[list[Recording], bool]:
     return [replace(joined, data=piece, eog=eog) for piece, eog in pieces], True
 
 
+@held()
 def build_cube(
     dataset: Dataset,
     preprocess: Preprocess,
