@@ -542,6 +542,13 @@ def test_smoothing_makes_no_copies(either):
     assert result.metrics["n_trials"] == 80 and "copy" not in [each["kind"] for each in result.findings]
 
 
+def test_a_copy_is_found_in_the_rows_as_given_though_smoothing_hides_it(tmp_path):
+    frame = study(4, 4, 20)
+    frame.loc[310, FEATURES] = frame.loc[5, FEATURES]
+    with pytest.raises(EEGAffectError, match="are copies"):
+        quietly(table(saved(frame, tmp_path / "f.csv")), Recipe(smoothing=LDS()))
+
+
 def test_rows_that_came_smoothed_are_no_copies():
     trial = np.repeat(np.arange(6), 60)
     for number in range(10):
