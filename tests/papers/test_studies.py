@@ -69,7 +69,7 @@ def test_guo_finds_the_planted_axis_in_deaps_layout_and_resumes(tmp_path):
     # The folder may be someone else's, whose configs name any code.
     for config in study.out.glob("runs/*/config.yaml"):
         config.write_text(config.read_text() + "validation: {_target_: os.mkdir, _args_: [made]}\n")
-    again = eegaffect(tmp_path, "reproduce", *command)
+    again = eegaffect(tmp_path, "reproduce", *command, "--overwrite")
     assert not (tmp_path / "made").exists()
     assert (again.stderr.count("Run "), again.stdout) == (1, study.done.stdout)
     assert re.search(rf"Run {len(runs) - 1} of {len(runs)}, about 0:00:\d\d left", study.done.stderr)

@@ -73,13 +73,18 @@ def add_to_record(folder: Path, line: Line) -> None:
 
 def recorded(folder: Path) -> dict[str, list[tuple[str, str]]]:
     """The digest and the command of each version that was written, under the file's path within `folder`."""
-    return _parsed(_content(folder / RECORD))
+    try:
+        status = (folder / RECORD).stat()
+    except OSError:
+        return {}
+    return _parsed(folder / RECORD, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
 
 
 @lru_cache(maxsize=16)
-def _parsed(record: bytes) -> dict[str, list[tuple[str, str]]]:
+def _parsed(record: Path, state: tuple[int, ...]) -> dict[str, list[tuple[str, str]]]:
+    """Once for each `state` of the file, since a folder may hold thousands that are looked up in turn."""
     entries: dict[str, list[tuple[str, str]]] = {}
-    for line in record.splitlines():
+    for line in _content(record).splitlines():
         with suppress(ValueError, TypeError):
             name, digest, by = map(str, json.loads(line))
             entries.setdefault(name, []).append((digest, by))

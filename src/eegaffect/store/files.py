@@ -175,7 +175,8 @@ def remove(folder: Path, names: Iterable[str]) -> list[Path]:
                 edited.append(path)
             else:
                 _unlink(path, folder)
-    _write_record(folder, folder, [])
+    if not all(map(os.path.lexists, origins)):
+        _write_record(folder, folder, [])
     with suppress(OSError):
         folder.rmdir()
     return edited
@@ -263,10 +264,10 @@ def replacing(folder: Path, earlier: Collection[str] = ()) -> Iterator[Path]:
 
 def _prepare(folder: Path, staged: Path, earlier: Collection[str]) -> None:
     """Apply the rule to all that is in the way, and add the record and the list of what goes."""
-    new = [path.relative_to(staged) for path in _files_in(staged)]
-    gone = [path for path in written_under(folder, earlier) if path.relative_to(folder) not in new]
+    new = {path.relative_to(staged) for path in _files_in(staged)}
+    gone = {path for path in written_under(folder, earlier) if path.relative_to(folder) not in new}
     require_writable(folder / name for name in new if (folder / name).is_dir() and not (folder / name).is_symlink())
-    for path in (*gone, *filter(None, (_in_the_way(folder, name) for name in new))):
+    for path in sorted([*gone, *filter(None, (_in_the_way(folder, name) for name in new))]):
         _require_replaceable(path, folder)
     if not _is_staged(folder):
         _write_record(folder, staged, new, gone)
@@ -283,7 +284,7 @@ def _in_the_way(folder: Path, name: Path) -> Path | None:
 
 def _write_record(folder: Path, into: Path, new: Collection[Path], gone: Collection[Path] = ()) -> None:
     """Of the `new` files in `into`, and of those that stay in `folder`."""
-    lines = [line_for(name.as_posix(), into / name, terms().by) for name in new]
+    lines = [line_for(name.as_posix(), into / name, terms().by) for name in sorted(new)]
     for name, entries in recorded(folder).items():
         if Path(name) not in new and folder / name not in gone and os.path.lexists(folder / name):
             lines += [(name, *entry) for entry in entries]
