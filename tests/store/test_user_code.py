@@ -115,6 +115,16 @@ def test_what_is_left_over_from_before_a_reload_is_neither_cached_nor_saved(name
     np.testing.assert_array_equal(values(line, tmp_path), values(line, None))
 
 
+def test_weights_that_an_imported_module_loads_count_too(mine, tmp_path):
+    Path("own/kit/deep.py").write_text("import numpy as np\nLAG = np.load('lag.npy')")
+    for lag in (1, 6):
+        np.save("lag.npy", lag)
+        Path("own/mine.py").write_text("import kit.deep\ndef line(epochs): return epochs.data[..., 0] * kit.deep.LAG")
+        forget()
+        line = importlib.import_module("mine").line
+        np.testing.assert_array_equal(values(line, tmp_path), values(line, None))
+
+
 def test_workers_run_the_code_as_it_was_when_its_fingerprint_was_taken(mine, workers):
     with imports.held():
         fingerprint(mine.lag)

@@ -14,6 +14,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.imports import is_importable
 from eegaffect.shell import command, shown
 from eegaffect.store.specs import flattened
+from eegaffect.store.user_code import COPY
 
 _added_folders: set[Path] = set()
 _DOTTED = r"(?!\d)\w+(\.\w+)*"
@@ -46,7 +47,7 @@ def trusted_modules(trust: Collection[str], copy: Path | None = None) -> set[str
         if entry.endswith(".py"):
             make_importable(Path(entry).parent)
             modules.add(Path(entry).stem)
-        elif not re.fullmatch(_DOTTED, entry) and Path(entry).is_dir():
+        elif (entry == COPY or not re.fullmatch(_DOTTED, entry)) and Path(entry).is_dir():
             make_importable(Path(entry), first=True)
             modules |= _modules_in(Path(entry))
         else:

@@ -8,7 +8,7 @@ import re
 import sys
 import uuid
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from importlib.metadata import version
@@ -137,22 +137,24 @@ def feature_key(name: str, feature: Feature) -> str | None:
     description = describe(feature)
     if own_key is None and (inspect.ismethod(_unwrapped(feature)) or not is_complete(description)):
         return None
-    outside = list(_outside_inputs(feature, description)) if own_key is None else own_key
+    outside = list(_outside_inputs(feature, description, found.sources)) if own_key is None else own_key
     return digest(name, description, code, outside, bool(declared(feature, "uses_baseline")))
 
 
-def _outside_inputs(feature: Feature, description: Any) -> Iterator[str]:
+def _outside_inputs(feature: Feature, description: Any, imported: Iterable[str]) -> Iterator[str]:
     """Digests of the files and module-level arrays that a plug-in's settings or code name, such as its weights."""
     inner = _unwrapped(feature)
-    if (module := sys.modules[inner.__module__]).__name__.startswith("eegaffect."):
+    if inner.__module__.startswith("eegaffect."):
         return
+    modules = {name: vars(sys.modules[name]) for name in (inner.__module__, *imported) if name in sys.modules}
+    folders = dict.fromkeys([Path(), *(Path(each.get("__file__") or "").parent for each in modules.values())])
     waiting, seen = [description, inner, type(inner)], {}
     while waiting:
         if id(value := waiting.pop()) in seen:
             continue
         seen[id(value)] = value
         if isinstance(value, str | Path):
-            places = (Path(value), Path(module.__file__ or "").parent / value)
+            places = (folder / value for folder in folders)
             # Not `Path.is_file`, which raises for text that is too long to be a name.
             yield from (file_digest(path) for path in places if os.path.isfile(path))  # noqa: PTH113
         elif isinstance(value, np.ndarray):
@@ -162,10 +164,10 @@ def _outside_inputs(feature: Feature, description: Any) -> Iterator[str]:
         elif isinstance(value, dict | list | tuple):
             waiting += value.values() if isinstance(value, dict) else value
         elif inspect.iscode(value):
-            waiting += [*value.co_consts, *(vars(module).get(each) for each in value.co_names)]
-        elif inspect.isfunction(value) and value.__module__ == module.__name__:
+            waiting += [*value.co_consts, *(each.get(name) for name in value.co_names for each in modules.values())]
+        elif inspect.isfunction(value) and value.__module__ in modules:
             waiting += [value.__code__, value.__defaults__, value.__kwdefaults__, vars(value)]
-        elif getattr(value, "__module__", None) == module.__name__:
+        elif str(getattr(value, "__module__", None)) in modules:
             waiting += getattr(value, "__dict__", {}).values()
 
 
