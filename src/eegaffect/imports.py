@@ -161,6 +161,11 @@ def _unless_edited(file: Path) -> bytes | None:
     return None
 
 
+def was_replaced(name: str) -> bool:
+    """Whether this process has imported more than one version of it."""
+    return name in _imports and _imports[name].changed > 0
+
+
 def is_behind(importer: str, imported: str) -> bool:
     """Whether `imported` was reloaded after `importer`, which may therefore hold parts of both versions."""
     one, other = _imports.get(importer), _imports.get(imported)

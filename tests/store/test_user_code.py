@@ -115,6 +115,11 @@ def test_what_is_left_over_from_before_a_reload_is_neither_cached_nor_saved(name
     np.testing.assert_array_equal(values(line, tmp_path), values(line, None))
 
 
+def test_a_function_that_its_module_wraps_under_the_same_name_is_no_leftover(mine):
+    Path("own/late.py").write_text("from functools import partial\ndef f(x, lag): pass\nf = partial(f, lag=1)")
+    assert code_of(importlib.import_module("late").f).key
+
+
 def test_weights_that_an_imported_module_loads_count_too(mine, tmp_path):
     Path("own/kit/deep.py").write_text("import numpy as np\nLAG = np.load('lag.npy')")
     for lag in (1, 6):

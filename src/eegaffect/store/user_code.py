@@ -16,7 +16,7 @@ from pickle import PicklingError
 from typing import Any
 
 from eegaffect.errors import EEGAffectError
-from eegaffect.imports import Source, file_of, is_behind, is_importable, known_sources, pin, source_of
+from eegaffect.imports import Source, file_of, is_behind, is_importable, known_sources, pin, source_of, was_replaced
 from eegaffect.machine import user_cache
 from eegaffect.shell import command, some
 from eegaffect.store.files import write_file
@@ -99,7 +99,7 @@ def _targets(node: Any) -> Iterator[str]:
 
 def _is_superseded(thing: Any, module: str) -> bool:
     """Whether its module has been reloaded since it was taken from there."""
-    if "<" in thing.__qualname__:
+    if "<" in thing.__qualname__ or not (module == _MAIN or was_replaced(module)):
         return False
     current: Any = sys.modules.get(module)
     for name in thing.__qualname__.split("."):
