@@ -20,7 +20,7 @@ from eegaffect.tracking.mlflow_store import quiet_mlflow
 from tests.studies import SMALL_OVERRIDES
 
 
-def without_drawing(figure, path, marks):
+def without_drawing(figure, path, marks=()):
     """Drawing is a third of a small run. The figures are still made, and the tests in `report/` draw them."""
     path.parent.mkdir(exist_ok=True)
     path.write_text("<svg/>")
