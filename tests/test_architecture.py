@@ -10,7 +10,8 @@ from tests.sources import PACKAGE, file_of, imports
 
 ORDER = [
     *(".", "settings", "assessment", "store", "datasets", "preprocess", "features", "models", "judging", "tracking"),
-    *("report", "comparison", "live", "configuration", "evaluation", "runs", "auditing", "papers", "commands"),
+    *("report", "comparison", "live", "configuration", "evaluation", "runs", "auditing", "designing", "papers"),
+    "commands",
 ]
 OWNERS = {
     "argparse": "commands",

@@ -120,7 +120,9 @@ def _summary(args: argparse.Namespace, path: Path, picture: Path | None, manifes
     from eegaffect.commands import inspection
     from eegaffect.datasets import files
     from eegaffect.datasets.events import EventChoice
+    from eegaffect.datasets.planned import require_recorded
 
+    require_recorded(path)
     options = reading_options(args)
 
     def given(*keys: str) -> dict[str, Any]:

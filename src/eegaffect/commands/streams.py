@@ -22,7 +22,7 @@ from eegaffect.store.files import guarded
 if TYPE_CHECKING:
     from eegaffect.datasets.formats.options import ReadingOptions
     from eegaffect.live.deciding import Decision, Labeller
-    from eegaffect.live.guide import Guide
+    from eegaffect.live.guide import Guide, Plan
     from eegaffect.live.lsl import Lsl
     from eegaffect.models.trained import Model
 
@@ -167,7 +167,8 @@ def run_record(argv: list[str]) -> int:
     if "--list" in argv:
         return _print_streams("--network" in argv)
     parser = CommandParser("record", "Record labelled trials from an LSL stream.")
-    parser.add("--classes NAMES", "such as relax,arithmetic", required=True, nargs="+")
+    parser.add("--classes NAMES", "such as relax,arithmetic", nargs="+", default=[])
+    parser.add("--plan TABLE", "in place of those, planned trials to follow, as from eegaffect plan", type=Path)
     parser.add("--output FOLDER", "a new one, or one to add to", required=True, type=Path)
     parser.add("--subject", "the person's name in the manifest (me)", default="me")
     parser.add("--session", "such as 2 on a second day (1)", default="1")
@@ -179,20 +180,19 @@ def run_record(argv: list[str]) -> int:
     arguments = parser.parse_args(argv)
     options = _stream_options(arguments)
 
-    from eegaffect.live.guide import CHECK_SECONDS, MANIFEST, Guide, Plan
+    from eegaffect.live.guide import CHECK_SECONDS, Guide, Plan
     from eegaffect.live.lsl import connect
     from eegaffect.live.signal import listening
 
     classes = tuple(name.strip() for names in arguments.classes for name in names.split(","))
     timing = {key: getattr(arguments, key) for key in ("rounds", "seconds", "rest", "seed")}
-    plan = Plan(arguments.output, arguments.subject, arguments.session, classes, **timing)
+    plan = Plan(arguments.output, arguments.subject, arguments.session, classes, **timing, table=arguments.plan)
     lsl = connect(arguments.network)
     streams = lsl.eeg_stream(options.stream, arguments.wait)
     plan.folder.mkdir(parents=True, exist_ok=True)
     with listening(lsl, streams, options, CHECK_SECONDS, arguments.wait, warn) as signal:
-        minutes = plan.rounds * len(classes) * (plan.seconds + plan.rest) / 60
         what = f"the {streams[0]} at {signal.sfreq:g} Hz"
-        print(f"Recording {what}, for {minutes:.2g} minutes. Ctrl-C stops.", flush=True)
+        print(f"Recording {what}, for {plan.minutes:.2g} minutes. Ctrl-C stops.", flush=True)
         guide = Guide(plan, signal, _cue, warn)
         try:
             _show_quality(guide)
@@ -201,7 +201,7 @@ def run_record(argv: list[str]) -> int:
             print("\nInterrupted. Record into the same folder to add trials.")
             return 130
         finally:
-            _conclude(guide.listed, plan.folder / MANIFEST)
+            _conclude(guide.listed, plan)
     return 0
 
 
@@ -236,12 +236,16 @@ def _show_quality(guide: "Guide") -> None:
         warn(f"The recording begins with {fault}.")
 
 
-def _conclude(listed: list[str], manifest: Path) -> None:
+def _conclude(listed: list[str], plan: "Plan") -> None:
     if not listed:
         return
     counts = ", ".join(f"{label} {count}" for label, count in Counter(listed).items())
-    train = ("dataset=files", f"dataset.manifest={shown(manifest)}", "experiment=best", "validation=within_subject")
-    print(f"\nSaved in {manifest}: {counts}")
+    manifest, listing = plan.manifest, f"dataset.manifest={shown(plan.manifest)}"
+    print(f"\nSaved in {manifest}: {printable(counts)}")
+    if plan.table:
+        print(f"When everyone is recorded, run the command that eegaffect plan gave, with {command(listing)}")
+        return
+    train = ("dataset=files", listing, "experiment=best", "validation=within_subject")
     print(f"Train:     {command('eegaffect', 'train', *train)}")
     print(f"Calibrate: {command('eegaffect', 'calibrate', '--model', 'RUN_FOLDER', manifest, '--output', 'FOLDER')}")
 

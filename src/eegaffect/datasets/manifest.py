@@ -6,7 +6,7 @@ import re
 import unicodedata
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -301,6 +301,21 @@ def read_manifest(
 ) -> Manifest:
     locator = Locator(path.parent)
     table, warnings = _read(path, code_page, locator)
+    found = manifest_of(path, table, locator.find, scale, options, faults, covariates, onset_unit)
+    return replace(found, warnings=warnings + found.warnings)
+
+
+def manifest_of(
+    path: Path,
+    table: Table,
+    find: Callable[[str], Path | None],
+    scale: tuple[float, float],
+    options: ReadingOptions,
+    faults: Faults,
+    covariates: Sequence[str] | None = None,
+    onset_unit: str = "seconds",
+) -> Manifest:
+    """Of a `table` that was read from `path`. `find` gives the file of each name, if there is one."""
     if not table.rows:
         raise EEGAffectError(f"{path} has a header but no rows. Add one row for each trial.")
     if twice := [name for name in _READ if table.columns.count(name) > 1]:
@@ -332,7 +347,7 @@ def read_manifest(
         faults.add(at, *(f"{name} is empty" for name in blank))
         values, wrong = _numbers(row, [*_NUMBERS, *ratings], decimal, labels)
         faults.add(at, *wrong, *off_scale(values, scale, SET_THE_SCALE))
-        paths = {name: locator.find(row[name]) for name in _FILES if not is_blank(row.get(name, ""))}
+        paths = {name: find(row[name]) for name in _FILES if not is_blank(row.get(name, ""))}
         for name, found in paths.items():
             if found is None:
                 faults.add(at, f"{name} {row[name]} does not exist (paths start from the manifest's folder)")
@@ -361,7 +376,7 @@ def read_manifest(
     files = {(cut.info.subject, cut.info.session, cut.path) for cut in cuts.values()}
     in_order = "trial" in filled or "trial" not in table.columns or len(files) == len({each[:2] for each in files})
     cuts = dict(sorted(timed(cuts, times, units, faults)))
-    return Manifest(cuts, labels, warnings + joined, label_files, in_order, question, classes)
+    return Manifest(cuts, labels, joined, label_files, in_order, question, classes)
 
 
 def _folded(name: str) -> str:

@@ -66,7 +66,7 @@ def _checked_outlines(cuts: dict[int, Cut], faults: Faults) -> dict[Path, Outlin
     return outlines
 
 
-def _check_repeats(cuts: dict[int, Cut], faults: Faults) -> None:
+def check_repeats(cuts: dict[int, Cut], faults: Faults) -> None:
     stretches: dict[object, int] = {}
     names: dict[object, int] = {}
     for row, cut in cuts.items():
@@ -221,7 +221,7 @@ def files(
     chosen = choose_subjects((cut.info.subject for cut in table.cuts.values()), subjects)
     rows = {row: cut for row, cut in table.cuts.items() if cut.info.subject in chosen}
     outlines = _checked_outlines(rows, faults)
-    _check_repeats(rows, faults)
+    check_repeats(rows, faults)
     faults.raise_any()
     cuts, labels, warnings = list(rows.values()), table.labels, table.warnings
     choice = EventChoice.of(events, event_duration, event_end)

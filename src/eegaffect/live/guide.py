@@ -1,25 +1,31 @@
-"""A guided recording: cues in a balanced order, a file for each trial, and a manifest that grows with them."""
+"""A guided recording: balanced or planned cues, a file for each trial, and a manifest that grows with them."""
 
 import random
 import re
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from eegaffect.arrays import runs
+from eegaffect.datasets.cuts import cuts_of
+from eegaffect.datasets.keys import choose_subjects
+from eegaffect.datasets.names import identity
+from eegaffect.datasets.planned import planned_dataset, read_design
 from eegaffect.datasets.tables.cells import MISSING, label_text
 from eegaffect.errors import EEGAffectError
 from eegaffect.live.signal import Electrode, Signal, electrode_quality, faults
+from eegaffect.shell import printable, some
 from eegaffect.store.spreadsheets import append_rows, as_text
-from eegaffect.trial import Recording
+from eegaffect.trial import Recording, TrialInfo
 
 MANIFEST = "manifest.csv"
 CHECK_SECONDS = 3.0
-_COLUMNS = ("file", "subject", "session", "label")
 _SAVE_SECONDS = 0.5
 # A trial is listed once this share of it is signal, in runs that are long enough to be of use.
 _ENOUGH, _SHORTEST_RUN = 0.5, 1.0
@@ -27,8 +33,23 @@ _MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
+class Cue:
+    """One trial to record. `row` is what the manifest will have beside its file."""
+
+    row: dict[str, str | float]
+    seconds: float
+
+    def __str__(self) -> str:
+        label, stimulus = self.row["label"], self.row.get("stimulus")
+        return printable(f"{label}, {stimulus}" if stimulus else str(label))
+
+
+@dataclass(frozen=True)
 class Plan:
-    """Each of `rounds` has every class once, for `seconds`, after `rest` seconds."""
+    """Each of `rounds` has every class once, for `seconds`, after `rest` seconds.
+
+    With a `table` of planned trials there are no `classes`, and the trials are its own for that subject's session.
+    """
 
     folder: Path
     subject: str
@@ -38,26 +59,82 @@ class Plan:
     seconds: float
     rest: float
     seed: int | None = None
+    table: Path | None = None
 
     def __post_init__(self) -> None:
-        if len(set(map(label_text, self.classes))) < max(2, len(self.classes)):
-            raise EEGAffectError("--classes needs two or more different names, as in --classes relax,arithmetic.")
+        if self.table and self.classes:
+            raise EEGAffectError("--plan says which classes to record. Leave out --classes.")
+        if not self.table and len(set(map(label_text, self.classes))) < max(2, len(self.classes)):
+            remedy = "as in --classes relax,arithmetic. Or give --plan and a table of trials"
+            raise EEGAffectError(f"--classes needs two or more different names, {remedy}.")
         for option, names in (("classes", self.classes), ("subject", [self.subject]), ("session", [self.session])):
             for name in names:
                 if name.strip().lower() in map(str.lower, MISSING) or not name.isprintable() or as_text(name) != name:
                     fault = f"--{option}: a spreadsheet would take {name!r} for a formula or a blank."
                     raise EEGAffectError(f"{fault} Give another name.")
-        manifest = self.folder / MANIFEST
         if self.folder.exists() and not self.folder.is_dir():
             raise EEGAffectError(f"--output {self.folder} is a file. Name a folder.")
-        if manifest.exists() and manifest.read_bytes().splitlines()[:1] != [",".join(_COLUMNS).encode()]:
-            remedy = "Name a new folder."
-            raise EEGAffectError(f"{manifest} is not as eegaffect record writes it, so no row can be added. {remedy}")
+        if self.table and self.table.resolve() == self.manifest.resolve():
+            raise EEGAffectError(f"The recorded trials are listed in {self.manifest}. Give the plan another name.")
+        header = ",".join(self.columns).encode()
+        if self.manifest.exists() and self.manifest.read_bytes().splitlines()[:1] != [header]:
+            fault = f"{self.manifest} is not as eegaffect record writes it, so no row can be added."
+            raise EEGAffectError(f"{fault} Name a new folder.")
+        if not self.to_record:
+            fault = f"{self.manifest} has all that {self.table} plans for {self.subject} in session {self.session}."
+            raise EEGAffectError(f"{fault} Give the next --subject or --session.")
+
+    @property
+    def manifest(self) -> Path:
+        return self.folder / MANIFEST
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ("file", *self._session[0].row)
+
+    @property
+    def minutes(self) -> float:
+        return sum(cue.seconds + self.rest for cue in self.to_record) / 60
 
     def cues(self) -> list[str]:
         """Shuffled within each round, so that a recording that ends early is still balanced."""
         shuffler = random.Random(self.seed)
         return [name for _ in range(self.rounds) for name in shuffler.sample(self.classes, len(self.classes))]
+
+    @cached_property
+    def _session(self) -> list[Cue]:
+        if self.table:
+            return _planned(self.table, self.subject, self.session, self.seconds)
+        whose = {"subject": self.subject, "session": self.session}
+        return [Cue({**whose, "label": label}, self.seconds) for label in self.cues()]
+
+    @cached_property
+    def to_record(self) -> list[Cue]:
+        """Of a table's trials, those that the manifest lacks, so that a session can be taken up again."""
+        if not (self.table and self.manifest.exists()):
+            return self._session
+        listed = set(map(_trial_of, read_design(self.manifest).rows.values()))
+        return [cue for cue in self._session if _trial_of(cue.row) not in listed]
+
+
+def _trial_of(row: Mapping[str, object]) -> tuple[str, ...]:
+    return tuple(identity(str(as_text(row[role])), role) for role in ("subject", "session", "trial"))
+
+
+def _planned(table: Path, subject: str, session: str, seconds: float) -> list[Cue]:
+    """One session's, in the order of their numbers. `seconds` is for a trial that has no duration."""
+    cuts = cuts_of(planned_dataset(table, read_design(table)).sources)
+    columns = pd.DataFrame([vars(cut.info) | dict(cut.info.covariates) for cut in cuts])
+    names = ["subject", "session", "trial", "label", "stimulus", "block", *columns.columns[len(fields(TrialInfo)) :]]
+    rows = columns[names].dropna(axis=1, how="all").fillna("")
+    rows = rows[rows["subject"].isin(choose_subjects(rows["subject"], [subject], "--subject"))]
+    own = rows[rows["session"].map(lambda name: identity(name, "session")) == identity(session, "session")]
+    if own.empty:
+        remedy = f"Choose --session from {some(rows['session'].unique())}."
+        raise EEGAffectError(f"{table} plans no session {session} for {subject}. {remedy}")
+    numbers = pd.to_numeric(own["trial"], errors="coerce")
+    order = numbers.sort_values(kind="stable").index if numbers.notna().all() else own.index
+    return [Cue(own.loc[at].to_dict(), cuts[at].duration or seconds) for at in order]
 
 
 class Guide:
@@ -79,12 +156,12 @@ class Guide:
         return electrode_quality(self._signal.recording(*stretch)), self._signal.wrong_rate(*stretch)
 
     def run(self) -> None:
-        cues, failures = deque(self._plan.cues()), 0
+        cues, failures = deque(self._plan.to_record), 0
         while cues:
             self._show(f"Rest. Next: {cues[0]}")
             self._rest()
             number = len(self.listed) + 1
-            self._show(f"NOW: {cues[0]}  (trial {number} of {number + len(cues) - 1}, {self._plan.seconds:g} s)")
+            self._show(f"NOW: {cues[0]}  (trial {number} of {number + len(cues) - 1}, {cues[0].seconds:g} s)")
             if self._trial(cues[0]):
                 cues.popleft()
                 failures = 0
@@ -102,10 +179,10 @@ class Guide:
         while self._signal.length > self._place and self._signal.dropout(self._place, self._place + 1):
             self._next(_SAVE_SECONDS)
 
-    def _trial(self, label: str) -> bool:
+    def _trial(self, cue: Cue) -> bool:
         """Whether it was listed."""
-        plan, signal = self._plan, self._signal
-        path, first, end = self._new_path(label), self._place, self._place + round(plan.seconds * signal.sfreq)
+        signal = self._signal
+        path, first, end = self._new_path(cue), self._place, self._place + round(cue.seconds * signal.sfreq)
         usable, is_listed = np.zeros(0, dtype=bool), False
         while self._place < end:
             start, stop = self._next(min(_SAVE_SECONDS, (end - self._place) / signal.sfreq))
@@ -114,30 +191,30 @@ class Guide:
             moves = (np.abs(np.diff(recording.data)) > 0).any() and not signal.wrong_rate(start, stop)
             usable = np.r_[usable, (np.isfinite(recording.data).mean(axis=0) > 0.5) & moves]
             lengths = np.diff(runs(usable))
-            kept = lengths[lengths >= min(_SHORTEST_RUN, plan.seconds) * signal.sfreq].sum()
+            kept = lengths[lengths >= min(_SHORTEST_RUN, cue.seconds) * signal.sfreq].sum()
             if kept >= _ENOUGH * (end - first) and not is_listed:
-                self._list(path, label)
+                self._list(path, cue)
                 is_listed = True
         last = signal.recording(max(first, end - round(CHECK_SECONDS * signal.sfreq)), end)
         if is_listed and (fault := faults(electrode_quality(last))):
             self._warn(f"{path.name} ends with {fault}.")
         return is_listed
 
-    def _new_path(self, label: str) -> Path:
-        plan = self._plan
-        plan.folder.mkdir(parents=True, exist_ok=True)
-        start = f"{_in_a_name(plan.subject)}_{_in_a_name(plan.session)}"
-        number = next(each for each in count(1) if not any(plan.folder.glob(f"{start}_{each:02}_*")))
-        return plan.folder / f"{start}_{number:02}_{_in_a_name(label)}.csv"
+    def _new_path(self, cue: Cue) -> Path:
+        folder = self._plan.folder
+        folder.mkdir(parents=True, exist_ok=True)
+        subject, session, label = (_in_a_name(str(cue.row[name])) for name in ("subject", "session", "label"))
+        number = next(each for each in count(1) if not any(folder.glob(f"{subject}_{session}_{each:02}_*")))
+        return folder / f"{subject}_{session}_{number:02}_{label}.csv"
 
-    def _list(self, path: Path, label: str) -> None:
-        manifest = self._plan.folder / MANIFEST
+    def _list(self, path: Path, cue: Cue) -> None:
+        manifest = self._plan.manifest
         if not manifest.exists():
-            append_rows(manifest, [_COLUMNS])
+            append_rows(manifest, [self._plan.columns])
         elif not manifest.read_bytes().endswith(b"\n"):
             append_rows(manifest, [()])
-        append_rows(manifest, [(path.name, self._plan.subject, self._plan.session, label)])
-        self.listed.append(label)
+        append_rows(manifest, [(path.name, *cue.row.values())])
+        self.listed.append(str(cue.row["label"]))
 
 
 def _in_a_name(text: str) -> str:
