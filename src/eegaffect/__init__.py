@@ -3,18 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from eegaffect import imports as _imports  # noqa: F401  (from here on, the user's modules are kept as imported)
+
 if TYPE_CHECKING:
+    from eegaffect.auditing.analysis import AnalysisAudit, audit_analysis
     from eegaffect.auditing.audit import Audit, audit
+    from eegaffect.auditing.predictions import audit_predictions
     from eegaffect.evaluation.evaluate import evaluate
     from eegaffect.evaluation.recipe import Recipe
     from eegaffect.tracking.models import load_model
 
 __version__ = "0.4.0"
-__all__ = ["Audit", "Recipe", "audit", "evaluate", "load_model"]
+__all__ = ["AnalysisAudit", "Audit", "Recipe", "audit", "audit_analysis", "audit_predictions", "evaluate", "load_model"]
 
 _HOMES = {
+    "AnalysisAudit": "auditing.analysis",
+    "audit_analysis": "auditing.analysis",
     "Audit": "auditing.audit",
     "audit": "auditing.audit",
+    "audit_predictions": "auditing.predictions",
     "Recipe": "evaluation",
     "evaluate": "evaluation",
     "load_model": "tracking.models",

@@ -13,7 +13,7 @@ from eegaffect.assessment.assessment import Assessment, name_of
 from eegaffect.assessment.findings import kinds
 from eegaffect.assessment.split import SPLITS, Fold, Split
 from eegaffect.assessment.wording import say
-from eegaffect.auditing.own_arrays import AsGiven, Own, own_of, samples_of
+from eegaffect.auditing.own_arrays import AsGiven, AsTrained, Own, is_function, own_of, samples_of
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.cross_validation import cross_validate
 from eegaffect.evaluation.evaluate import Result
@@ -36,7 +36,7 @@ _CLEAR_GAP = 0.05
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Audit(Result):
-    """What `audit` found. In a notebook it shows its answer, its findings and the score under each split.
+    """What `audit` or `audit_predictions` found. A notebook shows its answer, findings and each split's score.
 
     Parameters
     ----------
@@ -81,7 +81,7 @@ class Audit(Result):
     def __repr__(self) -> str:
         return f"<Audit: {self.answer['headline']}>"
 
-    def save(self, folder: Path | str, log: bool = False) -> Path:
+    def save(self, folder: Path | str, log: bool = False, *, overwrite: bool = False) -> Path:
         """Write it as a run, which ``eegaffect report``, ``compare``, ``runs`` and ``log`` all take.
 
         Parameters
@@ -90,6 +90,8 @@ class Audit(Result):
             Where to write it. An earlier run there is replaced.
         log : bool, default=False
             Whether to record it in MLflow too.
+        overwrite : bool, default=False
+            Whether to replace files of a run's names that eegaffect did not write, or that were edited since.
 
         Returns
         -------
@@ -109,7 +111,7 @@ class Audit(Result):
             "overrides": [],
             "options": {"dataset": "audit", "classifier": classifier, "validation": protocol},
         }
-        return store_audit(self, Path(folder), about, log)
+        return store_audit(self, Path(folder), about, log, overwrite=overwrite)
 
 
 def audit(
@@ -129,12 +131,15 @@ def audit(
     seed: int = 0,
     n_jobs: int = 1,
 ) -> Audit:
-    """Score your own estimator under your own split and under each stricter one, and look for what else explains it.
+    """Score your own model under your own split and under each stricter one, and look for what else explains it.
 
     Parameters
     ----------
-    estimator : scikit-learn classifier or regressor
-        It is cloned for each fold, and gets X as you gave it; of `mne.Epochs`, their data.
+    estimator : scikit-learn classifier or regressor, or callable
+        It is cloned for each fold, and gets X as you gave it; of `mne.Epochs` or a tensor, an array of their data. A
+        training function is called as ``fit_predict(X_train, y_train, X_test)``. It returns labels, ratings, or
+        probabilities or logits with a column for each class in sorted order. If it has a parameter ``groups``, that
+        numbers the people or trials among the training rows, for a validation set of its own.
     X : array, DataFrame or mne.Epochs
         Of shape (n_rows, n_features) or (n_rows, n_channels, n_samples).
     y : array of shape (n_rows,), or str, default=None
@@ -192,7 +197,8 @@ def audit(
     # Confounds are looked for under one split: the user's own unless it leaks.
     believed = next((name for name in ("subject", "session", "trial") if given.leaks and name in stricter), "given")
 
-    recipe, runs = Recipe(classifier=AsGiven(own), class_weight=None), {}
+    classifier = AsTrained(own) if is_function(estimator) else AsGiven(own)
+    recipe, runs = Recipe(classifier=classifier, class_weight=None), {}
     for name, (scheme, split) in ({"given": (protocol, given)} | stricter).items():
         # The order of rows in an array says nothing sure about time.
         task = replace(Task.of(samples if name == "given" else distinct, recipe, scheme, seed), in_order=False)
@@ -206,9 +212,9 @@ def audit(
 
     details = summary.details(python=True) | runs["given"].details
     details |= {
-        "splits": {name: _stored(each) for name, each in found.items()},
+        "splits": {name: stored_score(each) for name, each in found.items()},
         "not_checked": [*impossible, *_not_checked(own, summary), say("audit.before_the_call")],
-        "estimator": " ".join(repr(estimator).split()),
+        "estimator": getattr(estimator, "__name__", " ".join(repr(estimator).split())),
         "dataset": "your own data",
         "labels": "given",
         "scale": [1, 9],
@@ -277,7 +283,7 @@ def _stricter(
     return found, faults
 
 
-def _stored(found: Assessment) -> dict[str, float]:
+def stored_score(found: Assessment) -> dict[str, float]:
     return {
         "score": found.score.value,
         "low": found.score.low,

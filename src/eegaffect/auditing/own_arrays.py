@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from inspect import signature as signature_of
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import get_tags
 
 from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.auditing.outputs import as_array, checked, ratings_in, scores_in, target_behind
+from eegaffect.auditing.wording import say
 from eegaffect.channels import canonical
 from eegaffect.datasets.feature_table import placed
 from eegaffect.errors import EEGAffectError
@@ -20,13 +23,18 @@ from eegaffect.evaluation.fitting.task import Samples
 from eegaffect.evaluation.leaks.likeness import by_runs, by_seams
 from eegaffect.features.extraction.nuisance import measure_nuisance
 from eegaffect.features.extraction.signature import edges, signature
-from eegaffect.judging.targets import target_for
+from eegaffect.judging.targets import Rating, Target, target_for, target_in
 from eegaffect.models.estimators import Needs, call_with_metadata, class_scores
+from eegaffect.shell import one_line
 from eegaffect.trial import Recording
 
-_N_BANDS = 6
+_N_BANDS, _MOST_BANDS = 6, 32
+_FEWEST_RATINGS = 5
 _LARGEST_IN_VOLTS = 1e-2
 _GAP = 3
+# Keeps a row of scores from summing to 0, where a function answers a class that it was not trained on.
+_TIE = 1e-12
+_RETURNED = "What your function returned"
 _NAMES = {"subjects": "subject", "sessions": "session", "trials": "trial", "stimuli": "stimulus"}
 
 
@@ -75,6 +83,16 @@ class Own:
             ) from error
         return estimator
 
+    def returned(self, train: IntArray, test: IntArray, groups: IntArray | None) -> np.ndarray:
+        """By a training function. It gets `groups` if it has a parameter of that name."""
+        named = _groups_for(self.estimator, groups)
+        try:
+            values = self.estimator(self.rows(train), self.y[train], self.rows(test), **named)
+        except Exception as error:
+            facts = {"n_train": len(train), "n_test": len(test), "error": f"{type(error).__name__}: {one_line(error)}"}
+            raise EEGAffectError(say("errors.training_failed", **facts)) from error
+        return checked(values, len(test), _RETURNED)
+
     def rows(self, rows: IntArray) -> Any:
         return self.X.iloc[rows] if isinstance(self.X, pd.DataFrame) else self.X[rows]
 
@@ -116,38 +134,88 @@ class AsGiven(BaseEstimator):
         return np.where((scores.argmax(axis=1) == answers)[:, None], scores, (scores + 1.001 * votes) / 2.001)
 
 
+class AsTrained(AsGiven):
+    """The user's training function. It trains only once it has the test rows too."""
+
+    def fit(self, X: FloatArray, y: Any, groups: IntArray | None = None) -> Self:
+        self.rows_, self.groups_ = X[:, 0].astype(np.intp), groups
+        self.classes_, first = np.unique(y, return_index=True)
+        self.labels_ = pd.Index(self.own.y[self.rows_[first]])
+        return self
+
+    def predict(self, X: FloatArray) -> Any:
+        return ratings_in(self.own.returned(self.rows_, X[:, 0].astype(np.intp), self.groups_), _RETURNED)
+
+    def predict_proba(self, X: FloatArray) -> FloatArray:
+        """A network has an output for every class, and scikit-learn only for those that it was trained on."""
+        values, labels = self.own.returned(self.rows_, X[:, 0].astype(np.intp), self.groups_), np.unique(self.own.y)
+        labels = np.sort(self.labels_.to_numpy()) if values.shape[1:] == self.labels_.shape else labels
+        scores = scores_in(values, labels, _RETURNED)
+        return scores.to_numpy()[:, scores.columns.get_indexer(self.labels_)] + _TIE
+
+
+def is_function(estimator: Any) -> bool:
+    """Whether it can be called as `fit_predict(X_train, y_train, X_test)`. A network or a class can be called too."""
+    if isinstance(estimator, type) or any(hasattr(estimator, name) for name in ("fit", "forward")):
+        return False
+    try:
+        signature_of(estimator).bind(None, None, None, **_groups_for(estimator, None))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _groups_for(function: Any, groups: IntArray | None) -> dict[str, Any]:
+    return {"groups": groups} if "groups" in signature_of(function).parameters else {}
+
+
 def own_of(estimator: Any, X: Any, y: Any, covariates: Any, sfreq: Any, channels: Any, **names: Any) -> Own:
     """Checked. `names` are the arguments in `_NAMES`."""
-    _require_estimator(estimator)
-    target, table, signal = target_for(estimator), X if isinstance(X, pd.DataFrame) else None, None
+    if not is_function(estimator):
+        _require_estimator(estimator)
+    table, signal = X if isinstance(X, pd.DataFrame) else None, None
     if hasattr(X, "get_data") and hasattr(X, "events"):
         table, sfreq, y = X.metadata, X.info["sfreq"], X.events[:, 2] if y is None else y
         X, signal, channels = _of_epochs(X)
     elif table is None:
-        X = X.tocsr() if hasattr(X, "tocsr") else np.asarray(X)
+        X = X.tocsr() if hasattr(X, "tocsr") else as_array(X)
         signal = X if X.ndim == 3 else None
     _require_shape(X, signal, channels)
     if isinstance(y, str) and table is X:
         raise EEGAffectError(
             f"y={y!r} is a column of X, and your estimator would see it. Give X.drop(columns={y!r}) and X[{y!r}]."
         )
-    y = _column("y", y, table, X.shape[0])
+    y = column_of("y", y, table, X.shape[0])
+    target = _target_of_function(estimator, X, y) if is_function(estimator) else target_for(estimator)
+    own = described(estimator, X, y, target, covariates, table, names)
+    return replace(own, sfreq=sfreq, channels=channels, signal=signal)
+
+
+def _target_of_function(function: Any, X: Any, y: pd.Series) -> Target:
+    """Whole numbers may be classes or ratings, which only its answers can tell."""
+    if not may_be_ratings(y) or (y % 1).any():
+        return target_in(y)
+    own, rows = described(function, X, y, Rating(), None, None, {}), np.arange(len(y))
+    return target_behind(y, own.returned(rows[::2], rows[1::2], rows[::2] // 2))
+
+
+def described(
+    estimator: Any, X: Any, y: pd.Series, target: Target, covariates: Any, table: Any, names: Mapping[str, Any]
+) -> Own:
+    """With no signal. Text among `covariates` and `names` is a column of `table`."""
     if not target.accepts(y):
         raise EEGAffectError(target.say("bad_y", n=y.nunique()))
-    about = {_NAMES[key]: _column(key, each, table, len(y)) for key, each in names.items() if each is not None}
-    described = target.completed(pd.DataFrame({"label": y, **about})).astype(dict.fromkeys(["label", *about], str))
+    about = {_NAMES[key]: column_of(key, each, table, len(y)) for key, each in names.items() if each is not None}
+    rows = target.completed(pd.DataFrame({"label": y, **about})).astype(dict.fromkeys(["label", *about], str))
     # With their own type, since a splitter deals them out in their sorted order.
     groups = [about[name].to_numpy() for name in ("subject", "trial") if name in about and about[name].nunique() > 1]
-    nuisances = pd.DataFrame(_covariates(covariates, table, len(y)), described.index)
-    return Own(estimator, X, y.to_numpy(), described, nuisances, sfreq, channels, signal, next(iter(groups), None))
+    nuisances = pd.DataFrame(_covariates(covariates, table, len(y)), rows.index)
+    return Own(estimator, X, y.to_numpy(), rows, nuisances, None, None, None, next(iter(groups), None))
 
 
 def _require_estimator(estimator: Any) -> None:
     if isinstance(estimator, type) or not all(hasattr(estimator, name) for name in ("fit", "predict", "get_params")):
-        raise EEGAffectError(
-            f"audit takes a scikit-learn classifier or regressor first, and was given a {type(estimator).__name__}. "
-            "Call it as audit(SVC(), X, y, subjects=subjects)."
-        )
+        raise EEGAffectError(say("errors.no_model", given=type(estimator).__name__))
     if hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).input_tags.pairwise:
         raise EEGAffectError("audit takes an estimator of rows, and no precomputed kernel. Give one.")
 
@@ -174,10 +242,12 @@ def _covariates(given: Any, table: pd.DataFrame | None, n_rows: int) -> dict[str
         given = dict(zip(given, given, strict=True))
     elif not isinstance(given, Mapping | pd.DataFrame):
         given = pd.DataFrame(given).add_prefix("covariate ")
-    return {str(name): _column(f"covariates[{name!r}]", each, table, n_rows, gaps=True) for name, each in given.items()}
+    return {
+        str(name): column_of(f"covariates[{name!r}]", each, table, n_rows, gaps=True) for name, each in given.items()
+    }
 
 
-def _column(key: str, given: Any, table: pd.DataFrame | None, n_rows: int, gaps: bool = False) -> pd.Series:
+def column_of(key: str, given: Any, table: pd.DataFrame | None, n_rows: int, gaps: bool = False) -> pd.Series:
     if isinstance(given, str):
         if table is None or given not in table:
             has = "X has no metadata" if table is None else f"there are only {', '.join(map(str, table.columns[:20]))}"
@@ -185,7 +255,7 @@ def _column(key: str, given: Any, table: pd.DataFrame | None, n_rows: int, gaps:
                 f"{key}={given!r} names a column, and {has}. Give one of those, or a value for each row."
             )
         given = table[given]
-    values = np.asarray(given.to_numpy() if hasattr(given, "to_numpy") else given)
+    values = given.to_numpy() if hasattr(given, "to_numpy") else as_array(given)
     if values.shape not in ((n_rows,), (n_rows, 1)):
         raise EEGAffectError(
             f"{key} has the shape {values.shape}, and X has {n_rows} rows. Give one value for each row."
@@ -198,21 +268,33 @@ def _column(key: str, given: Any, table: pd.DataFrame | None, n_rows: int, gaps:
     return column
 
 
-def _likeness(own: Own) -> tuple[FloatArray, list[str]]:
+def may_be_ratings(y: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(y) and y.nunique() >= _FEWEST_RATINGS
+
+
+def require_one_label(about: pd.DataFrame, sittings: IntArray) -> None:
+    if about.groupby([sittings, "trial"])["label"].nunique().max() > 1:
+        raise EEGAffectError(
+            "Rows of one subject and trial have different values of y. Number the trials apart, or, if the numbers "
+            "begin anew on each day, give sessions too."
+        )
+
+
+def _likeness(X: Any, signal: FloatArray | None, channels: Sequence[str] | None) -> tuple[FloatArray, list[str]]:
     """Numbers by which rows can be compared, with their names. Those of a signal are log powers in octaves."""
-    if own.X.ndim == 3:
-        data = own.X if own.signal is None else own.signal
+    if X.ndim == 3:
+        data = X if signal is None else signal
         starts = np.unique(np.geomspace(1, data.shape[2] // 2 + 1, _N_BANDS + 2).astype(int)[1:-1].clip(1))
         parts = np.array_split(data, 1 + data.size // 2**22)
         powers = np.concatenate([np.add.reduceat(np.abs(fft.rfft(part)) ** 2, starts, axis=-1) for part in parts])
-        channels = own.channels or [f"channel {at + 1}" for at in range(data.shape[1])]
+        channels = channels or [f"channel {at + 1}" for at in range(data.shape[1])]
         names = [f"{channel} octave {band + 1}" for channel in channels for band in range(len(starts))]
         values = np.log(powers + 1e-30).reshape(len(data), -1)
-    elif isinstance(own.X, pd.DataFrame):
-        numbers = own.X.select_dtypes("number")
+    elif isinstance(X, pd.DataFrame):
+        numbers = X.select_dtypes("number")
         values, names = numbers.to_numpy(float, na_value=np.nan), list(map(str, numbers))
     else:
-        values = own.X.toarray() if hasattr(own.X, "toarray") else own.X
+        values = X.toarray() if hasattr(X, "toarray") else X
         values = values if values.dtype.kind in "fiub" else np.empty((len(values), 0))
         names = [f"column {at}" for at in range(values.shape[1])]
     if not names:
@@ -234,9 +316,25 @@ def _pieces(
     return np.arange(len(kinds)), ""
 
 
+def pieces_of(X: Any, kinds: IntArray, sittings: IntArray) -> tuple[IntArray, FloatArray]:
+    """For an X of any type: a trial for each row, and the numbers by which rows are compared."""
+    if hasattr(X, "get_data"):
+        X = X.get_data()
+    elif not isinstance(X, pd.DataFrame) and not hasattr(X, "toarray"):
+        X = as_array(X) if hasattr(X, "shape") or len({np.shape(row) for row in X}) == 1 else np.empty((len(X), 0))
+        # A short last axis has bands or channels, and no signal.
+        is_signal = X.ndim > 2 and X.shape[-1] > max(_MOST_BANDS, X.shape[-2])
+        X = X.reshape(len(X), -1, X.shape[-1]) if is_signal else X.reshape(len(X), X[0].size)
+    signal = X if X.ndim == 3 else None
+    likeness, names = _likeness(X, signal, None)
+    if names == ["none"]:
+        raise EEGAffectError("X is no array of numbers, so the rows of one trial cannot be found. Give trials.")
+    return _pieces(signal, likeness, kinds, sittings)[0], likeness
+
+
 def samples_of(own: Own) -> tuple[Samples, xr.Dataset, str]:
     """With each trial's mean features. Where no trials are given, the text says how any were found."""
-    (likeness, names), about, found = _likeness(own), own.about.copy(), ""
+    (likeness, names), about, found = _likeness(own.X, own.signal, own.channels), own.about.copy(), ""
     if "subject" not in about:
         about["subject"] = "unknown"
     sittings = about.groupby(list(about.filter(["subject", "session"])), sort=False).ngroup().to_numpy()
@@ -244,11 +342,8 @@ def samples_of(own: Own) -> tuple[Samples, xr.Dataset, str]:
         kinds = about.groupby(list(about.filter(["label", "stimulus"])), sort=False).ngroup().to_numpy()
         pieces, found = _pieces(own.signal, likeness, kinds, sittings)
         about["trial"] = pieces.astype(str)
-    elif about.groupby([sittings, "trial"])["label"].nunique().max() > 1:
-        raise EEGAffectError(
-            "Rows of one subject and trial have different values of y. Number the trials apart, or, if the numbers "
-            "begin anew on each day, give sessions too."
-        )
+    else:
+        require_one_label(about, sittings)
     numbers = xr.Dataset({"row": ("epoch", np.arange(len(about), dtype=float))})
     samples = Samples.of_epochs(numbers, about)
     trials, by_trial = samples.trials, pd.Series(samples.records).groupby(samples.records).indices
