@@ -24,6 +24,7 @@ _SHARED_MODULES = {
     "streams": ("live", "record", "replay"),
     "results": ("compare", "report", "explain", "repeat"),
     "housekeeping": ("runs", "log", "ui", "cache"),
+    "auditing": ("audit", "decoy"),
     "papers": ("reproduce", "leaderboard", "spectrum"),
 }
 _IN_ASCII = {"µ": "u", "×": "x", "–": "-", "−": "-", "≥": ">=", "≤": "<=", "±": "+/-", "→": "->"}

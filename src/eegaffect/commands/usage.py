@@ -22,6 +22,13 @@ TASKS = {
         ),
         "explain": ("show which electrodes and bands a run's model uses, and its learning curve", "my_run"),
     },
+    "Check an analysis of your own": {
+        "audit": (
+            "judge a table of predictions: its interval, baselines and confounds",
+            "predictions.csv --fold subject",
+        ),
+        "decoy": ("copy a dataset with its labels shuffled, to try any script for leaks", "/data/deap --output decoy"),
+    },
     "Use a model": {
         "predict": ("label new recordings with a trained model", "--model my_run new.edf --output labels.csv"),
         "calibrate": (
