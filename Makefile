@@ -25,7 +25,7 @@ test-all: $(VENV)/.installed-dev
 	$(PYTEST) $(ARGS)
 
 error-rates: $(VENV)/.installed-dev
-	$(PYTEST) benchmarks/test_error_rates.py $(ARGS)
+	$(PYTEST) benchmarks/test_*_rates.py $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
