@@ -13,7 +13,7 @@ _EXPORTING = [
     "evaluation",
 ]
 _OTHERS = {
-    "": ("audit_analysis", "AnalysisAudit", "audit", "audit_predictions", "Audit"),
+    "": ("audit_analysis", "AnalysisAudit", "audit", "audit_predictions", "Audit", "plan", "StudyPlan"),
     "trial": ["Recording", "Sensor", "TrialInfo", "Trial", "Source", "Dataset", "LeftOut"],
     "tracking.models": ["save_model", "load_model", "Model"],
     "errors": ["EEGAffectError", "EEGAffectWarning"],

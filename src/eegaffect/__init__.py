@@ -9,12 +9,14 @@ if TYPE_CHECKING:
     from eegaffect.auditing.analysis import AnalysisAudit, audit_analysis
     from eegaffect.auditing.audit import Audit, audit
     from eegaffect.auditing.predictions import audit_predictions
+    from eegaffect.designing.plan import StudyPlan, plan
     from eegaffect.evaluation.evaluate import evaluate
     from eegaffect.evaluation.recipe import Recipe
     from eegaffect.tracking.models import load_model
 
 __version__ = "0.4.0"
-__all__ = ["AnalysisAudit", "Audit", "Recipe", "audit", "audit_analysis", "audit_predictions", "evaluate", "load_model"]
+__all__ = ["AnalysisAudit", "Audit", "Recipe", "StudyPlan"]
+__all__ += ["audit", "audit_analysis", "audit_predictions", "evaluate", "load_model", "plan"]
 
 _HOMES = {
     "AnalysisAudit": "auditing.analysis",
@@ -22,6 +24,8 @@ _HOMES = {
     "Audit": "auditing.audit",
     "audit": "auditing.audit",
     "audit_predictions": "auditing.predictions",
+    "StudyPlan": "designing.plan",
+    "plan": "designing.plan",
     "Recipe": "evaluation",
     "evaluate": "evaluation",
     "load_model": "tracking.models",

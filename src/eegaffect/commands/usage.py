@@ -9,6 +9,10 @@ from eegaffect.settings.dataset import READING
 
 TASKS = {
     "Get data": {
+        "plan": (
+            "order a study's trials, check its design and find its power, before recording",
+            "--stimuli clips.csv --subjects 20 --accuracy 0.65 --output study/design.csv",
+        ),
         "download": ("fetch an open dataset, or say how to apply for a licensed one", "eegmat --subjects 0-9"),
         "record": ("record labelled trials from a headset, with cues", "--classes relax,arithmetic --output me"),
         "inspect": ("show what eegaffect sees in a recording, a manifest or a folder", "anna.edf --plot anna.png"),
