@@ -120,9 +120,11 @@ def _summary(args: argparse.Namespace, path: Path, picture: Path | None, manifes
     from eegaffect.commands import inspection
     from eegaffect.datasets import files
     from eegaffect.datasets.events import EventChoice
-    from eegaffect.datasets.planned import require_recorded
+    from eegaffect.datasets.manifest import not_recorded
+    from eegaffect.datasets.planned import is_design
 
-    require_recorded(path)
+    if is_design(path):
+        raise not_recorded(path)
     options = reading_options(args)
 
     def given(*keys: str) -> dict[str, Any]:

@@ -290,6 +290,15 @@ def _with_checked_names(cuts: Mapping[int, Cut], faults: Faults) -> tuple[dict[i
     return {at: replace(cuts[at], info=info) for at, info in zip(cuts, infos, strict=True)}, joined
 
 
+def not_recorded(path: Path, first_file: str = "") -> EEGAffectError:
+    """In place of a fault for every row."""
+    fault = "names no files. Fill in its file column, or give the manifest.csv that eegaffect record wrote"
+    if first_file:
+        fault = f"has no file that exists, such as {first_file}. Paths start from the manifest's folder"
+    remedy = f"If the study is not recorded yet, check it with: {command('eegaffect', 'plan', path)}"
+    return EEGAffectError(f"{path} {fault}. {remedy}")
+
+
 def read_manifest(
     path: Path,
     scale: tuple[float, float],
@@ -301,6 +310,9 @@ def read_manifest(
 ) -> Manifest:
     locator = Locator(path.parent)
     table, warnings = _read(path, code_page, locator)
+    names = [row["file"] for row in table.rows.values()]
+    if len(names) > 1 and not any(map(locator.find, filter(None, names))):
+        raise not_recorded(path, max(names, key=bool))
     found = manifest_of(path, table, locator.find, scale, options, faults, covariates, onset_unit)
     return replace(found, warnings=warnings + found.warnings)
 

@@ -8,15 +8,14 @@ import pandas as pd
 
 from eegaffect.datasets.cuts import cuts_of, numbered, sources_of
 from eegaffect.datasets.formats.options import ReadingOptions
-from eegaffect.datasets.manifest import TIMES, Locator, manifest_of, with_time_columns
+from eegaffect.datasets.manifest import REQUIRED, TIMES, manifest_of, with_time_columns
 from eegaffect.datasets.names import identity, is_blank
 from eegaffect.datasets.own_files import check_repeats
 from eegaffect.datasets.ratings import NINE_POINTS
 from eegaffect.datasets.summary import is_manifest
 from eegaffect.datasets.tables.cells import column_name, is_numeric, role_columns, tidy
-from eegaffect.datasets.tables.records import Faults, Table, read_table
+from eegaffect.datasets.tables.records import Faults, Table, header_names, read_table
 from eegaffect.errors import EEGAffectError
-from eegaffect.shell import command
 from eegaffect.trial import Dataset
 
 DESIGN_COLUMNS, STIMULUS_COLUMNS = ("subject", "label"), ("stimulus", "label")
@@ -91,26 +90,13 @@ def read_design(path: Path) -> Table:
     return read_table(path, ())
 
 
-def require_recorded(path: Path) -> None:
-    """Raise for a table of planned trials, so that its user is not shown a fault for every row."""
-    if _is_planned(path):
-        raise EEGAffectError(
-            f"{path} lists trials, but none of them has a file that exists (paths start from the table's folder). "
-            f"If the study is not recorded yet, check it with: {command('eegaffect', 'plan', path)}"
-        )
-
-
-def _is_planned(path: Path) -> bool:
+def is_design(path: Path) -> bool:
+    """Whether it is a table of trials with no column of files, and no column of numbers that could be a feature."""
     with suppress(EEGAffectError, OSError):
-        if not is_manifest(path):
-            return False
-        table = with_time_columns(path, read_design(path), "seconds")[0]
-        roles, locator = role_columns(table.columns), Locator(path.parent)
-        if len(table.rows) < 2 or not set(DESIGN_COLUMNS) <= set(roles):
-            return False
-        if "file" in table.columns:
-            return not any(locator.find(row["file"]) for row in table.rows.values() if row["file"])
-        # Other columns of numbers would be features.
-        others = set(table.columns) - {*roles.values(), *TIMES}
-        return not any(is_numeric(row[name]) for row in table.rows.values() for name in others)
+        if is_manifest(path) and "file" not in header_names(path, REQUIRED):
+            table = with_time_columns(path, read_design(path), "seconds")[0]
+            roles = role_columns(table.columns)
+            others = set(table.columns) - {*roles.values(), *TIMES}
+            has_features = any(is_numeric(row[name]) for row in table.rows.values() for name in others)
+            return set(DESIGN_COLUMNS) <= set(roles) and not has_features
     return False

@@ -1,6 +1,6 @@
 """What a design can claim under each cross-validation scheme, by the findings that a run would give."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -71,7 +71,9 @@ class Analysis:
         """Raises what a run would, where the folds cannot be cut or would leak."""
         protocol = SCHEMES[scheme]()
         folds, skipped = plan_folds(trials, protocol, 0)
-        no_signal = Samples(np.zeros((len(trials), 1)), (), trials, trials, ())
+        # Only trials that share a file can overlap, and looking through the others is slow.
+        cut = trials.assign(start=trials["start"].where(trials["file"].duplicated(keep=False)))
+        no_signal = Samples(np.zeros((len(trials), 1)), (), trials, cut, ())
         return cls(trials, in_order, guard(no_signal, folds, protocol), skipped)
 
     @cached_property
@@ -106,11 +108,14 @@ def causes(findings: Iterable[Finding]) -> list[str]:
     return [CONFOUNDS[kind] for kind in kinds(each for each in findings if each.serious)]
 
 
-def claims_of(trials: pd.DataFrame, in_order: bool) -> dict[str, dict[str, Any]]:
-    """For each claim: the `validation` that tests it, whether it is `supported`, and if not, the `reason`."""
+def claims_of(under: Callable[[str], Analysis]) -> dict[str, dict[str, Any]]:
+    """For each claim: the `validation` that tests it, whether it is `supported`, and if not, the `reason`.
+
+    `under` gives the design's analysis under a scheme.
+    """
     claims = {}
     for claim, scheme in _CLAIMS.items():
-        reason = _why_not(trials, in_order, scheme)
+        reason = _why_not(under, scheme)
         claims[claim] = {"validation": scheme, "supported": not reason, "reason": reason}
     # Its folds hold people out too.
     if claims["new stimuli"]["supported"] and not claims["new people"]["supported"]:
@@ -118,9 +123,9 @@ def claims_of(trials: pd.DataFrame, in_order: bool) -> dict[str, dict[str, Any]]
     return claims
 
 
-def _why_not(trials: pd.DataFrame, in_order: bool, scheme: str) -> str:
+def _why_not(under: Callable[[str], Analysis], scheme: str) -> str:
     try:
-        analysis = Analysis.of(trials, in_order, scheme)
+        analysis = under(scheme)
     except EEGAffectError:
         return say("claims.impossible", needs=words()["schemes"][scheme]["needs"])
     if not analysis.can_beat_chance:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -182,27 +183,30 @@ def plan(
     _require_one_way(design, stimuli, output, order)
     if accuracy is not None and pilot is not None:
         raise EEGAffectError("--accuracy and --pilot each say what to expect. Give one of them.")
-    path, table = _read(design if stimuli is None else stimuli)
+    path, given = _read(design if stimuli is None else stimuli)
     saved = None if output is None else as_path(output)
     manifest = path if isinstance(design, Path | str) else saved
     with guarded([saved], by="plan", inputs=[path], overwrite=overwrite, flag="overwrite=True"):
         if stimuli is None:
-            frame = pd.DataFrame(list(table.rows.values()))
+            frame, dataset = pd.DataFrame(list(given.rows.values())), planned_dataset(path, given)
         else:
-            frame = _ordered(listed_stimuli(path, table), **order)
-            table = table_of(frame)
-        dataset = planned_dataset(path, table)
+            frame = _ordered(listed_stimuli(path, given), **order)
+            dataset = planned_dataset(path, table_of(frame))
         trials = planned_trials(dataset)
         known = None if pilot is None else Pilot.read(_as_run(pilot), trials["y"].nunique())
-        claims = claims_of(trials, dataset.in_order)
-        scheme = validation or _usual_scheme(trials, known, stimuli is not None and claims["new stimuli"]["supported"])
+        under = cache(partial(Analysis.of, trials, dataset.in_order))
         with prefixed("A run of this design would stop"):
-            analysis = Analysis.of(trials, dataset.in_order, scheme)
-        details = _of_design(analysis) | {"claims": claims} | _of_power(analysis, accuracy, known)
-        details["warnings"] = [*dataset.warnings, *_warnings(analysis, known)]
+            analysis = under(validation or _usual_scheme(trials, known))
+        # A user's table is checked as train would test it. For an order of ours, a finding's advice is taken at once.
+        if stimuli is not None and not (validation or known) and _needs_new_stimuli(analysis):
+            analysis = under("stimulus_holdout")
+        details = _of_design(analysis) | {"claims": claims_of(under)} | _of_power(analysis, accuracy, known)
+        details["warnings"] = [*_code_page_warning(path, given), *dataset.warnings, *_warnings(analysis, known)]
         details["paragraph"] = _paragraph(analysis, details, None if stimuli is None else seed)
         listing = f"dataset.manifest={shown(manifest) if manifest else 'MANIFEST'}"
-        details["command"] = command("eegaffect", "train", "dataset=files", listing, f"validation={scheme}")
+        details["command"] = command(
+            "eegaffect", "train", "dataset=files", listing, f"validation={analysis.split.name}"
+        )
         if saved:
             write_csv(frame, saved)
     return StudyPlan(frame, details)
@@ -243,13 +247,14 @@ def _ordered(stimuli: pd.DataFrame, subjects: Any, sessions: Any, repeats: Any, 
     return balanced_order(stimuli, subjects, sessions=sessions, repeats=repeats, seed=seed)
 
 
-def _usual_scheme(trials: pd.DataFrame, pilot: Pilot | None, holds_stimuli_out: bool) -> str:
-    """That of `train`, unless the order is ours: there every stimulus has one label, which LOSO cannot tell from it."""
+def _usual_scheme(trials: pd.DataFrame, pilot: Pilot | None) -> str:
     if pilot and pilot.assessment.split.name in SCHEMES:
         return pilot.assessment.split.name
-    if holds_stimuli_out:
-        return "stimulus_holdout"
     return "loso" if trials["subject"].nunique() > 1 else "within_subject"
+
+
+def _needs_new_stimuli(analysis: Analysis) -> bool:
+    return any(remedy.name == "new_stimuli" for finding in analysis.findings for remedy in finding.remedies)
 
 
 def _of_design(analysis: Analysis) -> dict[str, Any]:
@@ -292,6 +297,11 @@ def _of_power(analysis: Analysis, accuracy: float | None, pilot: Pilot | None) -
         "grid": {"subjects": grid.columns.tolist(), "trials": grid.index.tolist(), "power": grid.to_numpy().tolist()}
         | {"planned": [tested["subject"].nunique(), round(n_each)]},
     }
+
+
+def _code_page_warning(path: Path, table: Table) -> list[str]:
+    doubtful = [cell for row in table.rows.values() for cell in row.values() if not cell.isascii()]
+    return [say("warnings.code_page", path=path, example=doubtful[0])] if table.code_page_assumed and doubtful else []
 
 
 def _warnings(analysis: Analysis, pilot: Pilot | None) -> Iterator[str]:
@@ -356,6 +366,8 @@ def _of_the_power(found: StudyPlan) -> Iterator[str]:
     if details["pilot"]:
         yield say("plan.pilot", **details)
     yield say("plan.power", **details)
+    if details["accuracy"] <= details["chance"]:
+        return
     over_stimuli = details["validation"] == "stimulus_holdout"
     yield say("plan.needed", **details, reached=grid.max(axis=None) >= ENOUGH, over_stimuli=over_stimuli)
     yield grid.rename_axis(index="trials each", columns="people").to_string(float_format="{:.0%}".format)

@@ -23,15 +23,20 @@ _FEWEST_STUDIES = 100
 
 @dataclass(frozen=True)
 class Effort:
-    """The `n_studies` to simulate, if they have no more than `n_trials` together, and how many of them to test."""
+    """How many studies to simulate, and how many of them to test.
+
+    Large studies are fewer: all together have about `trials_simulated`, and those that are permuted `trials_permuted`.
+    """
 
     n_studies: int
-    n_trials: int
-    n_sign_tests: int
-    n_permutation_tests: int
+    n_tested: int
+    trials_simulated: int
+    trials_permuted: int
 
 
-_FOR_THE_STUDY, _FOR_THE_GRID = Effort(2000, 1_000_000, 200, 8), Effort(1000, 150_000, 33, 1)
+_FOR_THE_STUDY, _FOR_THE_GRID = Effort(2000, 200, 1_000_000, 30_000), Effort(1000, 33, 150_000, 2000)
+# The study's own row and column of the grid say what it needs.
+_FOR_WHAT_IS_NEEDED = Effort(1000, 100, 400_000, 5000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +63,7 @@ def _simulated(
     tested: pd.DataFrame, split: Split, expected: Expectation, effort: Effort
 ) -> tuple[Tally, IntArray, np.random.Generator]:
     trials, rng = Tally.of(tested, np.empty((len(tested), 0))), np.random.default_rng(0)
-    n_studies = int(np.clip(effort.n_trials // len(tested), _FEWEST_STUDIES, effort.n_studies))
+    n_studies = int(np.clip(effort.trials_simulated // len(tested), _FEWEST_STUDIES, effort.n_studies))
     return trials, simulated_answers(trials, split, expected, n_studies, rng), rng
 
 
@@ -69,23 +74,25 @@ def _answered(trials: Tally, answers: IntArray) -> Tally:
 def share_found(trials: Tally, answers: IntArray, split: Split, effort: Effort, rng: np.random.Generator) -> float:
     """Of the studies whose `answers` are `study × trial`: the share that `Classes.estimate` would call significant.
 
-    Its tests are too slow to make a thousand times. So studies share their permutations, and the test of signs is made
-    at even steps from the weakest study to the strongest.
+    Its tests are too slow to make a thousand times. So studies with like scores share their permutations, and the test
+    of signs is made at even steps from the weakest study to the strongest.
     """
     target, correction, sizes = Classes(), variance_correction(split), np.bincount(trials.y)
     weights = 1 / (sizes[trials.y] * len(sizes))
-    leads = ((answers == trials.y) - 1 / len(sizes)) * weights
+    scores = (answers == trials.y) @ weights
     units = [getattr(trials, unit) for unit in split.counted_over]
-    found = leads.sum(axis=1) > 1e-9
+    found = scores > 1 / len(sizes) + 1e-9
     if "subject" not in split.counted_over:
-        scores = (answers == trials.y) @ weights
-        for rows in np.array_split(np.arange(len(answers)), effort.n_permutation_tests):
-            null = target.widened_null(_answered(trials, answers[rows[0]]), correction, rng)[1]
+        n_nulls = np.clip(effort.trials_permuted // len(trials.y), 1, effort.n_tested)
+        for rows in np.array_split(np.argsort(scores, kind="stable"), n_nulls):
+            null = target.widened_null(_answered(trials, answers[rows[len(rows) // 2]]), correction, rng)[1]
             found[rows] &= [p_from_null(score, null) < SIGNIFICANCE for score in scores[rows]]
     if not units:
         return float(found.mean())
+    answered = np.column_stack([(answers == code) @ weights for code in range(len(sizes))])
+    leads = ((answers == trials.y) - answered[:, trials.y]) * weights
     ranked = np.argsort(np.min([_strength(leads @ indicators(own)) for own in units], axis=0), kind="stable")
-    chosen = ranked[((np.arange(effort.n_sign_tests) + 0.5) * len(ranked) / effort.n_sign_tests).astype(int)]
+    chosen = ranked[((np.arange(effort.n_tested) + 0.5) * len(ranked) / effort.n_tested).astype(int)]
 
     def passes(study: int) -> bool:
         tally = _answered(trials, answers[study])
@@ -117,17 +124,29 @@ def power_grid(
         if (size, count) == (round(n_each), n_people):
             power = own_power
         elif power < _CERTAIN:
-            power = _power_of(_with_people(trials, count), split, expected)
+            effort = _FOR_WHAT_IS_NEEDED if size == round(n_each) or count == n_people else _FOR_THE_GRID
+            power = _power_of(_with_people(trials, count), split, expected, effort)
         grid[row, column] = power
-    return pd.DataFrame(grid, list(by_size), people)
+    planned = list(by_size).index(round(n_each)), people.index(n_people)
+    return pd.DataFrame(_rising(grid, *planned), list(by_size), people)
 
 
-def _power_of(tested: pd.DataFrame, split: Split, expected: Expectation) -> float:
+def _rising(grid: FloatArray, row: int, column: int) -> FloatArray:
+    """Without the dips that a short simulation leaves. One cell is better known than the others, and stays."""
+    grid, own = grid.copy(), grid[row, column]
+    grid[: row + 1, : column + 1] = np.minimum(grid[: row + 1, : column + 1], own)
+    grid[row:, column:] = np.maximum(grid[row:, column:], own)
+    above = np.maximum.accumulate(np.maximum.accumulate(grid, 0), 1)
+    below = np.flip(np.minimum.accumulate(np.minimum.accumulate(np.flip(grid), 0), 1))
+    return (above + below) / 2
+
+
+def _power_of(tested: pd.DataFrame, split: Split, expected: Expectation, effort: Effort) -> float:
     y = pd.factorize(tested["y"], sort=True)[0]
     if not y.any():
         return 0.0
-    trials, answers, rng = _simulated(tested.assign(y=y), split, expected, _FOR_THE_GRID)
-    return share_found(trials, answers, split, _FOR_THE_GRID, rng)
+    trials, answers, rng = _simulated(tested.assign(y=y), split, expected, effort)
+    return share_found(trials, answers, split, effort, rng)
 
 
 def _with_more_trials(tested: pd.DataFrame, times: float) -> pd.DataFrame:

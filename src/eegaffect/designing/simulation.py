@@ -17,14 +17,14 @@ from eegaffect.judging.inference import Tally
 from eegaffect.judging.matching import indicators
 
 # Standard deviations of the effect, as shares of its mean.
-_BETWEEN_PEOPLE, _BETWEEN_STIMULI = 0.5, 0.25
+_BETWEEN_PEOPLE, _BETWEEN_STIMULI = 0.4, 0.2
 # In units of a trial's noise, as the default recipe has them on real recordings. A personal model has no such bias.
 _BIAS_IN_NEW_PEOPLE, _BIAS_IN_KNOWN_PEOPLE = 1.0, 0.5
 # For each unit of the logarithm of a class's size.
 _BIAS_TO_COMMON_CLASSES = 0.75
 # Where tested trials train each other's models, the whole study is lucky or unlucky together. That adds to the variance
 # of its mean score: as much again with no effect, and nothing with a strong one. One score less another has variance 2.
-_SHARED_LUCK = 2 * 0.7
+_SHARED_LUCK = 2 * 0.5
 _SPREADS, _BIASES, _FITTED_ON = np.linspace(0, 3, 13), (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3), 20_000
 
 
@@ -51,8 +51,10 @@ def simulated_answers(
     def drawn(units: IntArray, *shape: int) -> FloatArray:
         return rng.standard_normal((n_studies, units.max() + 1, *shape))[:, units]
 
-    # Half of the noise is a whole block's.
-    scores = (drawn(np.arange(len(y)), n_classes) + drawn(trials.cell, n_classes)) / np.sqrt(2)
+    scores = drawn(trials.cell, n_classes)
+    if trials.cell.max() + 1 < len(y):
+        # Half of the noise is a whole block's.
+        scores = (scores + drawn(np.arange(len(y)), n_classes)) / np.sqrt(2)
     scores += _BIAS_TO_COMMON_CLASSES * np.log(np.bincount(y))
     usual = 0.0 if split.personal else _BIAS_IN_KNOWN_PEOPLE if split.knows_people else _BIAS_IN_NEW_PEOPLE
     scores += (usual if expected.bias is None else expected.bias) * drawn(trials.subject, n_classes)
@@ -61,7 +63,11 @@ def simulated_answers(
     lacking, wrong = scores.max(axis=-1) - own, scores.argmax(axis=-1)
 
     effect = max(0.0, _effect_for(expected.accuracy, lacking, y))
-    lacking -= max(_BETWEEN_PEOPLE * effect, expected.spread) * drawn(trials.subject)
+    of_people = drawn(trials.subject)
+    if "subject" not in split.new:
+        # The claim is about these very people, so the accuracy is theirs.
+        of_people -= of_people.mean(axis=1, keepdims=True)
+    lacking -= max(_BETWEEN_PEOPLE * effect, expected.spread) * of_people
     if "stimulus" in split.new:
         lacking -= _BETWEEN_STIMULI * effect * drawn(trials.stimulus)
     if split.reciprocal:

@@ -27,6 +27,7 @@ claims:
   confounded: the label cannot be told from {{ causes | listed }}
 
 warnings:
+  code_page: "{{ path }} is not Unicode. If {{ example | repr }} is wrong, save it as CSV UTF-8."
   no_order: The trial column is empty, so the order was not checked. Number each session's trials.
   skipped: "{{ skipped | length }} of the people would not be tested, such as {{ skipped[0].where }}: {{ skipped[0].reason }}."
   doubtful_pilot: >-
@@ -68,8 +69,8 @@ plan:
   better: "Another scheme has no such fault here: plan again with --validation {{ other }}."
   paragraph: >-
     We will record {{ size }}.
-    {% if seed is not none %}The order is counterbalanced (seed {{ seed }}): the classes are interleaved, and over people
-    they are balanced at each place in the session and for the class that comes before.
+    {% if seed is not none %}The order is counterbalanced (seed {{ seed }}): the classes are interleaved, and
+    balanced for their place in the session and for the class before, as far as the number of people allows.
     {% endif %}{% if limitation %}{{ limitation }}
     {% endif %}With eegaffect {{ version }}, we will classify band power in 4 s epochs by an RBF support vector machine
     with no tuning, and test it {{ method }}. The outcome is balanced accuracy per trial, with its 95% confidence interval,
