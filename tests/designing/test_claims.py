@@ -83,6 +83,17 @@ def test_trials_with_onsets_and_no_files_are_taken_for_one_recording_of_each_ses
     assert plan(touching).findings == []
 
 
+def test_what_a_run_would_leave_out_or_could_not_check_is_warned_of():
+    short, unordered, skipped = (
+        plan(SOUND.assign(duration=2.5)),
+        plan(SOUND.assign(trial=None)),
+        plan(SOUND[:-6], validation="within_subject"),
+    )
+    assert "64 trials are shorter" in str(short) and "preprocess.window=2.5" in str(short)
+    assert "the order was not checked" in str(unordered)
+    assert "1 of the people would not be tested, such as subject S7" in str(skipped)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

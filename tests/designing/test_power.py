@@ -54,8 +54,8 @@ def test_the_power_is_the_share_that_a_runs_own_estimate_calls_significant(split
 def test_for_one_person_on_another_day_the_power_is_that_of_a_binomial_test():
     another_day = Split("session_holdout", ("session", "trial"), reciprocal=False, personal=True)
     # 59 of 100 is the least that guessing reaches in under 5% of cases. A permutation test may need one more.
-    assert binom.sf(60, 100, 0.62) < forecast(design(1, 50, 50), another_day, Expectation(0.62)).power
-    assert forecast(design(1, 50, 50), another_day, Expectation(0.62)).power < binom.sf(57, 100, 0.62)
+    power = forecast(design(1, 50, 50), another_day, Expectation(0.62)).power
+    assert binom.sf(60, 100, 0.62) < power < binom.sf(57, 100, 0.62)
 
 
 def test_too_few_people_or_stimuli_have_no_power_and_no_effect_has_that_of_luck():
@@ -85,7 +85,7 @@ def test_the_people_that_are_said_to_reach_80_percent_do():
 
 
 def test_a_pilot_is_taken_at_the_low_end_of_its_interval():
-    pilot, table = quietly(small(n_subjects=8, effect=3)), design(10, 3, 3).rename(columns={"y": "label"})
+    pilot, table = quietly(small(n_subjects=8, effect=3)), design(20, 3, 3).rename(columns={"y": "label"})
     table = table[["subject", "label"]].sample(frac=1, random_state=0)
     found = plan(table, pilot=pilot)
     assert 0.5 < found.details["accuracy"] == pilot.answer["figure"]["low"] < pilot.answer["figure"]["value"]

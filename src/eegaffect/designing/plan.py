@@ -24,6 +24,7 @@ from eegaffect.designing.simulation import Expectation
 from eegaffect.designing.wording import say, words
 from eegaffect.errors import EEGAffectError, prefixed
 from eegaffect.evaluation.evaluate import Result
+from eegaffect.preprocess import Preprocess
 from eegaffect.settings.rules import NULL, SEED, Rule, check, is_number, one_of, whole
 from eegaffect.shell import command, shown
 from eegaffect.store.files import guarded
@@ -39,6 +40,7 @@ _RULES = {
     "accuracy": Rule(lambda value: is_number(value) and 0 < value <= 1, "a share, such as 0.65").also(NULL.accepts),
 }
 _MOST_IN_A_SESSION = 1000
+_WINDOW = Preprocess().window
 # So that 0.33 is chance for three classes.
 _ROUNDING = 0.005
 
@@ -204,9 +206,8 @@ def plan(
         details["warnings"] = [*_code_page_warning(path, given), *dataset.warnings, *_warnings(analysis, known)]
         details["paragraph"] = _paragraph(analysis, details, None if stimuli is None else seed)
         listing = f"dataset.manifest={shown(manifest) if manifest else 'MANIFEST'}"
-        details["command"] = command(
-            "eegaffect", "train", "dataset=files", listing, f"validation={analysis.split.name}"
-        )
+        scheme = f"validation={analysis.split.name}"
+        details["command"] = command("eegaffect", "train", "dataset=files", listing, scheme)
         if saved:
             write_csv(frame, saved)
     return StudyPlan(frame, details)
@@ -308,6 +309,9 @@ def _warnings(analysis: Analysis, pilot: Pilot | None) -> Iterator[str]:
     yield from analysis.warnings
     if not analysis.in_order:
         yield say("warnings.no_order")
+    durations = analysis.trials["duration"]
+    if durations.min() < _WINDOW:
+        yield say("warnings.short_trials", n=(durations < _WINDOW).sum(), window=_WINDOW, shortest=durations.min())
     if analysis.skipped:
         yield say("warnings.skipped", skipped=analysis.skipped)
     if pilot is None:
@@ -327,13 +331,9 @@ def _paragraph(analysis: Analysis, details: dict[str, Any], seed: int | None) ->
     tests = [f"flipping signs over {PLURALS[unit]}" for unit in split.counted_over]
     if "subject" not in split.counted_over:
         tests.append("shuffling the labels within each person")
-    facts: dict[str, Any] = {
-        "size": say("plan.size", **details),
-        "limitation": analysis.examination.limitation,
-        "seed": seed,
-    }
+    facts = details | {"size": say("plan.size", **details), "limitation": analysis.examination.limitation}
     facts |= {"method": words()["schemes"][split.name]["method"], "tests": tests, "reciprocal": split.reciprocal}
-    return say("plan.paragraph", **details, **facts, version=__version__)
+    return say("plan.paragraph", **facts, seed=seed, version=__version__, window=_WINDOW)
 
 
 def _paragraphs(found: StudyPlan) -> Iterator[str]:

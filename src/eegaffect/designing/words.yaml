@@ -29,6 +29,9 @@ claims:
 warnings:
   code_page: "{{ path }} is not Unicode. If {{ example | repr }} is wrong, save it as CSV UTF-8."
   no_order: The trial column is empty, so the order was not checked. Number each session's trials.
+  short_trials: >-
+    {{ n }} trials are shorter than the default epoch of {{ "%g" | format(window) }} s, so a run would leave them out. Make
+    them longer, or add preprocess.window={{ "%g" | format(shortest) }} to the command.
   skipped: "{{ skipped | length }} of the people would not be tested, such as {{ skipped[0].where }}: {{ skipped[0].reason }}."
   doubtful_pilot: >-
     The pilot's score could come from {{ causes | listed }}. A study without that fault may have a smaller effect, or none.
@@ -72,7 +75,7 @@ plan:
     {% if seed is not none %}The order is counterbalanced (seed {{ seed }}): the classes are interleaved, and
     balanced for their place in the session and for the class before, as far as the number of people allows.
     {% endif %}{% if limitation %}{{ limitation }}
-    {% endif %}With eegaffect {{ version }}, we will classify band power in 4 s epochs by an RBF support vector machine
+    {% endif %}With eegaffect {{ version }}, we will classify band power in {{ "%g" | format(window) }} s epochs by an RBF support vector machine
     with no tuning, and test it {{ method }}. The outcome is balanced accuracy per trial, with its 95% confidence interval,
     against a chance level of {{ chance | two }}. Significance is by a one-sided permutation test at 0.05,
     {{ (tests | listed) ~ (", which must both pass" if tests[1:]) }}
