@@ -14,7 +14,7 @@ _EXPORTING = [
 ]
 _OTHERS = {
     "": ("audit_analysis", "AnalysisAudit", "audit", "audit_predictions", "Audit", "plan", "StudyPlan"),
-    "trial": ["Recording", "Sensor", "TrialInfo", "Trial", "Source", "Dataset", "LeftOut"],
+    "trial": ["Recording", "Sensor", "Trace", "TrialInfo", "Trial", "Source", "Dataset", "LeftOut"],
     "tracking.models": ["save_model", "load_model", "Model"],
     "errors": ["EEGAffectError", "EEGAffectWarning"],
 }

@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from eegaffect.arrays import FloatArray
+from eegaffect.errors import EEGAffectError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_LONGEST_HOLD = 3
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,8 @@ class Sensor:
     ----------
     name : str
         Its channel in the file.
-    kind : {"ecg", "pulse", "skin", "emg"}
-        The heart, a finger's pulse (PPG), skin conductance (EDA or GSR), or a muscle.
+    kind : {"ecg", "pulse", "skin", "emg", "rating"}
+        The heart, a finger's pulse (PPG), skin conductance (EDA or GSR), a muscle, or a joystick or slider.
     data : ndarray, shape (n_samples,)
         As recorded, in `unit`.
     sfreq : float
@@ -118,6 +121,61 @@ class Recording:
         return replace(self, data=data, eog=eog, sensors=sensors, annotations=(), seams=seams)
 
 
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A rating that moves in time, as from a joystick, a slider or clicks.
+
+    Parameters
+    ----------
+    times : array, shape (n_ratings,)
+        In seconds from the trial's first sample, or from that of its file where the trial has a ``start``.
+    values : array, shape (n_ratings,)
+        NaN where there is none. Each holds until the next, but not across a pause of over three usual steps.
+    """
+
+    times: FloatArray
+    values: FloatArray
+
+    def __post_init__(self) -> None:
+        times, values = (np.asarray(each, dtype=float).ravel() for each in (self.times, self.values))
+        if len(times) != len(values):
+            raise EEGAffectError(
+                f"A Trace has {len(times)} times and {len(values)} values. Give a time for each value."
+            )
+        order = np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnan(times))]
+        object.__setattr__(self, "times", times[order])
+        object.__setattr__(self, "values", np.where(np.isfinite(values), values, np.nan)[order])
+
+    def means(self, starts: FloatArray, ends: FloatArray) -> FloatArray:
+        """Its mean over some spans.
+
+        Parameters
+        ----------
+        starts, ends : ndarray, shape (n_spans,)
+            In seconds.
+
+        Returns
+        -------
+        ndarray, shape (n_spans,)
+            NaN for a span of which less than half was rated.
+        """
+        steps = np.diff(self.times)
+        if not steps.any():
+            return np.full(len(starts), np.nan)
+        usual = np.median(steps[steps > 0])
+        held = np.r_[np.where(steps > _LONGEST_HOLD * usual, usual, steps), usual] * ~np.isnan(self.values)
+        edges = np.column_stack([self.times, self.times + held]).ravel()
+
+        def integral(heights: FloatArray) -> FloatArray:
+            sums = np.repeat(np.r_[0, np.cumsum(held * heights)], 2)[1:-1]
+            return np.interp(ends, edges, sums) - np.interp(starts, edges, sums)
+
+        rated = integral(np.ones(len(held)))
+        means = integral(np.nan_to_num(self.values)) / np.where(rated >= (ends - starts) / 2, rated, np.nan)
+        # Rounding must not carry a steady rating across a threshold.
+        return np.round(means, 9)
+
+
 @dataclass(frozen=True)
 class TrialInfo:
     """Whose trial it is and how it was labelled.
@@ -140,6 +198,8 @@ class TrialInfo:
         A subject's trials that share it stay on one side of every fold.
     covariates : mapping of str to str or float
         Nuisances that the audit matches on, such as ``{"room": "B", "age": 31}``. Text is a category.
+    traces : mapping of str to Trace
+        Ratings that move within the trial, such as ``{"arousal": Trace(times, values)}``. Each epoch gets their mean.
     """
 
     subject: str
@@ -150,6 +210,7 @@ class TrialInfo:
     stimulus: str | None = None
     block: str | None = None
     covariates: Mapping[str, str | float] = field(default_factory=dict)
+    traces: Mapping[str, Trace] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("subject", "trial", "session", "stimulus", "block"):
@@ -160,6 +221,7 @@ class TrialInfo:
         known = {str(name): each for name, each in self.covariates.items() if each is not None}
         plain = {name: each if isinstance(each, str) else float(each) for name, each in known.items()}
         object.__setattr__(self, "covariates", plain)
+        object.__setattr__(self, "traces", {str(name).lower(): each for name, each in self.traces.items()})
 
     def rating(self, name: str) -> float:
         """In whichever case it was written; NaN if there is none."""

@@ -15,6 +15,7 @@ BASELINES = {
     "baseline_mean_rmse": ("rmse", "the training mean"),
     "baseline_subject_rmse": ("rmse", "each person's mean"),
     "baseline_stimulus_rmse": ("rmse", "each stimulus's mean"),
+    "baseline_time_rmse": ("rmse", "the time since the start"),
 }
 """Each answer that needs no EEG: its key among the metrics, the model's own metric to set against it, and its name."""
 
@@ -78,7 +79,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Assessment:
-    """`score` is the `metric` per `unit`, which is "trial" or "row". `figures` has the other metrics.
+    """`score` is the `metric` per `unit`, which is "trial", "epoch" or "row". `figures` has the other metrics.
 
     `confounds` is None if none were looked for, which does not mean that there are none. `one_answer` is a sentence if
     the model ignores the EEG. `tags` say how the score came about, as "simulated" does. `lost` has how many "people"
@@ -128,12 +129,18 @@ class Assessment:
         return not self.leaky and self.p_value < SIGNIFICANCE and self.score.value > self.chance
 
     @property
+    def baselines(self) -> dict[str, tuple[str, str]]:
+        """Those of `BASELINES` that it has."""
+        of_a_trace = {"baseline_stimulus_rmse": ("rmse", "the others' mean trace")} if self.split.gap else {}
+        return {key: each for key, each in (BASELINES | of_a_trace).items() if key in self.figures}
+
+    @property
     def unbeaten(self) -> dict[str, float]:
         """The baselines that do as well as the model, under their names."""
         return {
             name: self.figures[key]
-            for key, (own, name) in BASELINES.items()
-            if key in self.figures and sign_of(own) * (self.figures[own] - self.figures[key]) <= 0
+            for key, (own, name) in self.baselines.items()
+            if sign_of(own) * (self.figures[own] - self.figures[key]) <= 0
         }
 
     @property
@@ -259,6 +266,7 @@ class Assessment:
                 "over": list(split.new),
                 "reciprocal": split.reciprocal,
                 "independent": split.personal,
+                "gap": split.gap,
                 "n": self.score.n,
                 "unit": self.score.unit,
             },
@@ -273,7 +281,7 @@ class Assessment:
         reading = evidence["reciprocal"], evidence["independent"], "calibrated" in marks
         figures = (metrics[key] for key in (metric, "ci_low", "ci_high", "p_value"))
         return cls(
-            Split(details["protocol"], tuple(evidence["over"]), *reading, leaks),
+            Split(details["protocol"], tuple(evidence["over"]), *reading, leaks, gap=evidence["gap"]),
             metric,
             details["scored_per"],
             Estimate(*figures, n=evidence["n"], unit=evidence["unit"]),  # type: ignore[misc, arg-type]
@@ -325,7 +333,7 @@ def up_to_date(details: Mapping[str, Any]) -> dict[str, Any]:
     later |= {"metric": "balanced_accuracy" if details["classes"] else "r", "scored_per": "trial"}
     found = later | dict(details)
     found["findings"] = [{"scope": None} | finding for finding in found["findings"]]
-    unknown = {"over": [], "reciprocal": True, "independent": False, "n": 0, "unit": ""}
+    unknown = {"over": [], "reciprocal": True, "independent": False, "n": 0, "unit": "", "gap": None}
     found["evidence"] = unknown | found.get("evidence", {})
     return found
 

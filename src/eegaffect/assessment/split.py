@@ -62,7 +62,7 @@ class Split:
     `new` has each of "subject", "session", "stimulus", "block" (a stretch of time) and "trial" that no fold has on both
     sides. It is `reciprocal` if one fold's test rows train another, `personal` if each model is one person's, and
     `calibrated` if a model is given some labelled trials of the person whom it is tested on. `findings` say what
-    signal its trials share.
+    signal its trials share. Under a rating that moves, windows less than `gap` seconds or rows apart are alike.
     """
 
     name: str
@@ -72,6 +72,7 @@ class Split:
     calibrated: bool = False
     findings: tuple[Finding, ...] = ()
     folds: Sequence[Fold] = ()
+    gap: float | None = None
 
     @property
     def leaks(self) -> list[Finding]:
@@ -82,6 +83,11 @@ class Split:
     def counted_over(self) -> tuple[str, ...]:
         """What the score generalises to, so that evidence must be counted in it."""
         return tuple(unit for unit in ("subject", "stimulus") if unit in self.new)
+
+    @property
+    def is_tested_within_people(self) -> bool:
+        """Whether the p-value must also hold with the labels permuted, or shifted in time, within each person."""
+        return "subject" not in self.new or self.gap is not None
 
     @property
     def knows_people(self) -> bool:

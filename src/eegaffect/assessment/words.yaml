@@ -41,6 +41,10 @@ verdict:
   may_be_luck: >-
     the model is not shown to beat chance ({{ score }}, {{ p }}),
     {{ "and " ~ baselines if unbeaten else "so its lead over the baselines may be luck" }}
+  in_time: >-
+    The rating moves in time, and windows less than {{ "%g" | format(gap | round) }} s apart (or rows, in a table) have
+    similar ratings. So no model is trained that near to a window that it is tested on, and the p-value must also hold
+    when the rating is shifted in time.
   uncalibrated: Without calibration it scores {{ score | two }} on the same trials.
   nothing_alike: >-
     Too few trials {% if confounds %}with different labels are alike in {{ confounds | listed }}
@@ -121,6 +125,9 @@ leaks:
   your_split: >-
     {{ "The rows are pieces of longer recordings: " ~ how ~ ". " if how }}Your split puts pieces of one trial in both
     training and test, so a model can score by recognising the recording.
+  neighbours: >-
+    The rating moves slowly, and the folds put neighbouring windows in both training and test, so a model can score by
+    recognising the moment.
   pieces: >-
     {% if sign == "seams" %}The {{ rows }} are pieces of longer recordings: the signal of {{ n_seams }} of the {{ n }}
     runs on into another of the same class.
@@ -185,6 +192,9 @@ remedies:
   whole_trials:
     shell: Use validation=trial_kfold or loso.
     python: Split with GroupKFold, by trial or by subject.
+  in_stretches:
+    shell: Use validation=within_subject or loso, which test on whole stretches of time.
+    python: Give cv=WithinSubject() from eegaffect.evaluation, which tests on whole stretches of time, or split by subject.
   join_pieces:
     shell: Say which belong together, by giving them one trial or block, or test on new people with validation=loso.
     python: Give trials, and split with GroupKFold by trial or by subject.
@@ -298,7 +308,7 @@ classes:
   of_each: "{{ trials }} of each class"
   linear: logistic
   task: >-
-    Trials of each class, by {{ labels }}:
+    {{ details.scored_per | capitalize }}s of each class, by {{ labels }}:
     {% for row in details.per_class %}{{ row.label }} {{ row.n_trials }}{{ ", " if not loop.last }}{% endfor %}
   baselines: >-
     its accuracy is {{ "not above the %s baseline" | format(unbeaten | join(" or the ")) if unbeaten else "above both baselines" }}

@@ -137,7 +137,8 @@ def of_dataset(kind: str, dataset: Dataset, picture: Path | None) -> Summary:
     labels, cuts = AutoLabels().suited_to(dataset), listed_cuts(dataset)
     rows = []
     for cut in cuts:
-        whose = {"subject": cut.info.subject, "label": labels.class_of(cut.info, dataset.scale)}
+        moving = f"{', '.join(cut.info.traces)} over time" if cut.info.traces else None
+        whose = {"subject": cut.info.subject, "label": labels.class_of(cut.info, dataset.scale) or moving}
         rows.append(whose | {"onset": cut.onset, "duration": cut.duration, "file": cut.name})
     summary = {"kind": kind, **summarise_dataset(held_against_scale(labels, dataset))}
     summary |= {"cuts": rows, "findings": listed_findings(dataset, cuts)}

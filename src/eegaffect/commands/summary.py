@@ -34,6 +34,7 @@ def print_run(run: Run) -> None:
     task = found.say("task", labels=labels_in_words(details["labels"]), details=details)
     print_answer(run)
     print(f"\n{counts}\n{task}")
+    print_paragraphs([say("verdict.in_time", gap=found.split.gap)] if found.split.gap and not found.leaky else [])
     _print_left_out(run)
     print_paragraphs(map(str, found.serious))
     print()
@@ -70,13 +71,14 @@ def _print_scores(found: Assessment, target: "Target") -> None:
     def shown(key: str) -> str:
         return f"{found.figures[key]:.3f}" if key in found.figures else ""
 
-    rows = []
+    rows, per = [], f"per {found.unit}"
     for words, key in target.summary.items():
-        own = {"": words, "per trial": shown(key), "95% interval": "", "per epoch": shown(f"epoch_{key}")}
+        own = {"": words, per: shown(key), "95% interval": ""}
+        own |= {"per epoch": shown(f"epoch_{key}")} if found.unit != "epoch" else {}
         rows.append(own | {name: shown(each) for name, each in target.beside(key).items() if shown(each)})
     rows[0]["95% interval"] = found.score.interval()
     if found.matched:
-        matched = {"per trial": f"{found.matched.value:.3f}", "95% interval": found.matched.interval()}
+        matched = {per: f"{found.matched.value:.3f}", "95% interval": found.matched.interval()}
         rows.insert(1, {"": "  matched on confounds", **matched})
     header = list(dict.fromkeys(name for row in rows for name in row))
     print_table(header, [[row.get(name, "") for name in header] for row in rows])

@@ -12,20 +12,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegaffect.channels import canonical
-from eegaffect.datasets.bids_layout import BidsRecording, bids_root, entities, find_recordings
+from eegaffect.datasets.bids_layout import BidsRecording, bids_root, entities, find_recordings, physio_columns
 from eegaffect.datasets.catalogue import Benchmark, require_finished
 from eegaffect.datasets.cuts import Cut, by_start_times, numbered, past_the_end, sources_of
 from eegaffect.datasets.events import EventChoice, EventEnd, Events, Span, doubts_about, is_event
 from eegaffect.datasets.formats.electrode_names import electrodes, nearest_sites, net_size
 from eegaffect.datasets.formats.options import ChannelNames, ChannelTypes, ReadingOptions
+from eegaffect.datasets.formats.roles import sensor_kind
 from eegaffect.datasets.guards import FETCH_WITH
 from eegaffect.datasets.keys import PathName, Subjects, as_path, checks_keys, choose_subjects, keeping_last
 from eegaffect.datasets.manifest import covariate_columns
 from eegaffect.datasets.names import no_labels, require_no_slips, spelt_alike
 from eegaffect.datasets.ratings import AFFECT, SET_THE_SCALE, off_scale, rated, read_numbers, scale_ends
-from eegaffect.datasets.recordings import read_outline, seconds_in
+from eegaffect.datasets.recordings import read_outline, read_with, seconds_in
 from eegaffect.datasets.tables.cells import MISSING, column_name, number
 from eegaffect.datasets.tables.records import Faults, Table, read_table
+from eegaffect.datasets.traces import first_trace, traces_in
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import NAME
 from eegaffect.settings.rules import NULL, TEXT
@@ -283,12 +285,28 @@ def _with_ratings(
     return [replace(cut, info=info) for cut, info in zip(cuts, infos, strict=True)]
 
 
+def _has_a_trace(recording: BidsRecording, options: ReadingOptions) -> bool:
+    return any(sensor_kind(options, name) == "rating" for name in physio_columns(recording.path))
+
+
+def _whole(recordings: Sequence[BidsRecording], given: ReadingOptions) -> tuple[list[Cut], list[str], list[str]]:
+    """As `read_bids`, with each recording as one trial, which has the traces of its continuous recordings."""
+    cuts, (options, warnings) = [], reading_options(recordings, given)
+    for each, own in zip(recordings, options, strict=True):
+        traces = traces_in(read_with(each.path, own))
+        info = TrialInfo(each.entity("sub"), "", each.entity("ses") or "1", traces=traces)
+        cuts.append(Cut(str(each.path), each.path.name, each.path, info, own))
+    return cuts, warnings, []
+
+
 def read_bids(
     recordings: Sequence[BidsRecording], given: ReadingOptions, design: Design
 ) -> tuple[list[Cut], list[str], list[str]]:
     """The trials, warnings, and those further warnings that only the keys of `bids` can settle."""
     root, read = recordings[0].root, cache(partial(read_table, required=()))
     tables = {each: table for each in recordings if (table := each.sidecar("events.tsv"))}
+    if not tables and all(_has_a_trace(each, given) for each in recordings):
+        return _whole(recordings, given)
     if not tables:
         raise NoTrialsError(
             f"{root} has no events.tsv for any recording, so nothing says where its trials are. List them in a "
@@ -407,7 +425,7 @@ def bids(
             f"Nothing says in which order the recordings of {some(unordered, 5)} were made, so it is not checked "
             "whether the labels follow that order. Give each recording its acq_time in the subject's scans.tsv."
         )
-    labels = column if column in AFFECT else "given"
+    labels = column if column in AFFECT else first_trace(cut.info for cut in cuts) or "given"
     if ratings is not None and len({cut.info.label for cut in cuts}) == 1:
         names = dict.fromkeys(name for cut in cuts for name in cut.info.ratings)
         labels = "valence" if "valence" in names else next(iter(names))

@@ -26,6 +26,7 @@ from eegaffect.trial import Recording, Sensor
 
 _EXTENSIONS = ("edf", "bdf", "vhdr", "set")
 
+_CONTINUOUS = ("physio.tsv.gz", "stim.tsv.gz")
 _FAULTS = (EEGAffectError, OSError, EOFError, ValueError, TypeError, zlib.error)
 
 
@@ -92,11 +93,16 @@ def physio_files(path: Path) -> list[BidsRecording]:
     """The tables of sensors beside a recording with a BIDS name."""
     if not _parse(path)[1].startswith("eeg."):
         return []
-    tables = [each.absolute() for each in _entries(path.parent, "sub-") if _parse(each)[1] == "physio.tsv.gz"]
+    tables = [each.absolute() for each in _entries(path.parent, "sub-") if _parse(each)[1] in _CONTINUOUS]
     tables = [each for each in tables if {pair for pair in entities(each) if pair[0] != "recording"} == entities(path)]
     folder = path.absolute().parent
     root = next((each.parent for each in folder.parents[:2] if each.name.startswith("sub-")), folder)
     return [BidsRecording(root, each) for each in tables]
+
+
+def sidecar_of(table: BidsRecording) -> str:
+    """The ending of the JSON files that describe one of the `physio_files`."""
+    return _parse(table.path)[1].replace("tsv.gz", "json")
 
 
 def _eeg_folders(root: Path) -> Iterator[Path]:
@@ -132,7 +138,7 @@ def physio_columns(path: Path) -> list[str]:
     names: list[str] = []
     for table in physio_files(path):
         with suppress(*_FAULTS):
-            names += _columns(table.described("physio.json"))
+            names += _columns(table.described(sidecar_of(table)))
     return names
 
 
@@ -141,7 +147,7 @@ def with_physio(recording: Recording, path: Path, options: ReadingOptions) -> Re
     sensors, warnings = list(recording.sensors), list(recording.warnings)
     for table in physio_files(path):
         try:
-            sensors += _sensors(table.path, table.described("physio.json"), recording.duration, options)
+            sensors += _sensors(table.path, table.described(sidecar_of(table)), recording.duration, options)
         except _FAULTS as error:
             warnings.append(not_read(table.path.name, error))
     return replace(recording, sensors=tuple(sensors), warnings=tuple(warnings))
@@ -149,7 +155,7 @@ def with_physio(recording: Recording, path: Path, options: ReadingOptions) -> Re
 
 def _columns(about: dict[str, Any]) -> list[str]:
     if not {"Columns", "SamplingFrequency", "StartTime"} <= about.keys():
-        raise ValueError("it needs a _physio.json with Columns, SamplingFrequency and StartTime")
+        raise ValueError("it needs a JSON sidecar with Columns, SamplingFrequency and StartTime")
     return list(map(str, about["Columns"]))
 
 
@@ -175,6 +181,6 @@ def _sensors(table: Path, about: dict[str, Any], duration: float, options: Readi
     has_header = content[:4096].decode("utf-8-sig", "replace").startswith(names[0])
     rows = pd.read_csv(io.BytesIO(content), sep="\t", header=None, skiprows=int(has_header), skip_blank_lines=False)
     if rows.shape[1] != len(names):
-        raise ValueError(f"it has {rows.shape[1]} columns, and its _physio.json names {len(names)}")
+        raise ValueError(f"it has {rows.shape[1]} columns, and its JSON sidecar names {len(names)}")
     channels = ((names[at], kind, rows[at].to_numpy(float), unit) for at, (kind, unit) in found.items())
     return on_eeg_clock(channels, float(about["StartTime"]) + np.arange(len(rows)) / sfreq, sfreq, duration)

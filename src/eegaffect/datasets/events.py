@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -28,6 +29,7 @@ _TRIGGER = re.compile(
 )
 # A channel that changes more often than this carries a signal, not codes.
 _MOST_CHANGES = 0.2
+_MOST_CLASSES = 500
 _LONGEST_PULSE = 0.25
 _CLASS_COLUMNS = ("label", "labels", "class", "emotion", "condition", "target", "category", "mood", "state", "task")
 
@@ -99,6 +101,11 @@ def marker_annotations(
     """
     starts = np.flatnonzero(np.r_[True, markers[1:] != markers[:-1]])[: len(markers)]
     stops = np.r_[starts[1:], len(markers)]
+    if classes and len(set(markers[starts].tolist())) > _MOST_CLASSES:
+        raise EEGAffectError(
+            f"The labels have over {_MOST_CLASSES} different values, so they are a rating and no classes. Leave out "
+            "dataset.label_column, and give 'dataset.channel_types={NAME:rating}' labels=continuous labels.rating=NAME."
+        )
     found = [_Run(name_text(str(markers[start])), start, stop) for start, stop in zip(starts, stops, strict=False)]
     annotations = []
     for text, start, stop in found if classes else _without_edges(found, sfreq):
@@ -282,16 +289,21 @@ def doubts_about(spans: Sequence[tuple[str, Span]]) -> list[str]:
     return warnings
 
 
-def labels_from(path: Path, recording: Recording, column: str | None) -> list[Annotation]:
-    """One for each run of a label in a file whose rows stand for all the samples, or for those that were not lost."""
+def label_rows(path: Path, n_rows: int | None = None) -> list[list[str]]:
+    """The cells of a `label_file`, or of its first rows."""
     if is_workbook(path):
-        rows = main_sheet(path)
+        rows = main_sheet(path)[:n_rows]
     else:
         text = read_text(path, MAX_TEXT_BYTES)[0].removesuffix("\n")
         with reading(path, "a table"):
             # By the first line alone, since a label in a single column may have a comma.
-            rows = list(split_rows(text, find_delimiter(text.partition("\n")[0])))
-    rows = [[cell] for cell in rows[0]] if len(rows) == 1 else rows
+            rows = list(islice(split_rows(text, find_delimiter(text.partition("\n")[0])), n_rows))
+    return [[cell] for cell in rows[0]] if len(rows) == 1 else rows
+
+
+def labels_from(path: Path, recording: Recording, column: str | None) -> list[Annotation]:
+    """One for each run of a label in a file whose rows stand for all the samples, or for those that were not lost."""
+    rows = label_rows(path)
     recorded = np.flatnonzero(np.isfinite(recording.data).any(axis=0))
     while len(rows) > recording.data.shape[1] and not any(rows[-1]):
         rows.pop()

@@ -54,7 +54,7 @@ def from_trials(trials: Iterable[Trial], scale: tuple[float, float] | None = Non
     infos = [info for source in sources for info in source.infos or ()]
     labels = [None if info.label is None else str(info.label) for info in infos]
     require_no_slips(labels, [source.name for source in sources])
-    rated = dict.fromkeys(key for info in infos for key in info.ratings)
+    rated = dict.fromkeys(key for info in infos for key in (*info.traces, *info.ratings))
     ratings = sorted(rated, key=lambda key: key.lower() != "valence")
     given = not ratings or any(info.label is not None for info in infos)
     labelling = "given" if given else ratings[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import repeat
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from eegaffect.datasets.names import require_no_slips, spelt_alike
 from eegaffect.datasets.ratings import scale_ends
 from eegaffect.datasets.recordings import TABLE_SUFFIXES, read_outline, read_with
 from eegaffect.datasets.tables.records import Faults
+from eegaffect.datasets.traces import first_trace, misplaced, read_traces, traces_in
 from eegaffect.errors import EEGAffectError
 from eegaffect.settings.dataset import NAME
 from eegaffect.settings.rules import NULL
@@ -96,6 +98,29 @@ def _as_recorded(cuts: Sequence[Cut], outlines: Mapping[Path, Outline]) -> tuple
     return result, told
 
 
+def _traced(
+    cuts: dict[int, Cut], label_files: Mapping[int, Path], outlines: Mapping[Path, Outline], faults: Faults
+) -> dict[int, Cut]:
+    """The rows whose `label_file` has ratings that move, with those."""
+    traced, read = (
+        {},
+        cache(lambda path, column, file, options: read_traces(path, column, partial(read_with, file, options))),
+    )
+    for row in sorted(cuts.keys() & label_files.keys()):
+        cut, path = cuts[row], label_files[row]
+        options = replace(cut.options, label_column=None)
+        try:
+            traces = read(path, cut.options.label_column, cut.path, options)
+            if traces:
+                duration = outlines[cut.path].duration or read_with(cut.path, options).duration
+                faults.add(row, misplaced(path, next(iter(traces.values())), duration))
+                traced[row] = replace(cut, info=replace(cut.info, traces=traces), options=options)
+        except EEGAffectError as error:
+            faults.add(row, str(error))
+    faults.raise_any()
+    return traced
+
+
 def _annotated(
     cuts: dict[int, Cut], label_files: Mapping[int, Path], choice: EventChoice, faults: Faults
 ) -> tuple[list[Cut], list[str]]:
@@ -113,7 +138,10 @@ def _annotated(
         events = [event for event in marked if is_event(event) and event.onset < end]
         texts.update(event.text for event in events)
         trials = [trial for trial in choice.trials(events) if trial.onset >= cut.onset]
-        if not trials:
+        rated = traces_in(recording)
+        if not trials and rated and choice == EventChoice({}, None):
+            result.append(replace(cut, info=replace(cut.info, traces=rated)))
+        elif not trials:
             has = ", ".join(sorted({event.text for event in events})[:10]) or "none"
             remedy = "add a label column, or name the events with dataset.events=[…]"
             faults.add(row, f"{cut.name} has no annotation that makes a trial (it has: {has}); {remedy}")
@@ -223,12 +251,18 @@ def files(
     outlines = _checked_outlines(rows, faults)
     check_repeats(rows, faults)
     faults.raise_any()
-    cuts, labels, warnings = list(rows.values()), table.labels, table.warnings
+    traced = _traced(rows, table.label_files, outlines, faults)
+    rows, label_files = rows | traced, {row: path for row, path in table.label_files.items() if row not in traced}
+    cuts, labels, warnings = (
+        list(rows.values()),
+        first_trace(cut.info for cut in traced.values()) or table.labels,
+        table.warnings,
+    )
     choice = EventChoice.of(events, event_duration, event_end)
-    in_files = table.label_files or any(cut.options.label_column for cut in cuts)
+    in_files = label_files or any(cut.options.label_column for cut in cuts)
     is_marked, unlabelled = in_files or choice != EventChoice({}, None), ""
     if labels is None or is_marked:
-        marked, doubts = _annotated(rows, table.label_files, choice, faults)
+        marked, doubts = _annotated(rows, label_files, choice, faults)
         if marked or is_marked:
             faults.raise_any()
             cuts, warnings = marked, warnings + doubts
@@ -241,7 +275,7 @@ def files(
             unlabelled = table.unlabelled
         else:
             raise EEGAffectError(table.unlabelled)
-        labels = "given"
+        labels = first_trace(cut.info for cut in cuts) or "given"
     cuts, timed = _as_recorded(cuts, outlines)
     sources = sources_of(numbered(cuts))
     dataset = Dataset("files", sources, labels, ends, warnings=tuple(warnings), in_order=table.in_order or timed)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 
-from eegaffect.datasets.bids_layout import physio_columns, physio_files, with_physio
+from eegaffect.datasets.bids_layout import physio_columns, physio_files, sidecar_of, with_physio
 from eegaffect.datasets.digest import digest
 from eegaffect.datasets.formats.edf import outline_edf, read_edf
 from eegaffect.datasets.formats.lsl import read_xdf, survey_xdf
@@ -206,7 +206,7 @@ def _parts(path: Path) -> list[Path]:
 def files_read(*paths: Path) -> list[Path]:
     """Every file that reading the recordings at `paths` touches."""
     tables = (table for path in paths for table in physio_files(path))
-    beside = (part for table in tables for part in (table.path, *table.sidecars("physio.json")))
+    beside = (part for table in tables for part in (table.path, *table.sidecars(sidecar_of(table))))
     physio = (part for part in beside if part.is_file() and part.stat().st_size and not is_placeholder(part))
     return [*(part for path in paths for part in _parts(path)), *physio]
 

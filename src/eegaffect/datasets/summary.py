@@ -157,13 +157,15 @@ def summarise_dataset(dataset: Dataset) -> dict[str, Any]:
     for info in infos:
         for name, value in info.ratings.items():
             ratings[name].append(value)
+        for name, trace in info.traces.items():
+            ratings[name] += [float(pick.reduce(trace.values)) for pick in (np.fmin, np.fmax)]
     return {
         "n_files": len(dataset.sources),
         "n_subjects": len({info.subject for info in infos}),
         "n_sessions": len({info.session for info in infos}),
         "n_trials": len(infos),
         "labels": dict(sorted(Counter(info.label for info in infos if info.label is not None).items())),
-        "ratings": {name: [min(values), max(values)] for name, values in ratings.items()},
+        "ratings": {name: [float(np.nanmin(values)), float(np.nanmax(values))] for name, values in ratings.items()},
         "default_labels": dataset.labels,
         "warnings": list(dict.fromkeys(warnings)),
     }

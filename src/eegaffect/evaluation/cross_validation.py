@@ -25,7 +25,7 @@ from eegaffect.evaluation.side_scores import calibration_summary, parts_alone, r
 from eegaffect.features import Heart
 from eegaffect.judging.assess import assess
 from eegaffect.judging.design import has_one_of_each
-from eegaffect.judging.predictions import Predictions
+from eegaffect.judging.predictions import TRIAL, Predictions
 from eegaffect.judging.study import Method, Study
 from eegaffect.judging.verdict import verdict
 from eegaffect.models.decoder import columns_of
@@ -80,7 +80,7 @@ def cross_validate(
     for message in before:
         warn(message)
     fits = _fit(task, split.folds, search, refit, n_jobs, progress)
-    predictions = pooled(fits.folds, task.target, "row" if audited and task.target.gives_probabilities else "trial")
+    predictions = pooled(fits.folds, task.target, "row" if audited and task.target.gives_probabilities else _unit(task))
     has_probabilities = split.calibrated or all(hasattr(each.classifier, "predict_proba") for each in fits.recipes)
     predictions = replace(predictions, are_probabilities=task.target.gives_probabilities and has_probabilities)
 
@@ -100,6 +100,10 @@ def cross_validate(
     found = replace(found, figures={**found.figures, **of_parts, **figures}, tags=tags, warnings=before + after)
     found = replace(found, verdict=verdict(found))
     return CrossValidation(found, predictions, predictions.details() | fitting, fits.recipes, fits.finals)
+
+
+def _unit(task: Task) -> str:
+    return "epoch" if task.base.trials.duplicated(TRIAL).any() else "trial"
 
 
 def _require_searchable(task: Task, search: Search) -> None:
@@ -234,7 +238,7 @@ def _sizes(task: Task, folds: Sequence[Fold]) -> dict[str, float]:
     smoothing = {"seconds_per_decision": base.decision_seconds} if base.decision_seconds else {}
     return smoothing | {
         "n_subjects": base.epochs["subject"].nunique(),
-        "n_trials": base.epochs["record"].nunique(),
+        "n_trials": len(base.epochs.drop_duplicates(TRIAL)),
         "n_blocks": base.epochs["block"].nunique(),
         "n_epochs": len(base.epochs),
         "n_channels": len(electrodes or base.channels),

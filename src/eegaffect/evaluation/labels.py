@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -35,7 +35,7 @@ _THRESHOLD = NUMBER | one_of(_MEDIAN) | NULL
 _RENAMING = Rule(lambda value: isinstance(value, Mapping), "a mapping such as {relax:rest}") | NULL
 
 
-@accepts(rename=_RENAMING)
+@accepts(rename=_RENAMING, lag=NUMBER | NULL)
 class Labels:
     """A way to give each trial a class. Subclass it, and write `__call__`.
 
@@ -46,6 +46,7 @@ class Labels:
     """
 
     target: ClassVar[Target] = Classes()
+    lag: float | None = None
 
     def __post_init__(self) -> None:
         check_keys("labels", self, vars(self))
@@ -155,6 +156,8 @@ class HighLow(Labels):
         Whether a rating on the threshold is high.
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
+    lag : float, optional
+        For a rating that moves within a trial: the seconds by which the rater is behind the EEG.
 
     Notes
     -----
@@ -165,6 +168,7 @@ class HighLow(Labels):
     threshold: float | str | None = None
     inclusive: bool = False
     rename: Mapping[Any, Any] | None = None
+    lag: float | None = None
 
     @property
     def name(self) -> str:
@@ -193,12 +197,15 @@ class Quadrants(Labels):
         Whether a classifier is fitted for each axis and their scores are multiplied, as in Guo et al. 2017.
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
+    lag : float, optional
+        For a rating that moves within a trial: the seconds by which the rater is behind the EEG.
     """
 
     threshold: float | str | None = None
     inclusive: bool = False
     per_axis: bool = False
     rename: Mapping[Any, Any] | None = None
+    lag: float | None = None
     name = "quadrant"
     rating_names = _AXES
 
@@ -223,6 +230,8 @@ class Grid9(Labels):
         Between the levels. By default 3.5 and 6.5 on a scale of 1 to 9, and in proportion on others.
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
+    lag : float, optional
+        For a rating that moves within a trial: the seconds by which the rater is behind the EEG.
 
     Notes
     -----
@@ -238,6 +247,7 @@ class Grid9(Labels):
 
     cuts: Sequence[float] | None = None
     rename: Mapping[Any, Any] | None = None
+    lag: float | None = None
     name = "grid9"
     rating_names = _AXES
 
@@ -263,20 +273,23 @@ class AutoLabels(Labels):
         Whether a rating on the threshold is high.
     rename : mapping, optional
         Other names for classes, such as ``{"relax": "rest"}``. Several may get one, and None leaves a class out.
+    lag : float, optional
+        For a rating that moves within a trial: the seconds by which the rater is behind the EEG.
     """
 
     threshold: float | str | None = None
     inclusive: bool = False
     rename: Mapping[Any, Any] | None = None
+    lag: float | None = None
 
     def suited_to(self, dataset: Dataset) -> Labels:
         if dataset.unlabelled:
             raise EEGAffectError(dataset.unlabelled)
         if dataset.labels != "given":
-            return HighLow(dataset.labels, self.threshold, self.inclusive, self.rename)
-        if self.threshold is not None:
+            return HighLow(dataset.labels, self.threshold, self.inclusive, self.rename, self.lag)
+        for key in (key for key in ("threshold", "lag") if getattr(self, key) is not None):
             remedy = "Remove it, or choose a rating, such as labels=valence."
-            raise EEGAffectError(f"labels.threshold has no effect on the classes that {dataset.name} gives. {remedy}")
+            raise EEGAffectError(f"labels.{key} has no effect on the classes that {dataset.name} gives. {remedy}")
         return GivenLabels(self.rename)
 
 
@@ -289,9 +302,12 @@ class Continuous(Labels):
     ----------
     rating : str, optional
         Such as ``"arousal"``, or any column of numbers in a manifest. By default the dataset's own, or else valence.
+    lag : float, optional
+        For a rating that moves within a trial: the seconds by which the rater is behind the EEG.
     """
 
     rating: str | None = None
+    lag: float | None = None
     target = Rating()
 
     @property
@@ -303,7 +319,7 @@ class Continuous(Labels):
         return (self.name,)
 
     def suited_to(self, dataset: Dataset) -> Labels:
-        return self if self.rating or dataset.labels == "given" else Continuous(dataset.labels)
+        return self if self.rating or dataset.labels == "given" else replace(self, rating=dataset.labels)
 
     def __call__(self, info: TrialInfo, scale: Scale) -> str | None:
         return repr(value) if np.isfinite(value := info.rating(self.name)) else None
@@ -349,7 +365,8 @@ def held_against_scale(labels: Labels, dataset: Dataset) -> Dataset:
 
 
 def _require_on_scale(name: str, infos: Sequence[TrialInfo], dataset: Dataset, is_cut_by_scale: bool) -> None:
-    values = np.array([info.rating(name) for info in infos])
+    traced = [info.traces[name].values for info in infos if name in info.traces]
+    values = np.concatenate([[info.rating(name) for info in infos], *traced])
     values = values[~np.isnan(values)]
     if not len(values):
         return
@@ -359,8 +376,8 @@ def _require_on_scale(name: str, infos: Sequence[TrialInfo], dataset: Dataset, i
         codes = "empty any cell that holds a code for no answer, such as 99 or -1"
         raise EEGAffectError(f"{span}, which is off the scale of {scale}. {remedy}, and {codes}.")
     # The affect ratings share one scale.
-    shared = [info.rating(each) for info in infos for each in AFFECT] if name in AFFECT else values
-    if is_cut_by_scale and not dataset.scale_known and np.nanmax(shared) <= _SHORTER_SCALE:
+    shared = [info.rating(each) for info in infos for each in AFFECT if name in AFFECT]
+    if is_cut_by_scale and not dataset.scale_known and np.nanmax([values.max(), *shared]) <= _SHORTER_SCALE:
         raise EEGAffectError(f"{span}, so its scale may not be {scale}, and where to cut it is unknown. {remedy}.")
 
 

@@ -19,6 +19,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Samples, Task, trial_table
 from eegaffect.evaluation.labels import Labels, Scale, held_against_scale, require_renamed_classes
 from eegaffect.evaluation.leaks.guard import later_copies
+from eegaffect.evaluation.moving_ratings import at_clicks, by_epoch, in_time, is_traced, with_rating_channels
 from eegaffect.evaluation.ready_made import extraction_of, recipe_for_table
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
@@ -27,6 +28,7 @@ from eegaffect.features import build_cube, to_table
 from eegaffect.features.base import POWER_FLOOR, SIGNAL, SPD
 from eegaffect.features.extraction.notices import require_one_unit
 from eegaffect.features.extraction.records import Extraction, TrialRecord
+from eegaffect.judging import time_series
 from eegaffect.judging.study import runs_in_time
 from eegaffect.judging.targets import target_of
 from eegaffect.models.estimators import needs_of
@@ -40,7 +42,7 @@ _LARGE_BYTES = 2**28
 _MOST_TABLES_AHEAD = 32
 # Subject 01 of the test dataset is not subject 01 of the training one.
 TEST_PREFIX = "test:"
-_GROUPINGS = ("subject", "block", "stimulus")
+_GROUPINGS = ("subject", "block", "stimulus", *time_series.COLUMNS)
 
 
 class SampleStore:
@@ -52,6 +54,7 @@ class SampleStore:
         self.datasets = datasets
         self.labels = labels
         self.test_labels = test_labels or labels
+        self.traced = list(map(is_traced, datasets, (labels, self.test_labels)))
         self.cache_dir = cache_dir
         self._labellings: dict[int, Labels] = {}
         self._tables: dict[str, tuple[Samples, Extraction]] = {}
@@ -63,8 +66,8 @@ class SampleStore:
             return [
                 extraction_of(each)
                 if each.ready_made
-                else build_cube(each, recipe.preprocess, recipe.features, progress=progress, **options)
-                for each in self.datasets
+                else build_cube(each, recipe.preprocess, recipe.features, progress=progress, by_epoch=traced, **options)
+                for each, traced in zip(self.datasets, self.traced, strict=True)
             ]
         except (ValueError, LookupError, RuntimeError) as error:
             if isinstance(error, EEGAffectError) or not self._tables or recipe.electrodes is None:
@@ -95,18 +98,24 @@ class SampleStore:
         """For the trials of one dataset, once its first table is there."""
         return self._labellings[number]
 
+    def as_rated(self, number: int, extraction: Extraction) -> Extraction:
+        """Of one dataset, with a record for each thing that has a label: a trial, or under a trace an epoch."""
+        return by_epoch(extraction, self.test_labels if number else self.labels) if self.traced[number] else extraction
+
     def _labelled(self, number: int, extraction: Extraction, recipe: Recipe) -> tuple[Samples, Extraction]:
-        dataset, left_out = self.datasets[number], extraction.left_out
-        lost = [each.info for each in left_out if each.unit == "trials" and each.info]
+        dataset, left_out, whole = self.datasets[number], extraction.left_out, extraction
         key, asked = ("test_labels", self.test_labels) if number else ("labels", self.labels)
+        extraction = self.as_rated(number, whole)
+        lost = [each.info for each in left_out if each.unit == "trials" and each.info]
         labels = self._labellings.setdefault(number, asked.among([*(each.info for each in extraction.records), *lost]))
         trials = trials_of(extraction.records, labels, dataset, number)
         if (unlabelled := int(trials["label"].isna().sum())) == len(trials):
             raise _no_labels(key, asked, dataset, extraction.records)
         if unlabelled:
-            left_out += (LeftOut(dataset.name, f"no value for labels={asked.name}", unlabelled, "trials"),)
+            unit = "epochs" if self.traced[number] else "trials"
+            left_out += (LeftOut(dataset.name, f"no value for labels={asked.name}", unlabelled, unit),)
         losses = _losses(extraction, labels, dataset.scale)
-        begins = recipe.smoothing and np.concatenate([record.begins for record in extraction.records])
+        begins = recipe.smoothing and np.concatenate([record.begins for record in whole.records])
         dtype = np.float32 if _needs_only_32_bits(extraction, recipe) else np.float64
         samples = Samples.of(
             extraction.cube, trials, recipe.table_alignment, extraction.baseline_cube, recipe.smoothing, begins, dtype
@@ -160,6 +169,12 @@ def trials_of(records: Sequence[TrialRecord], labels: Labels, of: Dataset, datas
     trials = labels.target.completed(trials)
     # Stored fingerprints are of keys without the prefix.
     trials["key"] = [repr((dataset, each.info.subject, each.info.session, each.info.trial)) for each in records]
+    if records[0].within is not None:
+        trials["key"] += [f" at {each.within:.3f} for {each.duration:.3f}" for each in records]
+        trials["block"] = trials["block"].where([bool(each.info.block) for each in records], trials["record"])
+    windows = in_time(trials, records, labels)
+    if windows is not None:
+        return windows
     trials["block"] = joined_groups(trials["block"], _touching(records, trials["label"].fillna("").tolist()))
     runs = runs_in_time(trials, labels.target.contrasted(trials["label"].dropna())) if of.in_order else trials["record"]
     return trials.assign(block=joined_groups(trials["block"], runs), in_runs=len(set(runs)) < len(runs))
@@ -211,9 +226,12 @@ def _joined(known: tuple[Samples, Extraction], tested: tuple[Samples, Extraction
         require_one_unit([*first.records, *second.records])
     if train.columns != test.columns:
         raise EEGAffectError("dataset and test_dataset give different features. Set one preprocess.sfreq for both.")
+    if time_series.is_timed(train.trials) != time_series.is_timed(test.trials):
+        raise EEGAffectError("The rating moves in time in only one of dataset and test_dataset. Give two of one kind.")
+    numbered = list(test.epochs.filter(["record", "block", "series", "span"]))
     epochs, trials = (
         pd.concat(
-            [own, other.assign(**{name: other[name] + len(first.records) for name in ("record", "block")})],
+            [own, other.assign(**{name: other[name] + len(first.records) for name in numbered})],
             ignore_index=True,
         )
         for own, other in ((train.epochs, test.epochs), (train.trials, test.trials))
@@ -293,14 +311,15 @@ def make_plan(
     labels, datasets = labels.suited_to(dataset), _datasets(dataset, test_dataset, validation)
     labels.require_comparable(datasets)
     test_labels = _for_the_test(test_labels, labels, test_dataset)
-    datasets = [held_against_scale(*each) for each in zip((labels, test_labels or labels), datasets, strict=False)]
+    datasets = [_rated(*each, recipe) for each in zip(datasets, (labels, test_labels or labels), strict=False)]
     recipe, ready_made = _recipe_for(datasets, recipe), datasets[0].ready_made
     store = SampleStore(datasets, labels, None if cache_dir is None else Path(cache_dir), test_labels)
     extractions = store.extract(recipe := recipe.seeded(seed), n_jobs, progress)
+    base, extractions = store.add(recipe, extractions), [store.as_rated(*each) for each in enumerate(extractions)]
     _require_renamed(store, extractions)
-    base = store.add(recipe, extractions)
+    _require_steady_epochs(store, search)
     cube = _trial_cube(extractions).assign_coords(label=("trial", base.trials["label"].fillna("").tolist()))
-    cube = cube.assign_coords({name: ("trial", base.trials[name].tolist()) for name in _GROUPINGS})
+    cube = cube.assign_coords({name: ("trial", base.trials[name].tolist()) for name in base.trials.filter(_GROUPINGS)})
     dropped = []
     if drop_copies and len(copies := later_copies(base)):
         dropped = [LeftOut(name, "a copy of an earlier trial", 1, "trials") for name in base.trials["name"][copies]]
@@ -315,6 +334,18 @@ def make_plan(
     task = replace(task, axes=labels.axes(task.classes), table_of=None if ready_made else store.get, in_order=in_order)
     folds, skipped = plan_folds(base.epochs, validation, seed)
     return Plan(store, task, folds, dropped + skipped, cube)
+
+
+def _rated(dataset: Dataset, labels: Labels, recipe: Recipe) -> Dataset:
+    return at_clicks(
+        held_against_scale(labels, with_rating_channels(dataset, labels)), labels, recipe.preprocess.window
+    )
+
+
+def _require_steady_epochs(store: SampleStore, search: Search | None) -> None:
+    for key in ("preprocess.window", "preprocess.overlap") if search and any(store.traced) else ():
+        if search and key in search.dimensions:
+            raise EEGAffectError(f"Each epoch has its own rating, so {key} cannot be searched. Sweep over it with -m.")
 
 
 def _require_renamed(store: SampleStore, extractions: Sequence[Extraction]) -> None:
@@ -381,6 +412,14 @@ def _require_two_labels(epochs: pd.DataFrame, left_out: Sequence[LeftOut], name:
         raise EEGAffectError(target_of(epochs).say("single_label", **facts))
 
 
+def _about_trials(records: Sequence[TrialRecord]) -> dict[str, Any]:
+    about = {name: [getattr(record.info, name) for record in records] for name in ("subject", "session", "trial")}
+    if records[0].within is not None:
+        about["onset"] = [record.within for record in records]
+    ratings = {name: [record.info.rating(name) for record in records] for name in AFFECT}
+    return about | {name: values for name, values in ratings.items() if not np.isnan(values).all()}
+
+
 def _trial_cube(extractions: Sequence[Extraction]) -> xr.Dataset:
     """Each trial's mean over its epochs, before alignment, with its ratings.
 
@@ -388,7 +427,7 @@ def _trial_cube(extractions: Sequence[Extraction]) -> xr.Dataset:
     """
     cubes = []
     for extraction in extractions:
-        cube, infos = extraction.cube, [record.info for record in extraction.records]
+        cube = extraction.cube
         starts, counts = np.unique(cube["record"].to_numpy(), return_index=True, return_counts=True)[1:]
         means = {}
         for name in [name for name, variable in cube.data_vars.items() if variable.attrs.get("kind") == SIGNAL]:
@@ -400,13 +439,7 @@ def _trial_cube(extractions: Sequence[Extraction]) -> xr.Dataset:
             sums = np.add.reduceat(variable.transpose("epoch", ...).to_numpy(), starts)
             dims = ("trial", *(dim for dim in variable.dims if dim != "epoch"))
             means[name] = (dims, (sums.T / counts).T, variable.attrs)
-        about: dict[str, Any] = {
-            name: [getattr(info, name) for info in infos] for name in ("subject", "session", "trial")
-        }
-        about |= {"n_epochs": counts}
-        for rating in AFFECT:
-            if not np.isnan(values := [info.rating(rating) for info in infos]).all():
-                about[rating] = values
+        about = _about_trials(extraction.records) | {"n_epochs": counts}
         coords: dict[Any, Any] = {dim: cube[dim] for dims, _, _ in means.values() for dim in dims[1:]}
         coords |= {name: ("trial", values) for name, values in about.items()}
         cubes.append(xr.Dataset(means, coords, cube.attrs))

@@ -11,6 +11,7 @@ from eegaffect.assessment.split import Fold
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.splitters import Protocol, Splits
 from eegaffect.judging.targets import target_of
+from eegaffect.judging.time_series import is_timed
 from eegaffect.models.grouping import balanced_folds, crossed_folds, grouped_folds, natural_order
 from eegaffect.settings.rules import FLAG, NULL, SHARE, accepts, whole
 from eegaffect.trial import LeftOut
@@ -106,8 +107,10 @@ class Calibrated(Protocol):
         for subject, own in _subjects(epochs):
             first_day = own["session"] == min(own["session"].unique(), key=natural_order)
             offered = own[first_day] if self.another_day else own
-            first = offered.drop_duplicates("record").groupby(kinds).head(self.trials)
-            given = own["record"].isin(first["record"])
+            # Under a rating that moves, a stretch of windows stands for a trial.
+            unit = "block" if is_timed(epochs) else "record"
+            first = offered[~offered.assign(kind=kinds).duplicated([unit, "kind"])].groupby(kinds).head(self.trials)
+            given = own[unit].isin(first[unit])
             later = ~_blocks(own).isin(_blocks(first)) & ~(first_day & self.another_day)
             if len(first) < self.trials * kinds.nunique():
                 when = " in the first session" if self.another_day else ""

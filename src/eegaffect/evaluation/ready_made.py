@@ -17,7 +17,7 @@ from eegaffect.features import Given, to_table
 from eegaffect.features.extraction.records import Extraction, TrialRecord
 from eegaffect.preprocess import Preprocess
 from eegaffect.store.specs import digest
-from eegaffect.trial import Dataset, FeatureTable
+from eegaffect.trial import Dataset, FeatureTable, Trace
 
 _SMOOTHED = (
     "These features were smoothed over each whole trial, so every epoch holds some of all the others. The score per "
@@ -38,7 +38,7 @@ def recipe_for_table(recipe: Recipe, name: str) -> Recipe:
 
 
 def with_ratings(dataset: Dataset, names: Sequence[str]) -> Dataset:
-    """With a table's columns of these `names` as its trials' ratings, and no longer as features."""
+    """With a table's columns of these `names` as its trials' ratings or traces, and no longer as features."""
     if dataset.ready_made is None or not names:
         return dataset
     table = dataset.ready_made()
@@ -51,15 +51,15 @@ def with_ratings(dataset: Dataset, names: Sequence[str]) -> Dataset:
     infos = list(table.infos)
     for name, values in columns.items():
         by_trial = pd.Series(values).groupby(record)
-        moving = by_trial.nunique() > 1
-        if moving.any():
-            info = infos[moving.idxmax()]
-            raise EEGAffectError(
-                f"{name} changes within {moving.sum()} trials, such as trial {info.trial} of subject {info.subject}, "
-                "and only one rating for each trial can be learnt. Give a trial's rows one, such as their mean."
-            )
-        for at, value in by_trial.first().dropna().items():
-            infos[at] = replace(infos[at], ratings={**infos[at].ratings, wanted[plain(name)]: value})
+        rating = wanted[plain(name)]
+        if (by_trial.nunique() > 1).any():
+            for at, own in by_trial:
+                infos[at] = replace(
+                    infos[at], traces={**infos[at].traces, rating: Trace(np.arange(len(own), dtype=float), own)}
+                )
+        else:
+            for at, value in by_trial.first().dropna().items():
+                infos[at] = replace(infos[at], ratings={**infos[at].ratings, rating: value})
     return replace(dataset, ready_made=partial(copy, replace(table, infos=tuple(infos))))
 
 

@@ -134,7 +134,7 @@ def refitted_p_value(
     """The largest over what the split generalises to, each from `permutations` runs."""
     each = partial(parallel_map, name="Permuting labels", n_jobs=n_jobs, progress=progress, cost=task.cost(10))
     p_values = []
-    for unit in split.counted_over if "subject" in split.new else (None, *split.counted_over):
+    for unit in (None, *split.counted_over) if split.is_tested_within_people else split.counted_over:
         work = partial(_null_evidence, task, replace(search, storage=None), unit, observed.unit)
         null = np.array(list(each(work, range(task.protocol.permutations))))
         p_values.append(p_from_null(_evidence(observed, unit), null))

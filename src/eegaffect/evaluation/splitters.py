@@ -15,6 +15,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from eegaffect.arrays import IntArray
 from eegaffect.assessment.split import Fold
 from eegaffect.errors import EEGAffectError
+from eegaffect.judging import time_series
 from eegaffect.judging.design import read_split
 from eegaffect.judging.targets import target_in, target_of
 from eegaffect.settings.rules import accepts, check_keys, whole
@@ -143,9 +144,29 @@ def plan_folds(epochs: pd.DataFrame, protocol: Protocol, seed: int) -> tuple[lis
         raise EEGAffectError(f"few_trials: validation={protocol.name} can test no subject ({cause}). {remedy}")
     for fault in _faults(folds, epochs, protocol):
         raise EEGAffectError(f"validation={protocol.name} {fault}. Mend the splitter.")
+    if time_series.is_timed(epochs) and not (protocol.leaky or isinstance(protocol, _GivenFolds)):
+        folds, skipped = _with_gaps(folds, skipped, epochs)
     order = protocol.ordered
     folds = [replace(f, train=order(f.train), test=order(f.test), calibration=order(f.calibration)) for f in folds]
     return folds, skipped
+
+
+def _with_gaps(folds: list[Fold], skipped: list[LeftOut], epochs: pd.DataFrame) -> tuple[list[Fold], list[LeftOut]]:
+    """Without the training windows beside a tested one. A fold that then has nothing to learn from is left out."""
+    kept, target, labels = [], target_of(epochs), epochs["label"].to_numpy()
+    for fold in folds:
+        train = time_series.clear_of(epochs, fold.train, fold.test)
+        # Calibration comes first, so there it is the test that gives way.
+        test = time_series.clear_of(epochs, fold.test, fold.calibration) if len(fold.calibration) else fold.test
+        if len(train) > 1 and len(test) and not target.lacks_classes(labels[train]):
+            kept.append(replace(fold, train=train, test=test))
+        else:
+            reason = "not tested: outside that stretch and its gap, the rating gives too little to learn from"
+            skipped = [*skipped, LeftOut(f"fold {fold.name}", reason, len(fold.test), "epochs")]
+    if not kept:
+        fault = "few_trials: the rating moves so slowly that no stretch can be tested on what is left of the others."
+        raise EEGAffectError(f"{fault} Give validation=loso, or record for longer.")
+    return kept, skipped
 
 
 def _faults(folds: Sequence[Fold], epochs: pd.DataFrame, protocol: Protocol) -> Iterator[str]:

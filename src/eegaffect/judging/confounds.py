@@ -22,6 +22,7 @@ from eegaffect.judging.controls import PREDICTORS
 from eegaffect.judging.inference import Tally, fewest_units, variance_correction
 from eegaffect.judging.study import Measure, Method, Study, band_powers, baseline_measures, design_measures
 from eegaffect.judging.targets import Target
+from eegaffect.judging.time_series import is_timed
 
 # Every study has an order and people, so at 5% too many sound designs would be marked.
 _RISKS = {"order": 0.01, "identity": 0.01}
@@ -48,8 +49,9 @@ class Examination:
         nothing = sparse.csr_array((len(self._y), 0))
         self.within_people = not target.compares_people or target.is_separable(self._y, self._subject, nothing)
         # Where each person has one class, the comparison is between people, and each of them counts once.
-        self._person, unit = (self._subject, self._block) if self.within_people else (0 * self._subject, self._subject)
-        self.selection = Selection(target.columns_of(self._y), self._person, unit, split.knows_people)
+        once = pd.factorize(study.trials["span"])[0] if is_timed(study.trials) else self._block
+        self._person, unit = (self._subject, once) if self.within_people else (0 * self._subject, self._subject)
+        self.selection = Selection(target.evidence(study.trials), self._person, unit, split.knows_people)
         self.advisor = Advisor(study.trials.assign(label=target.contrasted(study.trials["label"])), split, study.method)
 
     @cached_property
@@ -305,7 +307,7 @@ class Advisor:
             "baseline": [Remedy("one_baseline")],
             "covariate": [Remedy("none"), Remedy("other_covariates")],
             "identity": new_people if known else [],
-            "order": [Remedy("none"), Remedy("number_the_trials")],
+            "order": [] if found.measure.topic == "time" else [Remedy("none"), Remedy("number_the_trials")],
         }[kind]
 
     def _own_days(self, measure: Measure) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 from eegaffect.arrays import IntArray
 from eegaffect.assessment.findings import Finding, Remedy
 from eegaffect.assessment.split import PLURALS, Fold, Split
+from eegaffect.judging import time_series
 from eegaffect.judging.inference import fewest_units, variance_correction
 
 _UNITS = {
@@ -17,12 +18,19 @@ _UNITS = {
     "block": ["block"],
     "trial": ["record"],
 }
+# A user's own folds have no gap. They still keep stretches of time apart if few windows lie at their edges.
+_MOST_AT_AN_EDGE = 0.5
 
 
 def read_split(name: str, folds: Sequence[Fold], epochs: pd.DataFrame) -> Split:
     """`folds` hold rows of `epochs`."""
     codes = {unit: epochs.groupby(columns, sort=False).ngroup().to_numpy() for unit, columns in _UNITS.items()}
     new = [unit for unit, own in codes.items() if not any(is_parted(fold, own) for fold in folds)]
+    gap = None
+    if time_series.is_timed(epochs):
+        near = np.concatenate([time_series.is_near(epochs, fold.test, fold.train) for fold in folds])
+        new = [unit for unit in new if unit != "block"] + (["block"] if near.mean() <= _MOST_AT_AN_EDGE else [])
+        gap = float(epochs["gap"].iloc[0])
     everything = [np.r_[fold.train, fold.test] for fold in folds]
     # Where a model's trials each have a stimulus of their own, any folds hold stimuli out, and that shows nothing more.
     if "stimulus" in new and all(
@@ -39,6 +47,7 @@ def read_split(name: str, folds: Sequence[Fold], epochs: pd.DataFrame) -> Split:
         personal=all(_count(codes["subject"], rows) == 1 for rows in everything),
         calibrated=any(len(fold.calibration) for fold in folds),
         folds=folds,
+        gap=gap,
     )
 
 

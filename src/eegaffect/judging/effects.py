@@ -1,6 +1,7 @@
 """Where on the scalp the features go with the label, with p-values that are corrected over the whole map."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -11,6 +12,7 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.features.base import SYMMETRIC
 from eegaffect.judging.inference import DRAWS, FEWEST_PEOPLE, about_means, crossed, random_signs, shuffled
 from eegaffect.judging.targets.target import Labels, Target
+from eegaffect.judging.time_series import is_timed, shifts
 
 COLUMNS = ["feature", "channel", "band", "effect", "p_value"]
 _BATCHES = 10
@@ -43,9 +45,10 @@ def effects_of(cube: xr.Dataset, target: Target) -> pd.DataFrame:
     if not rows:
         return pd.DataFrame(columns=COLUMNS)
     values, table = np.hstack(parts).astype(float), pd.DataFrame(rows, columns=COLUMNS[:3])
-    blocks = cube["block"].to_numpy() if "block" in cube.coords else np.arange(len(labels))
+    about = pd.DataFrame({name: cube[name].to_numpy() for name in ("block", "series", "time") if name in cube.coords})
+    about = about.assign(subject=pd.factorize(subjects)[0], block=pd.factorize(about.get("block", labels.index))[0])
     table["effect"] = target.effect(pd.DataFrame(values), labels, subjects)
-    table["p_value"] = corrected_p_values(values, target, labels, pd.factorize(subjects)[0], pd.factorize(blocks)[0])
+    table["p_value"] = corrected_p_values(values, target, labels, about)
     return table.loc[table["effect"].abs().groupby([table[key] for key in COLUMNS[:3]], sort=False).idxmax()]
 
 
@@ -67,21 +70,28 @@ def _by_electrode(variable: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
     return variable, []
 
 
-def corrected_p_values(
-    values: FloatArray, target: Target, labels: pd.Series, subject: IntArray, block: IntArray
-) -> FloatArray:
+def corrected_p_values(values: FloatArray, target: Target, labels: pd.Series, about: pd.DataFrame) -> FloatArray:
     """Two-sided, for each column of `trial × column`, from the largest statistic of any column under each permutation.
 
     That is the method of Nichols and Holmes (2002). What is permuted is the largest unit that the design allows.
+    `about` has codes for each trial's `subject` and `block`, and any `series` and `time`.
     """
-    y, rng = target.y_of(labels), np.random.default_rng(0)
+    y, subject, rng = target.y_of(labels), about["subject"].to_numpy(), np.random.default_rng(0)
     n_varying = np.sum(labels.groupby(subject).nunique() > 1)
     if n_varying >= FEWEST_PEOPLE:
         batches = _with_signs_flipped(values, y, target, subject, rng)
-    elif n_varying:
-        batches = _with_labels_swapped(values, y, target, crossed(subject, block, y), subject, rng)
+    elif n_varying and is_timed(about):
+        draws = partial(shifts, about["series"].to_numpy(), about["time"].to_numpy(), subject, rng=rng)
+        batches = _with_labels_moved(values, y, target, subject, draws)
     else:
-        batches = _with_labels_swapped(values, y, target, subject, np.zeros_like(subject), rng)
+        # Blocks swap their labels within each person. Where nobody has two labels, people swap theirs.
+        units, strata = (
+            (crossed(subject, about["block"].to_numpy(), y), subject) if n_varying else (subject, 0 * subject)
+        )
+        first = np.unique(units, return_index=True)[1]
+        batches = _with_labels_moved(
+            values, y, target, strata, lambda n: shuffled(first, strata[first], n, rng)[:, units]
+        )
     observed, largest = next(batches), np.concatenate([each.max(axis=1) for each in batches])
     return (1 + np.sum(largest[:, None] >= observed - 1e-9, axis=0)) / (1 + len(largest))
 
@@ -96,15 +106,13 @@ def _with_signs_flipped(
         yield np.sum(np.tensordot(signs, own, 1) ** 2, axis=1)
 
 
-def _with_labels_swapped(
-    values: FloatArray, y: Labels, target: Target, units: IntArray, strata: IntArray, rng: np.random.Generator
+def _with_labels_moved(
+    values: FloatArray, y: Labels, target: Target, strata: IntArray, draw: Callable[[int], IntArray]
 ) -> Iterator[FloatArray]:
-    """As `_with_signs_flipped`, with the labels of whole `units` permuted within `strata`. It is a squared r."""
-    first, values = np.unique(units, return_index=True)[1], _standardised(values, strata)
-    columns, places = target.columns_of(y[first]), np.arange(len(first))
-    sizes = map(len, np.array_split(range(DRAWS), _BATCHES))
-    for draws in chain([places[None]], (shuffled(places, strata[first], size, rng) for size in sizes)):
-        yield np.sum([(_standardised(each[draws.T][units], strata).T @ values) ** 2 for each in columns.T], axis=0)
+    """As `_with_signs_flipped`, for a squared r within `strata`. `draw(n)` says n times whose label each trial gets."""
+    values, columns = _standardised(values, strata), target.columns_of(y)
+    for places in chain([np.arange(len(y))[None]], map(draw, map(len, np.array_split(range(DRAWS), _BATCHES)))):
+        yield np.sum([(_standardised(each[places.T], strata).T @ values) ** 2 for each in columns.T], axis=0)
 
 
 def _standardised(values: FloatArray, strata: IntArray) -> FloatArray:

@@ -13,6 +13,7 @@ from scipy.stats import binomtest
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.assessment.estimate import SIGNIFICANCE, Estimate
 from eegaffect.assessment.split import Split
+from eegaffect.judging.time_series import COLUMNS, is_timed
 
 DRAWS = 1999
 _MOST_LABELS_AT_ONCE = 2**22
@@ -33,6 +34,8 @@ class Tally:
     """For each tested trial: its label, codes for its groups, and in `y_pred` its votes or its mean rating.
 
     `y_pred` is `trial × output`. The trials of a `cell` have one block and one label, and are one piece of evidence.
+    Where the trials are windows in time, `timing` has their `fold` and the columns of `time_series`, and a cell is
+    a span's.
     """
 
     y: NDArray[Any]
@@ -41,12 +44,17 @@ class Tally:
     block: IntArray
     stimulus: IntArray
     cell: IntArray
+    timing: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, trials: pd.DataFrame, y_pred: FloatArray) -> Self:
         subject, block, stimulus = (pd.factorize(trials[name])[0] for name in ("subject", "block", "stimulus"))
         y = trials["y"].to_numpy()
-        return cls(y, y_pred, subject, block, stimulus, crossed(subject, block, y))
+        if not is_timed(trials):
+            return cls(y, y_pred, subject, block, stimulus, crossed(subject, block, y))
+        # Of a span's windows, those of each class are one piece of evidence, and all its ratings are.
+        cell = crossed(trials["span"].to_numpy(), y if y.dtype.kind in "iu" else subject)
+        return cls(y, y_pred, subject, block, stimulus, cell, trials.filter([*COLUMNS, "fold"]))
 
     def by_cell(self) -> tuple[NDArray[Any], FloatArray, IntArray]:
         """Each cell's label, summed predictions and subject."""
@@ -106,9 +114,12 @@ def random_signs(n_units: int, rng: np.random.Generator) -> FloatArray:
     return rng.choice([-1.0, 1.0], (n_units, DRAWS)).T
 
 
+def batch_sizes(n_labels: int) -> list[int]:
+    return list(map(len, np.array_split(range(DRAWS), 1 + DRAWS * n_labels // _MOST_LABELS_AT_ONCE)))
+
+
 def permuted_batches(y: NDArray[Any], strata: IntArray, rng: np.random.Generator) -> Iterator[NDArray[Any]]:
-    for batch in np.array_split(range(DRAWS), 1 + DRAWS * len(y) // _MOST_LABELS_AT_ONCE):
-        yield shuffled(y, strata, len(batch), rng)
+    return (shuffled(y, strata, size, rng) for size in batch_sizes(len(y)))
 
 
 def p_from_null(observed: float, null: FloatArray) -> float:

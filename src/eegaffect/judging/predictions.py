@@ -10,6 +10,7 @@ import pandas as pd
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
+from eegaffect.judging import time_series
 from eegaffect.judging.inference import Tally
 from eegaffect.judging.targets import Target, target_of_run
 from eegaffect.judging.targets.classes import probability_scores
@@ -19,12 +20,17 @@ from eegaffect.store.spreadsheets import as_text
 TRIAL = ["subject", "session", "trial"]
 
 
+def _names_of_records(run: Run) -> list[str]:
+    return [*TRIAL, "onset"] if run.assessment.unit == "epoch" else TRIAL
+
+
 @dataclass(frozen=True, eq=False)
 class Predictions:
     """`epochs` has a row for each test, and `outputs` is `row × output`.
 
     Its columns are those of `TRIAL`, `fold`, `repeat`, `record`, `onset` and `y`. Fresh from the folds, it also has
-    `block`, `stimulus` and the target's baselines. The score is per `unit`: "trial", or "row" for each by itself.
+    `block`, `stimulus` and the target's baselines. The score is per `unit`: "trial"; "epoch", where each is a
+    record with a label of its own; or "row" for each test by itself.
     Outputs that only rank the classes, as an SVM's do, sum to 1 too, but none `are_probabilities`.
     """
 
@@ -41,7 +47,7 @@ class Predictions:
         try:
             table = pd.read_csv(path, dtype=dict.fromkeys(["fold", *TRIAL, "label"], str), keep_default_na=False)
             y, outputs = target.read(table)
-            record = table.groupby(TRIAL, sort=False).ngroup()
+            record = table.groupby(_names_of_records(run), sort=False).ngroup()
             # A scheme that repeats tests an epoch once in each repeat.
             repeat = table.groupby([record, "onset"]).cumcount()
             epochs = table[["fold", *TRIAL, "onset"]].assign(y=y, record=record, repeat=repeat)
@@ -52,10 +58,12 @@ class Predictions:
     def grouped(self, run: Run) -> Self:
         """Those of a stored `run`, with `block` and `stimulus`. In a run of format 1 or 2, each trial is its own."""
         cube = run.cube()
-        known = {name: cube[name].to_numpy() for name in (*TRIAL, "block", "stimulus") if name in cube.coords}
-        trials = pd.DataFrame(known).astype(str)
-        trials[TRIAL] = trials[TRIAL].map(as_text)
-        epochs = self.epochs.merge(trials.drop_duplicates(TRIAL), "left", TRIAL)
+        keys = _names_of_records(run)
+        known = [name for name in (*keys, "block", "stimulus", *time_series.COLUMNS) if name in cube.coords]
+        trials = pd.DataFrame({name: cube[name].to_numpy() for name in known})
+        names = trials.columns.intersection([*TRIAL, "block", "stimulus"])
+        trials[names] = trials[names].astype(str).map(as_text)
+        epochs = self.epochs.round({"onset": 6}).merge(trials.round({"onset": 6}).drop_duplicates(keys), "left", keys)
         own = "trial " + epochs["record"].astype(str)
         return replace(self, epochs=epochs.assign(**{n: epochs.get(n, own).fillna(own) for n in ("block", "stimulus")}))
 
@@ -136,7 +144,10 @@ class Predictions:
     def scores_by(self, column: str) -> list[dict[str, Any]]:
         """The main scores of each fold or subject."""
         scored = self if self.unit == "row" else self.by_trial(column)
-        n_trials, per_trial = scored.epochs.groupby(column)["record"].nunique(), scored._scores_by(column)
+        n_trials, per_trial = (
+            scored.epochs.drop_duplicates(list({column, *TRIAL}))[column].value_counts(),
+            scored._scores_by(column),
+        )
         return [
             {column: name, "n_trials": int(n_trials[name]), **per_trial[name]}
             | {f"epoch_{key}": score for key, score in per_epoch.items()}

@@ -11,6 +11,7 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.assessment.split import Split
 from eegaffect.channels import mirrored_pairs
 from eegaffect.features.extraction.nuisance import BANDS, N_LINES, PAIRED_BANDS, SOURCES, STEP_HERTZ, neighbours
+from eegaffect.judging.time_series import is_timed
 from eegaffect.models.grouping import natural_order
 from eegaffect.preprocess import Preprocess
 from eegaffect.preprocess.artefacts import FRONTAL_GROUPS
@@ -75,11 +76,18 @@ def design_measures(trials: pd.DataFrame, split: Split, in_order: bool, crop: fl
             measures.append(
                 Measure("duration", "length", f"the length of the {sign}", np.round(own.to_numpy(float), 2))
             )
-    if in_order:
+    if is_timed(trials):
+        film = "the other people's mean rating of that moment of the stimulus"
+        measures.append(Measure("stimulus", "the stimulus", film, trials["others"].to_numpy(float)))
+        measures.append(Measure("order", "time", "the time since the start", trials["elapsed"].to_numpy(float)))
+    elif in_order:
         measures += _places(trials)
     if split.knows_people and trials.groupby("subject")["session"].nunique().max() > 1:
         measures.append(replace(_nominal("order", "the day", trials["subject"], trials["session"]), topic="day"))
-    if (trials["block"].groupby([trials["subject"], files]).nunique() > 1).groupby(level=0).sum().max() > 1:
+    if (
+        not is_timed(trials)
+        and (trials["block"].groupby([trials["subject"], files]).nunique() > 1).groupby(level=0).sum().max() > 1
+    ):
         measures.append(_nominal("block", "the file that a trial was cut from", files))
     for name, own in pd.DataFrame(trials["covariates"].tolist() if "covariates" in trials else []).items():
         words = f"the column {name!r}"
@@ -327,7 +335,9 @@ def not_measured(measures: Sequence[Measure], trials: pd.DataFrame, in_order: bo
     """Each control that this data does not allow, and why."""
     topics = {each.topic for each in measures}
     reasons = {
-        "order": "" if in_order else "the dataset does not say in which order its trials were recorded",
+        "order": ""
+        if in_order or is_timed(trials)
+        else "the dataset does not say in which order its trials were recorded",
         "stimulus": "" if trials["stimulus"].astype(bool).any() else "no stimulus is named",
     }
     if "powers" not in trials:

@@ -37,7 +37,7 @@ def _tests(found: Assessment, predictions: Predictions) -> dict[str, tuple[float
     target, tally = predictions.target, predictions.in_order().tally()
     correction, chance = variance_correction(found.split), found.chance
     tests = {unit: _flipped(target, tally, unit, correction) for unit in found.split.counted_over}
-    if "subject" not in tests:
+    if found.split.is_tested_within_people:
         score, null = target.widened_null(tally, correction, np.random.default_rng(0))
         tests["block"] = score - chance, null - chance
     return {unit: (lead / (1 - chance), null / (1 - chance)) for unit, (lead, null) in tests.items()}

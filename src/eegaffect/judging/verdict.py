@@ -30,10 +30,11 @@ def answer(found: Assessment, *, python: bool = False) -> Answer:
     figure = matched or found.score
     large = [(what, *counts) for what, counts in found.lost.items() if counts[0] >= _LARGE_LOSS * counts[1]]
     new = next((unit for unit in ("subject", "stimulus", "session") if unit in found.split.new), "trial")
+    tested = "on new stretches of time" if new == "trial" and found.split.gap else SPLITS[new]
     headline = say(
         f"answer.{state}",
         score=say("answer.figure", metric=name_of(found.metric), figure=figure, chance=found.chance, matched=matched),
-        tested=" ".join([SPLITS[new], *(words for tag, words in _HELP.items() if tag in found.tags)][:2]),
+        tested=" ".join([tested, *(words for tag, words in _HELP.items() if tag in found.tags)][:2]),
         cause=next((each.facts.get("source", CONFOUNDS[each.kind]) for each in _worst_first(found)), ""),
         band=confounds.rhythm,
         found=found,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from eegaffect.assessment.assessment import BASELINES, Assessment, name_of
+from eegaffect.assessment.assessment import Assessment, name_of
 from eegaffect.assessment.estimate import Estimate
 from eegaffect.assessment.split import SPLITS
 from eegaffect.features.extraction.nuisance import PROFILE
@@ -17,6 +17,7 @@ from eegaffect.report.style import BLUE, DOTTED, GREY, ORANGE, new_axes, new_fig
 _MOST_NAMED_SUBJECTS = 64
 _MOST_COUNTED_CLASSES = 12
 _MOST_PEOPLE, _IN_A_ROW = 48, 6
+_MOST_TRACES = 12
 
 
 def against_baselines(found: Assessment) -> Figure:
@@ -137,10 +138,11 @@ def _intervals(scores: Mapping[str, Estimate], found: Assessment, marked: str) -
 
 def errors_against_baselines(found: Assessment) -> Figure:
     metrics = found.figures
-    rows = {"Model, per trial": metrics["rmse"], "Model, per epoch": metrics["epoch_rmse"]}
-    rows |= {words.capitalize(): metrics[key] for key, (_, words) in BASELINES.items() if key in metrics}
+    rows = {f"Model, per {found.unit}": metrics["rmse"], "Model, per epoch": metrics["epoch_rmse"]}
+    colours = [BLUE, "#56B4E9"][: len(rows)]
+    rows |= {words.capitalize(): metrics[key] for key, (_, words) in found.baselines.items()}
     figure, axes = new_axes(4.6, 0.8 + 0.28 * len(rows))
-    bars = axes.barh(list(rows), list(rows.values()), 0.62, color=[BLUE, "#56B4E9", *[GREY] * (len(rows) - 2)])
+    bars = axes.barh(list(rows), list(rows.values()), 0.62, color=colours + [GREY] * (len(rows) - len(colours)))
     axes.bar_label(bars, fmt="%.2f", padding=3)
     axes.set(xlim=(0, 1.15 * max(*rows.values(), 1e-9)), xlabel="Error (RMSE), in points: lower is better")
     axes.invert_yaxis()
@@ -167,4 +169,31 @@ def predicted_against_rated(predictions: Predictions, rating: str) -> Figure:
         axes.set_axis_off()
     figure.supxlabel(f"Rated {short(rating)}", fontsize=9)
     figure.supylabel("Predicted", fontsize=9)
+    return figure
+
+
+def traces(predictions: Predictions, rating: str) -> Figure:
+    """A panel for each person, with their series one after another. `predictions` have the columns of a time series."""
+    people = list(predictions.by_trial().split_by("subject"))[:_MOST_TRACES]
+    figure = new_figure(7.4, 0.9 + 1.05 * -(-len(people) // 2))
+    panels = figure.subplots(-(-len(people) // 2), min(2, len(people)), sharey=True, squeeze=False).ravel()
+    for axes, (subject, own) in zip(panels, people, strict=False):
+        start, step = 0.0, own.rows.sort_values("time").groupby("series")["time"].diff().median()
+        for _, rows in own.rows.sort_values("time").groupby("series"):
+            # A line stops where windows are missing.
+            gaps = np.flatnonzero(np.diff(rows["time"]) > 1.5 * step) + 1
+            time, y, y_pred = (np.insert(rows[key].to_numpy(float), gaps, np.nan) for key in ("time", "y", "y_pred"))
+            lines = [
+                *axes.plot(start + time, y, color="black", linewidth=1.2),
+                *axes.plot(start + time, y_pred, color=BLUE, linewidth=1),
+            ]
+            if start:
+                axes.axvline(start - step / 2, color=GREY, linewidth=0.5)
+            start += time[-1] + step
+        axes.set_title(f"{short(subject, 16)}: r = {own.main_scores()['r']:.2f}", fontsize=8, pad=2, loc="left")
+    for axes in panels[len(people) :]:
+        axes.set_axis_off()
+    figure.legend(lines, ["Rated", "Predicted"], ncols=2, loc="outside upper center")
+    figure.supxlabel("Time (s, or rows of a table)", fontsize=9)
+    figure.supylabel(short(rating).capitalize(), fontsize=9)
     return figure

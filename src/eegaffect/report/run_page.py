@@ -120,6 +120,7 @@ def figures_of(run: Run, explanation: Mapping[str, Any] | None) -> dict[str, Any
         "calibration": lambda: calibrated and learning.calibration_curves(calibrated, chance),
         "reliability": lambda: calibrated and learning.reliability(calibrated, chance),
         "predicted": lambda: performance.predicted_against_rated(Predictions.read(run), details["labels"]),
+        "traces": lambda: performance.traces(Predictions.read(run).grouped(run), details["labels"]),
     }
     figures = {
         "splits": performance.by_split(details["splits"], found),

@@ -88,7 +88,7 @@ def draw_maps(
         if marked:
             axes.plot(*xy[marked[number]].T, "o", markersize=4, color="white", markeredgecolor="black", zorder=4)
     bar = figure.add_axes((0.3, 0.45 / height, 0.4, 0.1 / height))
-    figure.colorbar(colours, bar, orientation="horizontal", label=unit)
+    figure.colorbar(colours, bar, orientation="horizontal", label=unit).ax.locator_params(nbins=5)
     return figure
 
 

@@ -78,13 +78,13 @@ _ELECTRODES = Rule(_is_names_or_renaming, "a list such as [Fp1,Fp2], a mapping s
 CHANNEL_NAMES = _ELECTRODES | Rule(is_cap, f"a cap ({', '.join(CAPS)})") | NULL
 UNITS = Rule(lambda value: microvolts_in(str(value)) is not None, "V, mV, uV, nV") | NULL
 SENSOR_KINDS = {"ecg": "ecg", "ekg": "ecg", "pulse": "pulse", "ppg": "pulse", "bvp": "pulse", "emg": "emg"}
-SENSOR_KINDS |= dict.fromkeys(("skin", "eda", "gsr"), "skin")
+SENSOR_KINDS |= dict.fromkeys(("skin", "eda", "gsr"), "skin") | {"rating": "rating"}
 """The kind of `Sensor` that each type of channel is."""
 
 _TYPES = {*SENSOR_KINDS, "eog", "misc"}
 _TYPED = Rule(
     lambda value: isinstance(value, Mapping) and all(str(each).lower() in _TYPES for each in value.values()),
-    "a mapping such as {AUX1:ecg,AUX2:skin}, with the types ecg, pulse, skin, emg, eog and misc",
+    "a mapping such as {AUX1:ecg,AUX2:skin}, with the types ecg, pulse, skin, emg, eog, rating and misc",
 )
 CHANNEL_TYPES = _TYPED | NULL
 READING = {

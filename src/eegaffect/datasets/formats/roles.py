@@ -33,6 +33,7 @@ _SENSOR_WORDS = {
     "ecg": re.compile(r"e[ck]g|electrocardio", re.IGNORECASE),
     "pulse": re.compile(r"ppg|pleth|(?<![a-z])plet(?![a-z])|bvp|volume.?pulse|^pulse(?![a-z])", re.IGNORECASE),
     "skin": re.compile(r"gsr|(?<![a-z])(eda|scl)(?![a-z])|edabit|skin.?(cond|res)|electrodermal|galvanic", re.I),
+    "rating": re.compile(r"^(valence|arousal|dominance|liking)$", re.IGNORECASE),
 }
 # Devices write these beside a sensor's signal, and under its name.
 _ABOUT_A_SENSOR = re.compile(

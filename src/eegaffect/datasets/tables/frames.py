@@ -89,9 +89,11 @@ def _n_names(row: list[str]) -> int:
 
 
 def _header(path: Path, rows: list[list[str]]) -> tuple[int, list[str]]:
-    """Its last row, and the names. Titles may stand above it, and are narrower."""
+    """Its last row, and the names. Titles may stand above it, and are narrower or set off by an empty row."""
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    top = next((at for at, width in enumerate(widths) if width > 1 and width + 1 >= _NEARLY * max(widths)), None)
+    wide = [at for at, width in enumerate(widths) if width > 1 and width + 1 >= _NEARLY * max(widths)]
+    is_titled = len(wide) > 1 and not widths[wide[0] + 1] and _n_names(rows[wide[1]]) == widths[wide[1]]
+    top = next(iter(wide[1:] if is_titled else wide), None)
     if top is None or top == len(rows) - 1 or _n_names(rows[top]) < _NEARLY * widths[top]:
         remedy = "Give it a first row such as subject,trial,label,F3_alpha,F4_alpha."
         raise EEGAffectError(f"{path} has no row of column names with rows of numbers below it. {remedy}")

@@ -21,6 +21,7 @@ from eegaffect.evaluation.recipe import ELECTRODES, Recipe
 from eegaffect.evaluation.splitters import Protocol
 from eegaffect.features import Column, to_table
 from eegaffect.features.extraction.table import table_like
+from eegaffect.judging import time_series
 from eegaffect.judging.targets import Target, target_of
 from eegaffect.models import Alignment
 from eegaffect.models.adaptation import for_each_person
@@ -32,6 +33,7 @@ from eegaffect.parallel import Cost
 from eegaffect.store.specs import digest
 
 _DESIGN = ["subject", "session", "trial", "label", "stimulus", "dataset", "record", "block", "key", "rating"]
+_DESIGN += [*time_series.COLUMNS, "elapsed", "others"]
 _UNKNOWN = {"session": "1", "stimulus": "", "block": "", "dataset": 0, "file": ""}
 _UNMEASURED = ("start", "duration", "epoch_duration")
 
@@ -335,7 +337,9 @@ class Task:
             groups = self.groups(self.base, rows)
             if "stimulus" in self.protocol.generalises_over:
                 folds = crossed_folds(groups, self.base.epochs["stimulus"].iloc[rows], y, n_splits, rng)
-        return [(rows[train], rows[test]) for train, test in folds or grouped_folds(groups, y, n_splits, rng)]
+        sides = [(rows[train], rows[test]) for train, test in folds or grouped_folds(groups, y, n_splits, rng)]
+        apart = [(time_series.clear_of(self.base.epochs, train, test), test) for train, test in sides]
+        return [each for each, (train, _) in zip(apart, sides, strict=True) if len(each[0]) or not len(train)]
 
     def decoder(self, recipe: Recipe) -> BaseDecoder:
         return self.target.decoder(recipe.fitted_side, self.axes, self.seed)

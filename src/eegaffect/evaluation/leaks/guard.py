@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from eegaffect.evaluation.splitters import Protocol
 from eegaffect.features.extraction.signature import find_copies
 from eegaffect.judging.design import is_parted, read_split
 from eegaffect.judging.targets import Target, target_of
+from eegaffect.judging.time_series import is_timed
 from eegaffect.shell import command, some
 
 # Onsets and durations are rounded to samples, so neighbours may seem to touch.
@@ -29,6 +31,8 @@ _FAULTS = {"copy": "are copies of the same recording", "block": "overlap in one 
 _FAULTS["between"] = "lie on one line, as the rows that SMOTE makes up between real ones do"
 # Of the most that a column's ranks can go with the label.
 _TELLTALE, _BY_LUCK, _MOST_ROWS = 0.97, 1e-3, 5000
+
+_IN_STRETCHES = Remedy("in_stretches", "validation=within_subject")
 
 Pair = tuple[int, int, str]
 """Two records that share signal, and how: a key of `_FAULTS`. Of those `between`, the second was made up."""
@@ -60,10 +64,14 @@ def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol, *, joined
             raise EEGAffectError(f"copy: {findings[0].message()} Run again with {_keeping_one(samples, pairs)}.")
         if not audited:
             raise EEGAffectError(f"block: {replace(findings[0], remedies=()).message()} Remove one of them.")
-    if protocol.leaky:
+    if protocol.leaky and split.gap is None:
         sentence, named = "leaks.your_split" if audited else "leaks.windows", {"how": joined_by, "name": split.name}
         leak: Finding | None = Finding(
             "block", "design", True, sentence, named, (Remedy("whole_trials", "validation=trial_kfold"),)
+        )
+    elif split.gap is not None:
+        leak = (
+            None if "block" in split.new else Finding("block", "design", True, "leaks.neighbours", {}, (_IN_STRETCHES,))
         )
     else:
         _require_whole_blocks(samples, folds, where)
@@ -207,12 +215,15 @@ def _shared_signal(samples: Samples) -> list[Pair]:
 
 def _pairs_in(samples: Samples) -> list[Pair]:
     trials = samples.labelled_trials
-    used = trials["record"].tolist()
-    copies = find_copies(trials["signature"].tolist()) if "signature" in trials else []
-    found = {(used[first], used[second]): "copy" for first, second in copies}
+    # Under a rating that moves, a trial has several records, each with its signature.
+    by_trial = trials.groupby(["subject", "session", "trial"], sort=False)
+    copies = find_copies(by_trial.head(1)["signature"].tolist()) if "signature" in trials else []
+    used = [own.tolist() for _, own in by_trial["record"]] if copies else []
+    found = {pair: "copy" for first, second in copies for pair in zip(cycle(used[first]), used[second])}
     if samples.likeness is not None:
         subject = pd.factorize(samples.epochs["subject"])[0]
         found |= dict.fromkeys(find_copied(samples.likeness, samples.records, subject), "copy")
         found |= dict.fromkeys(find_between(samples.likeness, samples.records), "between")
-    found |= dict.fromkeys(overlaps(trials), "block")
+    # The windows of a series may overlap, and the gap keeps those apart.
+    found |= dict.fromkeys(() if is_timed(trials) else overlaps(trials), "block")
     return [(*pair, kind) for pair, kind in found.items()]

@@ -179,6 +179,7 @@ def build_cube(
     n_jobs: int = 1,
     baselines: bool = False,
     progress: Progress | None = None,
+    by_epoch: bool = False,
 ) -> Extraction:
     """Preprocess every trial of a dataset and compute its features, with one file in memory for each worker.
 
@@ -198,6 +199,8 @@ def build_cube(
         Whether the features of the trials' baselines are computed too.
     progress : callable, optional
         Called with the name of a stage, its finished steps and their total.
+    by_epoch : bool, default=False
+        Whether blinks and the other nuisances are measured in each epoch, as a rating that moves needs.
 
     Returns
     -------
@@ -219,8 +222,9 @@ def build_cube(
             "Leave the baseline out, or make the features relative to each person with alignment=zscore."
         )
     keys = {name: key for name in features if cache_dir and (key := feature_key(name, features[name]))}
-    request = Request(preprocess, dict(features), baselines, cache_dir, keys)
+    request = Request(preprocess, dict(features), baselines, cache_dir, keys, by_epoch=by_epoch)
     settings = settings_key(preprocess) + "".join(map(digest, body.values())) if cache_dir else ""
+    settings += " by epoch" if by_epoch else ""
     jobs = []
     # Hashing needs no process of its own, so a run that finds everything cached starts no worker.
     contents = map_in_threads(lambda source: source.content(), dataset.sources, n_jobs)

@@ -17,7 +17,7 @@ from eegaffect.features.connectivity import relative_to
 from eegaffect.features.extraction.cache import read_entry, write_entry
 from eegaffect.features.extraction.nuisance import band_covariances, measure_nuisance
 from eegaffect.features.extraction.outputs import declared, differing_outputs, variables_of
-from eegaffect.features.extraction.records import TrialRecord, packed, unpacked
+from eegaffect.features.extraction.records import BY_EPOCH, TrialRecord, packed, unpacked
 from eegaffect.features.extraction.signature import edges, signature
 from eegaffect.features.time_domain import variance
 from eegaffect.preprocess.artefacts import bad_electrodes
@@ -36,7 +36,8 @@ _SCREENED = 3
 class Request:
     """What is wanted of every source. `feature_keys` names the features that can be cached.
 
-    Without `for_training`, records lack the measures that only the audit and a new model need.
+    Without `for_training`, records lack the measures that only the audit and a new model need. With `by_epoch`,
+    the nuisances are measured in each epoch.
     """
 
     preprocess: Preprocess
@@ -45,6 +46,7 @@ class Request:
     cache_dir: Path | None
     feature_keys: Mapping[str, str]
     for_training: bool = True
+    by_epoch: bool = False
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -147,7 +149,7 @@ class _Collector:
 
     def __init__(self, request: Request, wanted: Sequence[str], measure: bool) -> None:
         self.preprocess, self.for_training, self.measure = request.preprocess, request.for_training, measure
-        self.features = {name: request.features[name] for name in wanted}
+        self.features, self.by_epoch = {name: request.features[name] for name in wanted}, request.by_epoch
         # Wanted here or not, since they decide which epochs are kept.
         self.body = of_the_body(request.features)
         # Trials often share one long baseline.
@@ -205,7 +207,7 @@ class _Collector:
             record.bad_electrodes = {name: fault for name, fault in found.items() if name in cleaned.channels}
             record.repaired = bool(cleaned.repaired)
         if cleaned.windows and self.measure and self.for_training:
-            nuisance = measure_nuisance(trial.recording, record.onsets, record.durations)
+            nuisance = self._nuisance(trial, record)
             record = replace(record, recorded=trial.recording.channels, **nuisance, **self._screened(trial, record))
             record.edges = edges(trial.recording.data)
             record.signature = signature(trial.recording, set(cleaned.channels) & set(trial.recording.channels))
@@ -234,6 +236,13 @@ class _Collector:
         for own_variables in found.values():
             own_variables.update({key: replace(each, values=each.values[~lost]) for key, each in own_variables.items()})
         return found
+
+    def _nuisance(self, trial: Trial, record: TrialRecord) -> dict[str, Any]:
+        if not self.by_epoch:
+            return measure_nuisance(trial.recording, record.onsets, record.durations)
+        spans = zip(record.onsets, record.durations, strict=True)
+        found = [measure_nuisance(trial.recording, [onset], [duration]) for onset, duration in spans]
+        return {name: np.array([each[name] for each in found]) for name in BY_EPOCH}
 
     def _screened(self, trial: Trial, record: TrialRecord) -> dict[str, Any]:
         n_epochs = len(record.onsets)

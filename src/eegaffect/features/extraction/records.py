@@ -1,7 +1,7 @@
 """What the label-free half of a run hands to the half that learns: a record of each trial, and the cube."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,8 @@ from eegaffect.trial import FeatureTable, LeftOut, TrialInfo
 _NOTHING = partial(np.empty, 0)
 # Onsets and durations are typed or rounded, so pieces that were cut end to end may lie a little apart.
 _TOUCHING_SECONDS = 0.25
+BY_EPOCH = ("powers", "distances", "covariances", "lines", "sources")
+"""The measures that have a first axis of epochs where each epoch has a rating of its own."""
 
 
 @dataclass(eq=False)
@@ -29,7 +31,8 @@ class TrialRecord:
     epochs, `std_uv` is each channel's median standard deviation. `powers` to `sources` are from `measure_nuisance` and
     `band_covariances`, at the `recorded` electrodes. `faults`, `correlations` and `spectrum` are from `screen`, of a
     few epochs. `baseline` is the record of its baseline, where the baselines' features were asked for. `bad_electrodes`
-    gives each one's fault, and `repaired` says that they were interpolated.
+    gives each one's fault, and `repaired` says that they were interpolated. The record of a single epoch has its onset
+    `within` its trial.
     """
 
     info: TrialInfo = field(default_factory=partial(TrialInfo, "", ""))
@@ -65,6 +68,7 @@ class TrialRecord:
     spectrum: FloatArray = field(default_factory=_NOTHING)
     baseline_signature: FloatArray = field(default_factory=_NOTHING)
     baseline: "TrialRecord | None" = None
+    within: float | None = None
 
     @property
     def begins(self) -> BoolArray:
@@ -89,7 +93,9 @@ def packed(records: Sequence[TrialRecord]) -> tuple[list[Any], Variables]:
     for record in records:
         arrays = {name: value for name, value in vars(record).items() if isinstance(value, np.ndarray)}
         plain = {name: value for name, value in vars(record).items() if name not in arrays}
-        info = asdict(record.info) | {"ratings": {name: float(value) for name, value in record.info.ratings.items()}}
+        info = asdict(replace(record.info, traces={})) | {
+            "ratings": {name: float(value) for name, value in record.info.ratings.items()}
+        }
         notes.append((plain | {"info": info}, {name: array.shape for name, array in arrays.items()}))
         values += [array.ravel() for array in arrays.values()]
     return notes, {"arrays": Labelled(np.concatenate(values), {})}

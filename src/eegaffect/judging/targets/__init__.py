@@ -9,6 +9,8 @@ from sklearn.utils.multiclass import type_of_target
 from eegaffect.judging.targets.classes import Classes
 from eegaffect.judging.targets.rating import Rating
 from eegaffect.judging.targets.target import Target
+from eegaffect.judging.targets.trace import MovingRating
+from eegaffect.judging.time_series import is_timed
 from eegaffect.store.run_folder import Run
 
 __all__ = ["Classes", "Rating", "Target", "target_for", "target_in", "target_of", "target_of_run"]
@@ -16,12 +18,16 @@ __all__ = ["Classes", "Rating", "Target", "target_for", "target_in", "target_of"
 
 def target_of(rows: pd.DataFrame) -> Target:
     """Of a table of epochs or trials."""
-    return Rating() if Rating.column in rows else Classes(tuple(sorted(rows["label"].dropna().unique())))
+    if Rating.column in rows:
+        return MovingRating() if is_timed(rows) else Rating()
+    return Classes(tuple(sorted(rows["label"].dropna().unique())))
 
 
 def target_of_run(run: Run) -> Target:
     """A run that predicts a rating has no classes."""
-    return Classes(tuple(run.details["classes"])) if run.details["classes"] else Rating()
+    if run.details["classes"]:
+        return Classes(tuple(run.details["classes"]))
+    return Rating() if run.assessment.split.gap is None else MovingRating()
 
 
 def target_in(y: Any) -> Target:

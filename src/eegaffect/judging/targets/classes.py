@@ -345,6 +345,9 @@ class Classes(Target):
         batches = permuted_batches(y, subject, rng)
         return self.score(tally), np.concatenate([_under_labellings(each, votes) for each in batches])
 
+    def rescored(self, tally: Tally, places: IntArray) -> FloatArray:
+        return _under_labellings(tally.y[places], tally.y_pred)
+
     def interval(self, tally: Tally, units: IntArray, correction: float, rng: Any) -> tuple[float, float]:
         """95%: Student's t on the bootstrap spread over `units`, or over blocks if there is one.
 

@@ -268,6 +268,10 @@ class Rating(Target):
         y_pred /= max(1, round(float(truth @ truth)))
         return float(truth @ y_pred), np.concatenate([each @ y_pred for each in permuted_batches(truth, subject, rng)])
 
+    def rescored(self, tally: Tally, places: IntArray) -> FloatArray:
+        truth, y_pred = (_unit_length(each, tally.subject) for each in (tally.y, tally.y_pred[:, 0]))
+        return truth[places] @ y_pred / max(1, round(float(truth @ truth)))
+
     def interval(
         self, tally: Tally, units: IntArray, correction: float, rng: Any = None, lost: float = 0.0
     ) -> tuple[float, float]:

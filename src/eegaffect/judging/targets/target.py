@@ -16,6 +16,7 @@ from eegaffect.features import Column
 from eegaffect.judging.inference import (
     Tally,
     about_means,
+    batch_sizes,
     corrected,
     p_from_null,
     shuffled,
@@ -23,6 +24,7 @@ from eegaffect.judging.inference import (
     variance_correction,
 )
 from eegaffect.judging.study import Measure
+from eegaffect.judging.time_series import design_effect, shifts
 from eegaffect.models.decoder import BaseDecoder
 from eegaffect.models.trained import Model
 
@@ -218,6 +220,21 @@ class Target(Protocol):
     def null(self, tally: Tally, rng: np.random.Generator) -> tuple[float, FloatArray]:
         """The score, and those with the cells' labels permuted within each subject."""
 
+    def rescored(self, tally: Tally, places: IntArray) -> FloatArray:
+        """The score for each row of `places`, which says whose label each trial gets, among its subject's."""
+
+    def shifted_null(self, tally: Tally, timing: pd.DataFrame, rng: np.random.Generator) -> tuple[float, FloatArray]:
+        """As `null`, with the labels shifted in time, which keeps how slowly they move."""
+        about = (timing["series"].to_numpy(), timing["time"].to_numpy(), tally.subject)
+        null = np.concatenate([self.rescored(tally, shifts(*about, n, rng)) for n in batch_sizes(len(tally.y))])
+        labels, outputs = self.columns_of(tally.y), tally.y_pred
+        widening = design_effect(labels, outputs, tally.subject, timing["moment"].to_numpy()) ** 0.5
+        return self.score(tally), null.mean() + widening * (null - null.mean())
+
+    def evidence(self, rows: pd.DataFrame) -> FloatArray:
+        """As `columns_of`, and equal for the trials of a block that count once."""
+        return self.columns_of(rows["y"].to_numpy())
+
     def interval(self, tally: Tally, units: IntArray, correction: float, rng: Any) -> tuple[float, float]: ...
 
     def flipped(self, y: Labels, units: IntArray, subject: IntArray, rng: np.random.Generator) -> Labels:
@@ -236,6 +253,8 @@ class Target(Protocol):
         tally = Tally.of(trials, np.empty((len(trials), 0)))
         if unit is not None:
             return self.flipped(tally.y, getattr(tally, unit), tally.subject, rng)
+        if tally.timing is not None:
+            return tally.y[shifts(trials["series"].to_numpy(), trials["time"].to_numpy(), tally.subject, 1, rng)[0]]
         y, _, subject = tally.by_cell()
         return shuffled(y, subject, 1, rng)[0, tally.cell]
 
@@ -249,7 +268,7 @@ class Target(Protocol):
 
     def widened_null(self, tally: Tally, correction: float, rng: np.random.Generator) -> tuple[float, FloatArray]:
         """As `null`, with `correction` times the spread, and centred no lower than chance."""
-        score, null = self.null(tally, rng)
+        score, null = self.null(tally, rng) if tally.timing is None else self.shifted_null(tally, tally.timing, rng)
         # A model can be wrong about whole subjects and still order their trials well. That does not beat chance.
         return score, max(null.mean(), self.chance(tally.y) or 0) + correction * (null - null.mean())
 
@@ -261,7 +280,7 @@ class Target(Protocol):
         counted = list(dict.fromkeys(["subject", *split.counted_over]))
         lows, highs = zip(*(self.interval(tally, getattr(tally, unit), widening, rng) for unit in counted), strict=True)
         tests = {unit: self.p_over(getattr(tally, unit), tally, correction) for unit in split.counted_over}
-        if "subject" not in tests:
+        if split.is_tested_within_people:
             tests["block"] = 1.0 if split.leaks else self.p_over_blocks(tally, correction, rng)
         unit = max(tests, key=tests.__getitem__)
         p, n = 1.0 if split.leaks else tests[unit], int(getattr(tally, unit).max()) + 1

@@ -89,7 +89,7 @@ classes:
     {% set c = r.config %}{% set given = none if c.classifier_input == "array" else c.class_weight %}
     {{- ", with balanced class weights" if c.classifier.get("class_weight", given) == "balanced" }}
   answer: the class with the highest mean score
-  score: balanced accuracy over trials, with a 95% interval
+  score: balanced accuracy over {{ r.found.unit }}s, with a 95% interval
   spread: the standard deviation of 1,999 bootstrap draws of
   small_sample: ", times the root of n / (n − 1)"
   floor: the Wilson intervals of each class's recall over its blocks, joined by Newcombe's method
@@ -103,8 +103,8 @@ rating:
   in_a_study: with rated {{ r.run.labels }} as a number
   weights: ""
   answer: the mean prediction
-  score: the mean of each subject's Pearson correlation over trials, with a 95% interval
+  score: the mean of each subject's Pearson correlation over {{ r.found.unit }}s, with a 95% interval
   spread: the standard error over
   small_sample: ""
-  floor: Fisher's interval for that many trials
+  floor: Fisher's interval for that many {{ 'stretches of the length of that gap' if r.found.split.gap else 'trials' }}
   matching: we took a partial correlation, given {{ r.found.confounds.matched_on | listed(false) }}

@@ -19,6 +19,7 @@ captions:
   subjects: >-
     {% if classes %}Balanced accuracy of each subject. One who lacks a class has the others' mean recall of it.
     {%- else %}Each subject's predicted and rated values, and how they go together.{% endif %}
+  traces: The rating over time, and what the model predicted for stretches that it was not trained on. Upright lines part the trials.
   confusion: Confusion matrix, in {{ unit }}s.
   ratings: Each trial in the plane of rated valence and arousal.
   calibration: The score against the length of calibration, and against that of one decision.
