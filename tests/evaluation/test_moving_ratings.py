@@ -3,14 +3,17 @@
 import gzip
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from scipy.ndimage import gaussian_filter1d
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.neighbors import KNeighborsRegressor
 
+from eegaffect import audit, audit_analysis, audit_predictions
 from eegaffect.commands.main import main
 from eegaffect.datasets import bids, files, from_trials, table
 from eegaffect.errors import EEGAffectError
@@ -218,6 +221,31 @@ def test_slow_noise_is_not_predicted_and_a_shuffled_split_of_it_is_a_leak(trials
     shuffled = quietly(dataset, recipe("classifier=svr"), validation=KFold(5, shuffle=True, random_state=0), **options)
     assert honest.metrics["p_value"] > 0.05 and honest.metrics["r"] < 0.2 < 0.6 < shuffled.metrics["r"]
     assert shuffled.assessment.leaky and "neighbouring windows" in shuffled.findings[0]["message"]
+
+
+@pytest.mark.parametrize("trials", [{"trials": np.ones(720)}, {}])
+def test_an_audit_tells_a_split_of_windows_from_one_of_people(trials, tmp_path):
+    drifting(tmp_path / "table.csv", 0)
+    X = pd.read_csv(tmp_path / "table.csv").drop(columns="trial")
+    y, about, shuffled = (
+        X.pop("arousal"),
+        {"subjects": X.pop("subject"), **trials},
+        KFold(5, shuffle=True, random_state=0),
+    )
+    found = audit(KNeighborsRegressor(), X, y, cv=shuffled, **about)
+    assert found.scores["given"] > 0.6 > 0.2 > max(found.scores["trial"], found.scores["subject"])
+    assert "neighbouring windows" in found.findings[0]["message"]
+
+    guess, fold = found.predictions.sort_index()[["predicted", "fold"]].T.to_numpy()
+    assert audit_predictions(y, guess.astype(float), folds=fold, **about).assessment.leaky
+    assert audit_predictions(y, np.roll(y, 300), **about).metrics["p_value"] > 0.05
+
+    def analysis(cv, X, y):
+        return stats.pearsonr(y, cross_val_predict(KNeighborsRegressor(), X, y, cv=cv)).statistic
+
+    about |= {"metric": "r", "verbose": False}
+    assert audit_analysis(partial(analysis, shuffled), X, y, **about).kind == "windows"
+    assert audit_analysis(partial(analysis, KFold(6)), X, y, **about).leaks is False
 
 
 def test_a_copy_is_found_and_dropped_whole():

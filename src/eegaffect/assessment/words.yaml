@@ -23,6 +23,7 @@ answer:
 # What a score can rest on that no control sees.
 unchecked:
   features: there are features, but no recordings
+  predictions: there are predictions, but no recordings
   body: the model reads a body sensor, for which there is no control
   bands: the recordings lack the bands on each side of the brain's rhythms
   channels: X is not EEG alone, with its channels and sampling frequency named
@@ -230,6 +231,7 @@ remedies:
     shell: Run on the recordings themselves, with dataset=files dataset.manifest=MANIFEST, so that the controls can see them.
     python: &the_signal "Audit the EEG itself, as epoch × channel × sample: audit(model, X, y, subjects, sfreq=SFREQ, channels=NAMES)."
   check_channels: {shell: *the_signal}
+  check_predictions: {shell: *the_signal}
   check_subjects: {shell: "Say whose each row is: audit(model, X, y, subjects=subjects)."}
   check_body: {shell: "Run again with features=band_power, which reads the EEG alone and can be checked."}
   check_bands:

@@ -12,7 +12,7 @@ import pandas as pd
 from eegaffect.arrays import IntArray
 from eegaffect.auditing.chance import METRICS, Chance, Level, is_even
 from eegaffect.auditing.outputs import as_array
-from eegaffect.auditing.own_arrays import column_of, may_be_ratings, pieces_of, require_one_label
+from eegaffect.auditing.own_arrays import as_windows, column_of, may_be_ratings, pieces_of, require_one_label
 from eegaffect.auditing.reruns import N_BLIND, Outcome, Reruns
 from eegaffect.auditing.shuffles import (
     Shuffle,
@@ -162,7 +162,9 @@ def audit_analysis(
     known = Chance(metric, chance if chance is None or chance < 1 else chance / 100, of_classes)
     if not of_classes and chance is None and metric not in ("r", "r2", "kappa", "mcc"):
         raise EEGAffectError(say("errors.ratings", n=about["label"].nunique()))
-    found_trials = _trials(X, about)
+    windows = None if of_classes else as_windows(about, as_array(y).ravel().astype(float))
+    # Under a rating that moves, a stretch in which it changes little stands for a trial.
+    found_trials = _trials(X, about) if windows is None else Trials(windows["span"].to_numpy())
 
     reruns = Reruns(analysis, X, y, seed=seed, most=max_shuffles, verbose=verbose)
     score = reruns.real()

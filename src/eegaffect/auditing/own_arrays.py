@@ -23,12 +23,15 @@ from eegaffect.evaluation.fitting.task import Samples
 from eegaffect.evaluation.leaks.likeness import by_runs, by_seams
 from eegaffect.features.extraction.nuisance import measure_nuisance
 from eegaffect.features.extraction.signature import edges, signature
+from eegaffect.judging import time_series
 from eegaffect.judging.targets import Rating, Target, target_for, target_in
 from eegaffect.models.estimators import Needs, call_with_metadata, class_scores
 from eegaffect.shell import one_line
 from eegaffect.trial import Recording
 
 _N_BANDS, _MOST_BANDS = 6, 32
+# A trial with a few ratings is rather several trials, whose numbers began anew each day.
+_MOST_DAYS = 3
 _FEWEST_RATINGS = 5
 _LARGEST_IN_VOLTS = 1e-2
 _GAP = 3
@@ -332,13 +335,31 @@ def pieces_of(X: Any, kinds: IntArray, sittings: IntArray) -> tuple[IntArray, Fl
     return _pieces(signal, likeness, kinds, sittings)[0], likeness
 
 
+def as_windows(about: pd.DataFrame, rating: FloatArray) -> pd.DataFrame | None:
+    """The rows as `time_series.placed_in_time` gives them, if the rating moves from one to the next. Else None."""
+    names = about.reset_index(drop=True).reindex(columns=["subject", "session", "stimulus"], fill_value="")
+    rows = names.astype(str).assign(record=names.index, block=names.index, duration=np.nan)
+    if "trial" not in about:
+        # Runs of one value are pieces of a trial with one rating.
+        return time_series.in_their_order(rows, rating[:, None]) if np.mean(np.diff(rating) != 0) > 0.5 else None
+    by_trial = pd.Series(rating).groupby([rows["subject"], rows["session"], about["trial"].to_numpy()], sort=False)
+    if by_trial.nunique().median() <= _MOST_DAYS:
+        return None
+    return time_series.placed_in_time(
+        rows, rating[:, None], by_trial.ngroup().to_numpy(), by_trial.cumcount().to_numpy(float)
+    )
+
+
 def samples_of(own: Own) -> tuple[Samples, xr.Dataset, str]:
     """With each trial's mean features. Where no trials are given, the text says how any were found."""
     (likeness, names), about, found = _likeness(own.X, own.signal, own.channels), own.about.copy(), ""
     if "subject" not in about:
         about["subject"] = "unknown"
     sittings = about.groupby(list(about.filter(["subject", "session"])), sort=False).ngroup().to_numpy()
-    if "trial" not in about:
+    windows = as_windows(about, about["rating"].to_numpy()) if "rating" in about else None
+    if windows is not None:
+        about["trial"] = about["trial"] + " at " + windows["time"].astype(str) if "trial" in about else about.index
+    elif "trial" not in about:
         kinds = about.groupby(list(about.filter(["label", "stimulus"])), sort=False).ngroup().to_numpy()
         pieces, found = _pieces(own.signal, likeness, kinds, sittings)
         about["trial"] = pieces.astype(str)
@@ -346,6 +367,9 @@ def samples_of(own: Own) -> tuple[Samples, xr.Dataset, str]:
         require_one_label(about, sittings)
     numbers = xr.Dataset({"row": ("epoch", np.arange(len(about), dtype=float))})
     samples = Samples.of_epochs(numbers, about)
+    if windows is not None:
+        timing = windows[["block", *time_series.COLUMNS, *time_series.BASELINES]]
+        samples = replace(samples, epochs=samples.epochs.assign(**timing), trials=samples.trials.assign(**timing))
     trials, by_trial = samples.trials, pd.Series(samples.records).groupby(samples.records).indices
     if "trial" not in own.about:
         trials["name"] = [
@@ -358,7 +382,7 @@ def samples_of(own: Own) -> tuple[Samples, xr.Dataset, str]:
     if own.signal is not None and own.sfreq:
         trials = trials.join(pd.DataFrame(_measured(own, own.signal, list(by_trial.values()))))
     digest = hashlib.sha256(np.ascontiguousarray(likeness[:: 1 + len(likeness) // 20_000]).data).hexdigest()[:32]
-    known = "trial" in own.about or bool(found)
+    known = "trial" in own.about or bool(found) or windows is not None
     samples = replace(
         samples,
         trials=trials,

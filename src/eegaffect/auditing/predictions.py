@@ -12,15 +12,17 @@ from eegaffect.assessment.findings import Finding, Remedy, kinds
 from eegaffect.assessment.split import Fold, Split
 from eegaffect.auditing.audit import Audit, stored_score
 from eegaffect.auditing.outputs import as_array, checked, ratings_in, scores_in, target_behind
-from eegaffect.auditing.own_arrays import column_of, described, samples_of
+from eegaffect.auditing.own_arrays import as_windows, column_of, described, samples_of
 from eegaffect.auditing.wording import say
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Samples
+from eegaffect.evaluation.leaks.guard import NEIGHBOURS
 from eegaffect.judging.assess import assess
 from eegaffect.judging.design import read_split
 from eegaffect.judging.predictions import Predictions
 from eegaffect.judging.study import Study
 from eegaffect.judging.targets import Target, target_of
+from eegaffect.judging.time_series import is_timed
 from eegaffect.judging.verdict import answer, verdict
 from eegaffect.models.grouping import grouped_folds
 from eegaffect.store.specs import digest
@@ -81,7 +83,10 @@ def audit_predictions(
     names = {"subjects": subjects, "trials": trials, "sessions": sessions, "stimuli": stimuli}
     own = described(None, np.zeros((n_rows, 1)), labels, target_behind(labels, values), covariates, None, names)
     # Each row stands as a trial, so that its covariates stay its own.
-    samples, cube, _ = samples_of(own if trials is not None else replace(own, about=_in_blocks(own.about)))
+    is_placed = trials is not None or (
+        "rating" in own.about and as_windows(own.about, labels.to_numpy(float)) is not None
+    )
+    samples, cube, _ = samples_of(own if is_placed else replace(own, about=_in_blocks(own.about)))
     target = target_of(samples.epochs)
     if samples.epochs["block"].nunique() < 2:
         raise EEGAffectError("All rows are of one trial, so there is nothing to judge. Give several.")
@@ -92,7 +97,7 @@ def audit_predictions(
     predictions = _predictions(target, epochs.assign(fold=fold if is_read else "1"), split, labels, values)
 
     by_trial = samples.trials.assign(y=target.y_of(samples.trials[target.column]))
-    found = assess(split, predictions, Study(by_trial, samples.records, False, unchecked="features"), seed=seed)
+    found = assess(split, predictions, Study(by_trial, samples.records, False, unchecked="predictions"), seed=seed)
     unknown = {name: given is None for name, given in names.items()} | {"folds": not is_read}
     unknown |= {"order": own.covariates.empty, "leak": not is_read or (trials is None and "subject" not in split.new)}
     # Neither folds nor blocks that were only assumed are cause for a warning.
@@ -116,6 +121,8 @@ def _in_blocks(about: pd.DataFrame) -> pd.DataFrame:
 def _read(fold: pd.Series, epochs: pd.DataFrame) -> Split:
     folds = [Fold(name, (fold != name).to_numpy(), (fold == name).to_numpy()) for name in fold.unique()]
     split = read_split(_NAME, folds, epochs)
+    if split.gap is not None and "block" not in split.new:
+        return replace(split, findings=(NEIGHBOURS,))
     if "trial" in split.new:
         return split
     leak = Finding("block", "design", True, "leaks.your_split", {"how": ""}, (Remedy("whole_trials"),))
@@ -124,8 +131,10 @@ def _read(fold: pd.Series, epochs: pd.DataFrame) -> Split:
 
 def _assumed(epochs: pd.DataFrame, target: Target, seed: int) -> Split:
     """New trials of known people, which is the least that a sound split tests. Its folds are for the baselines."""
-    sides = grouped_folds(epochs["record"], target.strata(epochs), _N_FOLDS, np.random.default_rng(seed))
-    return Split(_NAME, ("block", "trial"), folds=[Fold(str(n), *side) for n, side in enumerate(sides, start=1)])
+    gap, groups = (epochs["gap"].max(), epochs["block"]) if is_timed(epochs) else (None, epochs["record"])
+    sides = grouped_folds(groups, target.strata(epochs), _N_FOLDS, np.random.default_rng(seed))
+    folds = [Fold(str(n), *side) for n, side in enumerate(sides, start=1)]
+    return Split(_NAME, ("block", "trial"), folds=folds, gap=gap)
 
 
 def _predictions(target: Target, epochs: pd.DataFrame, split: Split, y: pd.Series, values: np.ndarray) -> Predictions:

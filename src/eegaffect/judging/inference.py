@@ -89,9 +89,11 @@ def sign_flip_p(shares: FloatArray) -> float:
     if sizes.sum() < 1e-9:
         return 1.0
     steps = np.round(sizes / sizes.sum() * max(_STEPS_IN_A_SUM, 20 * len(sizes))).astype(int)
-    chances = np.ones(1)
-    for step in steps:
-        chances = (np.pad(chances, (0, step)) + np.pad(chances, (step, 0))) / 2
+    chances, reached = np.r_[1.0, np.zeros(steps.sum())], 1
+    for step in np.sort(steps):
+        chances[:reached] *= 0.5
+        chances[step : step + reached] += chances[:reached]
+        reached += step
     return min(1.0, float(chances[steps[shares > 0].sum() :].sum()))
 
 

@@ -11,6 +11,8 @@ import pandas as pd
 from eegaffect.arrays import BoolArray, FloatArray, IntArray
 
 COLUMNS = ["series", "time", "gap", "span", "moment"]
+BASELINES = ["elapsed", "others"]
+"""The further columns of a fresh table, from which the rating is predicted without EEG."""
 # Of the rating with itself some windows later.
 _FORGOTTEN = 0.1
 _STRETCHES = 5

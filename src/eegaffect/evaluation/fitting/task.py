@@ -33,7 +33,7 @@ from eegaffect.parallel import Cost
 from eegaffect.store.specs import digest
 
 _DESIGN = ["subject", "session", "trial", "label", "stimulus", "dataset", "record", "block", "key", "rating"]
-_DESIGN += [*time_series.COLUMNS, "elapsed", "others"]
+_DESIGN += [*time_series.COLUMNS, *time_series.BASELINES]
 _UNKNOWN = {"session": "1", "stimulus": "", "block": "", "dataset": 0, "file": ""}
 _UNMEASURED = ("start", "duration", "epoch_duration")
 

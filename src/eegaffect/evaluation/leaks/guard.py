@@ -32,7 +32,9 @@ _FAULTS["between"] = "lie on one line, as the rows that SMOTE makes up between r
 # Of the most that a column's ranks can go with the label.
 _TELLTALE, _BY_LUCK, _MOST_ROWS = 0.97, 1e-3, 5000
 
-_IN_STRETCHES = Remedy("in_stretches", "validation=within_subject")
+NEIGHBOURS = Finding(
+    "block", "design", True, "leaks.neighbours", {}, (Remedy("in_stretches", "validation=within_subject"),)
+)
 
 Pair = tuple[int, int, str]
 """Two records that share signal, and how: a key of `_FAULTS`. Of those `between`, the second was made up."""
@@ -70,9 +72,7 @@ def guard(samples: Samples, folds: Sequence[Fold], protocol: Protocol, *, joined
             "block", "design", True, sentence, named, (Remedy("whole_trials", "validation=trial_kfold"),)
         )
     elif split.gap is not None:
-        leak = (
-            None if "block" in split.new else Finding("block", "design", True, "leaks.neighbours", {}, (_IN_STRETCHES,))
-        )
+        leak = None if "block" in split.new else NEIGHBOURS
     else:
         _require_whole_blocks(samples, folds, where)
         leak = hidden_leak(samples, folds)

@@ -67,7 +67,7 @@ TrialKFold: "{{ n_splits }}-fold cross-validation over whole trials with subject
 WithinSubject: "cross-validation over each subject's own trials, in up to {{ n_splits }} folds"
 RepeatedHoldout: "holding out a random {{ test_size }} of each subject's trials, {{ repeats }} times"
 SessionHoldout: "holding out each subject's last session{{ ', with a model for each subject' if per_subject }}"
-FixedSplit: "a fixed split that tested on {{ 'trials ' ~ test_trials | listed(false) if test_trials }}{{ ' of ' if test_trials and test_subjects }}{{ 'subjects ' ~ test_subjects | listed(false) if test_subjects }}{{ ', with a model for each subject' if per_subject and not test_subjects }}"
+FixedSplit: "a fixed split{{ ' that tested on ' if test_trials or test_subjects }}{{ 'trials ' ~ test_trials | listed(false) if test_trials }}{{ ' of ' if test_trials and test_subjects }}{{ 'subjects ' ~ test_subjects | listed(false) if test_subjects }}{{ ', with a model for each subject' if per_subject and not test_subjects }}"
 CrossDataset: "testing on the second dataset"
 ShuffledWindows: "splitting the epochs at random"
 
