@@ -16,7 +16,8 @@ from eegaffect.assessment.estimate import SIGNIFICANCE, Estimate, format_p
 from eegaffect.comparison.entries import Entry
 from eegaffect.comparison.scores import Metric, shared_trials
 from eegaffect.report.methods import Reporting
-from eegaffect.report.paper import capitalised, limits_of
+from eegaffect.report.naming import capitalised
+from eegaffect.report.paper import limits_of
 from eegaffect.report.style import BLUE, DOTTED, GREY, ORANGE, new_axes, new_figure, series
 from eegaffect.shell import in_prose, printable, some
 from eegaffect.store.run_folder import REPORT

@@ -12,7 +12,7 @@ from eegaffect.channels import positions
 from eegaffect.comparison.document import Drawing
 from eegaffect.comparison.entries import Entry, distinctions
 from eegaffect.errors import EEGAffectError
-from eegaffect.report.paper import capitalised
+from eegaffect.report.naming import capitalised
 from eegaffect.report.scalp import draw_maps
 from eegaffect.report.style import short
 

@@ -9,7 +9,7 @@ from statistics import fmean
 
 from eegaffect.assessment.assessment import Assessment
 from eegaffect.assessment.estimate import Estimate
-from eegaffect.report.paper import capitalised, key_in_words, value_in_words
+from eegaffect.report.naming import capitalised, key_in_words, value_in_words
 from eegaffect.store.run_folder import Run, method_of
 from eegaffect.store.searches import shown
 from eegaffect.store.specs import digest, flattened

@@ -24,7 +24,7 @@ from eegaffect.comparison.scores import Metric, compared, labels_agree
 from eegaffect.judging.inference import holm
 from eegaffect.judging.targets import target_of_run
 from eegaffect.report.methods import Reporting
-from eegaffect.report.paper import capitalised
+from eegaffect.report.naming import capitalised
 from eegaffect.store.run_folder import marked, serious_findings
 
 _SHOWN = ("difference", "p vs best", "95% interval", "p vs chance", "p in its sweep", "matched")

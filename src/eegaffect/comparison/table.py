@@ -26,7 +26,7 @@ from eegaffect.comparison.scores import Metric, compared, shared_trials
 from eegaffect.errors import EEGAffectError
 from eegaffect.judging.inference import combined, holm, negated, within
 from eegaffect.report.methods import Reporting
-from eegaffect.report.paper import capitalised, key_in_words
+from eegaffect.report.naming import capitalised, key_in_words
 from eegaffect.settings.rules import suggestion
 from eegaffect.shell import in_prose
 from eegaffect.store.run_folder import Layout, serious_findings

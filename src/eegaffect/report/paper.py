@@ -1,22 +1,19 @@
-"""What goes into a paper: captions, a run's tables, figures and Methods in LaTeX, and settings in a reader's words."""
+"""What goes into a paper: captions, and a run's tables, figures and Methods in LaTeX."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from eegaffect.assessment.assessment import OF_PROBABILITIES, Assessment, name_of
 from eegaffect.assessment.estimate import p_figure
 from eegaffect.assessment.findings import CONFOUNDS, kinds
 from eegaffect.assessment.wording import fill
-from eegaffect.datasets.catalogue import CATALOGUE
 from eegaffect.judging.targets import target_of_run
 from eegaffect.report.methods import run_methods
+from eegaffect.report.naming import capitalised, paper_words
 from eegaffect.report.pages import render
 from eegaffect.store.files import write_file
 from eegaffect.store.markup import as_latex
@@ -24,57 +21,10 @@ from eegaffect.store.references import bibtex, short_form
 from eegaffect.store.run_folder import FIGURES, PAPER, Run
 from eegaffect.store.spreadsheets import write_csv
 
-_OF_ALL = ("bands", "electrodes", "channels", "subjects")
-_OPTIONS: tuple[str, ...] = (
-    "experiment",
-    "features",
-    "classifier",
-    "validation",
-    "labels",
-    "test_labels",
-    "preprocess",
-)
-_OPTIONS += ("selection", "alignment", "smoothing", "search")
-
-
-@cache
-def _words() -> dict[str, Any]:
-    return yaml.safe_load((files("eegaffect.report") / "templates/paper.yaml").read_text(encoding="utf-8"))
-
-
-def capitalised(text: str) -> str:
-    """A name with capitals of its own, such as kNN, stays."""
-    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
-
-
-def key_in_words(key: str) -> str:
-    """Such as `bands` for `features.band_power.bands`."""
-    return {"selection.k": "features kept"}.get(key) or key.rpartition(".")[2].replace("_", " ")
-
-
-def value_in_words(key: str, value: str) -> str:
-    """`value` is as it would be typed."""
-    if key in ("dataset", "test_dataset"):
-        return CATALOGUE[value].name if value in CATALOGUE else value
-    if key in _OPTIONS:
-        return " + ".join(map(_option_in_words, value.split("+")))
-    of_all = key.rpartition(".")[2] in _OF_ALL
-    if value.startswith("["):
-        is_range = key.endswith(("bandpass", "scale", "fit"))
-        return (
-            value.strip("[]").replace("null", "none").replace(", ", " + " if of_all else " to " if is_range else ", ")
-        )
-    return {"null": "all" if of_all else "none", "true": "yes", "false": "no"}.get(value, value.replace("_", " "))
-
-
-def _option_in_words(option: str) -> str:
-    spellings = {word.lower(): word for word in _words()["spellings"]}
-    return _words()["options"].get(option) or " ".join(spellings.get(word, word) for word in option.split("_"))
-
 
 def limits_of(found: Assessment) -> list[str]:
     """Its marks and serious findings, as sentences. Advice on what to do is for the user, and is not among them."""
-    marks = [_words()["marks"][mark] for mark in found.plain_marks if mark in _words()["marks"]]
+    marks = [paper_words()["marks"][mark] for mark in found.plain_marks if mark in paper_words()["marks"]]
     serious = kinds(each for each in found.serious if not each.limits_design or not found.design_mark)
     doubts = [f"The score could come from {CONFOUNDS[kind]}." for kind in serious]
     limitation = found.confounds.limitation if found.confounds else ""
@@ -85,7 +35,7 @@ def captions(run: Run) -> dict[str, str]:
     """Of each figure that a report can have."""
     found = run.assessment
     facts = {"metric": name_of(found.metric), "unit": found.unit, "classes": run.details["classes"]}
-    return {name: fill(text, **facts) for name, text in _words()["captions"].items()}
+    return {name: fill(text, **facts) for name, text in paper_words()["captions"].items()}
 
 
 def label_for(name: str) -> str:
