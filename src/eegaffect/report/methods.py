@@ -133,6 +133,11 @@ def _about(run: Run, in_a_study: bool) -> dict[str, Any]:
     tuned = list(_searched(config["search"]["space"], config))
     found = run.assessment
     values = {"run": run.details, "metrics": run.metrics, "config": config, "tuned": tuned, "found": found}
+    if run.details.get("regressor"):
+        # It was described before the search, whose keys it shares with the classifier.
+        searched = {path.split(".")[1] for path in flatten_space(config["search"]["space"]) if "classifier." in path}
+        shared = {key: config["classifier"][key] for key in searched & run.details["regressor"].keys()}
+        values["run"] = run.details | {"regressor": run.details["regressor"] | shared}
     values["serious"] = [CONFOUNDS[kind] for kind in kinds(found.serious)]
     values["controls"] = list(found.confounds.controls) if found.confounds else []
     values |= {"target": target_of_run(run), "losses": run.losses(), **bands}
