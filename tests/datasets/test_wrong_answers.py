@@ -181,7 +181,7 @@ INSPECTED = {
     ),
     "rating-moves-within-trial.csv": (
         table_of(lambda f: f.drop(columns="label").assign(arousal=5 + f["F3_theta"]), 4, 4, 5),
-        {"default_labels": "arousal"},
+        {"kind": "features", "labels": {}, "warnings": []},
     ),
     "seed-sessions": (seed_sessions, {"n_trials": 90, "n_sessions": 3}),
     "reference-named-above-header.csv": (with_reference, {"ignored_channels": ["Time", "Pz"], "bad_electrodes": {}}),

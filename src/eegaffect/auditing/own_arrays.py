@@ -340,8 +340,7 @@ def as_windows(about: pd.DataFrame, rating: FloatArray) -> pd.DataFrame | None:
     names = about.reset_index(drop=True).reindex(columns=["subject", "session", "stimulus"], fill_value="")
     rows = names.astype(str).assign(record=names.index, block=names.index, duration=np.nan)
     if "trial" not in about:
-        # Runs of one value are pieces of a trial with one rating.
-        return time_series.in_their_order(rows, rating[:, None]) if np.mean(np.diff(rating) != 0) > 0.5 else None
+        return time_series.in_their_order(rows, rating[:, None])
     by_trial = pd.Series(rating).groupby([rows["subject"], rows["session"], about["trial"].to_numpy()], sort=False)
     if by_trial.nunique().median() <= _MOST_DAYS:
         return None

@@ -163,6 +163,9 @@ def in_time(trials: pd.DataFrame, records: Sequence[TrialRecord], labels: Labels
         return None
     ratings = np.array([[each.info.rating(name) for name in labels.rating_names] for each in records])
     were_cut, duration = records[0].within is not None, trials["duration"].median()
+    # Rows with a stimulus each are trials, however their ratings drift.
+    if not were_cut and len(trials.drop_duplicates(["subject", "session", "stimulus"])) > len(trials) / 2:
+        return None
     # A table gives no durations.
     are_short = duration <= _LONGEST_WINDOW or (np.isnan(duration) and all(len(each.onsets) == 1 for each in records))
     series = pd.factorize(pd.Series([_stretch_of(each, are_short and not were_cut) for each in records]))[0]

@@ -47,7 +47,9 @@ def in_their_order(trials: pd.DataFrame, ratings: FloatArray) -> pd.DataFrame | 
     sessions = trials.groupby(["subject", "session"], sort=False)
     series, place = sessions.ngroup().to_numpy(), sessions.cumcount().to_numpy(float)
     steps = pd.Series(ratings[:, 0]).groupby(series).diff()
-    if not ((steps > 0).any() and (steps < 0).any() and is_slow(ratings, series, place, beyond_doubt=True)):
+    # Runs of one value are pieces of a trial with one rating.
+    moves = (steps > 0).any() and (steps < 0).any() and (steps.dropna() != 0).mean() > 0.5
+    if not (moves and is_slow(ratings, series, place, beyond_doubt=True)):
         return None
     return placed_in_time(trials, ratings, series, place * np.nan_to_num(trials["duration"].median(), nan=1.0))
 

@@ -18,7 +18,7 @@ captions:
   training: The network's loss after each pass through the training data.
   subjects: >-
     {% if classes %}Balanced accuracy of each subject. One who lacks a class has the others' mean recall of it.
-    {%- else %}Each subject's predicted and rated values, and how they go together.{% endif %}
+    {%- else %}Predicted against rated values, for each subject.{% endif %}
   traces: The rating over time, and what the model predicted for stretches that it was not trained on. Upright lines part the trials.
   confusion: Confusion matrix, in {{ unit }}s.
   ratings: Each trial in the plane of rated valence and arousal.
