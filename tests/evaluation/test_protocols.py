@@ -6,6 +6,7 @@ import pytest
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import (
+    FixedSplit,
     LeaveSubjectOut,
     RepeatedHoldout,
     SessionHoldout,
@@ -25,6 +26,7 @@ def table(subjects="abc", sessions=("2", "10"), n_trials=10):
             "session": session,
             "label": "xy"[trial % 2],
             "record": record,
+            "trial": str(trial + 1),
             "stimulus": f"clip {trial}",
         }
         for record, (subject, session, trial) in enumerate(trials)
@@ -106,3 +108,35 @@ def test_guos_split_trains_on_30_percent_of_the_windows():
 def test_a_design_that_cannot_work_says_why(epochs, protocol, message):
     with pytest.raises(EEGAffectError, match=message):
         plan_folds(epochs, protocol, 0)
+
+
+def test_a_fixed_split_tests_the_named_people_and_trains_on_the_rest():
+    epochs = table(subjects=["S01", "S02", "S03", "S10"])
+    [fold], _ = plan_folds(epochs, FixedSplit(test_subjects=[1, "S10"]), 0)
+    assert sides(epochs, fold, "subject") == ({"S02", "S03"}, {"S01", "S10"})
+    assert len(fold.train) + len(fold.test) == len(epochs)
+    [both], _ = plan_folds(epochs, FixedSplit(test_subjects=[1], test_trials=[9, 10]), 0)
+    assert sides(epochs, both, "subject") == ({"S02", "S03", "S10"}, {"S01"})
+    assert sides(epochs, both, "trial") == (set("12345678"), {"9", "10"})
+
+
+@pytest.mark.parametrize(("per_subject", "people"), [(True, [{"a"}, {"b"}, {"c"}]), (False, [set("abc")])])
+def test_a_fixed_split_tests_the_named_trials_of_everyone(per_subject, people):
+    epochs = table()
+    folds, _ = plan_folds(epochs, FixedSplit(test_trials=[7, 8, 9, 10], per_subject=per_subject), 0)
+    assert [sides(epochs, fold, "subject") for fold in folds] == [(each, each) for each in people]
+    assert all(sides(epochs, fold, "trial") == (set("123456"), {"7", "8", "9", "10"}) for fold in folds)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "does not know what to test on"),
+        ({"test_subjects": ["d"]}, "validation.test_subjects: d is not in the data"),
+        ({"test_trials": [11]}, "validation.test_trials: 11 is not in the data"),
+        ({"test_subjects": list("abc")}, "leaves none to train on"),
+    ],
+)
+def test_a_fixed_split_that_cannot_be_made_names_its_key(keys, message):
+    with pytest.raises(EEGAffectError, match=message):
+        plan_folds(table(), FixedSplit(**keys), 0)

@@ -6,6 +6,7 @@ from eegaffect.evaluation.labels import AutoLabels, Continuous, GivenLabels, Gri
 from eegaffect.evaluation.protocols import (
     Calibrated,
     CrossDataset,
+    FixedSplit,
     LeaveSubjectOut,
     RepeatedHoldout,
     SessionHoldout,
@@ -21,5 +22,5 @@ from eegaffect.evaluation.splitters import Protocol
 __all__ = ["Recipe", "Result", "Search", "evaluate"]
 __all__ += ["AutoLabels", "Continuous", "GivenLabels", "Grid9", "HighLow", "Labels", "Quadrants"]
 __all__ += ["Fold", "Protocol"]
-__all__ += ["Calibrated", "CrossDataset", "LeaveSubjectOut", "StimulusHoldout"]
+__all__ += ["Calibrated", "CrossDataset", "FixedSplit", "LeaveSubjectOut", "StimulusHoldout"]
 __all__ += ["RepeatedHoldout", "SessionHoldout", "ShuffledWindows", "TrialKFold", "WithinSubject"]

@@ -1,6 +1,6 @@
 """The cross-validation schemes: small splitters over the epoch table, which know nothing of models."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from eegaffect.arrays import BoolArray, IntArray
 from eegaffect.assessment.split import Fold
+from eegaffect.datasets.keys import Subjects, choose_subjects, subject_names
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.splitters import Protocol, Splits
 from eegaffect.judging.targets import target_of
 from eegaffect.judging.time_series import is_timed
 from eegaffect.models.grouping import balanced_folds, crossed_folds, grouped_folds, natural_order
+from eegaffect.settings.dataset import SUBJECTS
 from eegaffect.settings.rules import FLAG, NULL, SHARE, accepts, whole
 from eegaffect.trial import LeftOut
 
@@ -283,6 +285,67 @@ class SessionHoldout(Protocol):
                 yield _fold(subject, own.index.to_numpy(), last, subject=subject)
         if tested.any():
             yield _fold("last session", epochs.index.to_numpy(), tested)
+
+
+@accepts(test_subjects=SUBJECTS, test_trials=SUBJECTS, per_subject=FLAG)
+@dataclass(frozen=True, kw_only=True)
+class FixedSplit(Protocol):
+    """The subjects or trials that you name are the test set, as in a published split. All the rest train.
+
+    Parameters
+    ----------
+    permutations : int, default=0
+        How often the whole run is repeated on permuted labels, for an exact p-value.
+    test_subjects : list of str or int, optional
+        By name or number: ``[1, 2]`` finds ``S01`` and ``S02``.
+    test_trials : list of str or int, optional
+        The trials of every subject and session that are tested, such as SEED's ``[10, 11, 12, 13, 14, 15]``. With
+        `test_subjects` too, only their such trials are tested, and the others' other trials train.
+    per_subject : bool, default=True
+        Whether each subject has a model of their own, where only `test_trials` are given.
+    """
+
+    test_subjects: Subjects = None
+    test_trials: Sequence[str | int] | None = None
+    per_subject: bool = True
+    name = "fixed"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # A config's lists become plain, so that a split has one fingerprint however it was given.
+        for key in ("test_subjects", "test_trials"):
+            object.__setattr__(self, key, subject_names(getattr(self, key)))
+
+    @property
+    def holds_out(self) -> str:  # type: ignore[override]
+        return "record" if self.test_subjects is None else "subject"
+
+    def split(self, epochs: pd.DataFrame, rng: np.random.Generator) -> Splits:
+        if self.test_subjects is None and self.test_trials is None:
+            remedy = "Give 'validation.test_subjects=[1,2]' or 'validation.test_trials=[10,11,12]'."
+            raise EEGAffectError(f"validation=fixed does not know what to test on. {remedy}")
+        named = pd.DataFrame(index=epochs.index)
+        for column, names in (("subject", self.test_subjects), ("trial", self.test_trials)):
+            if names is not None:
+                key = f"validation.test_{column}s"
+                named[column] = epochs[column].isin(choose_subjects(epochs[column], names, key))
+                if named[column].all():
+                    raise EEGAffectError(f"{key} names every {column}, which leaves none to train on. Name fewer.")
+        train, test = ~named.any(axis=1), named.all(axis=1)
+        if not test.any():
+            raise EEGAffectError("No one of validation.test_subjects has any of validation.test_trials. Check both.")
+        if self.test_subjects is not None or not self.per_subject:
+            yield Fold("test", train.to_numpy(), test.to_numpy())
+            return
+        target = target_of(epochs)
+        for subject, own in _subjects(epochs):
+            tested = test[own.index].to_numpy()
+            if not tested.any():
+                yield _skipped(subject, "not tested: none of validation.test_trials is theirs")
+            elif own["label"][~tested].nunique() < 2:
+                yield _skipped(subject, f"the trials to train on hold a single {target.say('noun')}, or none")
+            else:
+                yield _fold(subject, own.index.to_numpy(), tested, subject=subject)
 
 
 @dataclass(frozen=True)
