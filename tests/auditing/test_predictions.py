@@ -82,6 +82,7 @@ def test_predictions_are_judged_as_the_audit_that_made_them(y_pred, of_the_estim
     assert found.scores == {"given": pytest.approx(balanced_accuracy_score(Y, PREDICTED))}
     assert found.metrics["auc"] == pytest.approx(roc_auc_score(Y, y_pred.reshape(len(Y), -1)[:, -1]))
     assert found.answer["headline"].endswith("on new people.")
+    assert "there are predictions, but no recordings" in found.verdict
 
 
 def test_what_is_not_known_is_not_claimed():
