@@ -39,7 +39,7 @@ def folder(tmp_path_factory):
         (SOUND.assign(label=LATE.map({False: "a", True: "b"})), "loso", ["order"]),
         (SOUND.assign(stimulus=CLIP), "within_subject", ["stimulus"]),
         (SOUND.assign(stimulus=CLIP)[:40], "stimulus_holdout", ["small_sample"]),
-        (SOUND.assign(duration=np.where(IS_B ^ (SOUND.index % 9 == 0), 8, 4)), "loso", ["duration"]),
+        (SOUND.assign(duration=np.where(IS_B ^ (SOUND.index % 3 == 0), 8, 4)), "loso", ["duration"]),
         (SOUND.assign(Room=np.where(IS_B ^ (SOUND.index % 7 == 0), "lab", "Office")), "calibrated", ["covariate"]),
         (
             SOUND.assign(label=np.where((SOUND.index < 32) ^ (SOUND.index % 11 == 0), "a", "b")),
