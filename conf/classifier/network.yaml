@@ -10,3 +10,9 @@ weight_decay: 0.0
 class_weight: ${class_weight}
 device: auto     # cpu, cuda, cuda:N or mps; auto takes a CUDA GPU if there is one
 random_state: ${seed}
+optimizer: null  # such as torch.optim.AdamW, or a _target_ with its keys; null is Adam
+criterion: null  # likewise; null is cross-entropy, or a rating's squared error
+callbacks: null  # skorch's, each as NAME: {_target_: ...}
+augment: null    # likewise, each from a training batch's (X, y) to new ones
+weights: null    # a run or a .safetensors file to start from
+freeze: null     # layers that keep those weights, such as [temporal,spatial]

@@ -14,6 +14,7 @@ from omegaconf import OmegaConf
 from eegaffect.configuration.composing import Configs, composer, tidy_all
 from eegaffect.errors import EEGAffectError, install_advice
 from eegaffect.settings.config import LATER_KEYS, check_config, require_arguments, spell_out, without_name
+from eegaffect.store.network_settings import TRAINING_KEYS
 from eegaffect.store.specs import with_config
 from eegaffect.store.trust import make_importable
 
@@ -25,17 +26,21 @@ def build(key: str, spec: Mapping[str, Any] | None) -> Any:
     if "_target_" not in spec:
         raise EEGAffectError(f"{key} has keys but no _target_. Choose an option first, with {key}=OPTION.")
     spec = without_name(key, spec)
-    require_arguments(key, spec, _imported(key, spec["_target_"]))
+    target = _imported(key, spec["_target_"])
+    require_arguments(key, spec, target)
     if isinstance(module := spec.get("module"), Mapping) and "_target_" in module:
         require_arguments(f"{key}.module", module, _imported(f"{key}.module", module["_target_"]))
     if "skada." in str(spec.get("adapter")) and not find_spec("skada"):
         raise EEGAffectError(f"{key}=skada needs skada. {install_advice('adaptation')}")
+    # A network makes these anew in each fit, under its seed.
+    unmade = {own: spec[own] for own in TRAINING_KEYS if own in spec and hasattr(target, "for_ratings")}
     try:
-        built = instantiate(dict(spec), _convert_="all")
+        built = instantiate({own: spec[own] for own in spec if own not in unmade}, _convert_="all")
     except InstantiationException as error:
         if isinstance(error.__cause__, EEGAffectError | OSError):
             raise error.__cause__ from None
         raise EEGAffectError(f"{key} cannot be made: {error.__cause__ or error}. Check its keys.") from error
+    built = built.set_params(**unmade) if unmade else built
     return with_config(built, spec) if key.startswith("features.") else built
 
 

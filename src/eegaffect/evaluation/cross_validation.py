@@ -17,6 +17,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.folds import FinalFit, FoldResult, final_folds, fit_final, pooled, score_fold
 from eegaffect.evaluation.fitting.task import Task
 from eegaffect.evaluation.leaks.guard import scored_baselines, telltale_column
+from eegaffect.evaluation.leaks.pretraining import check_pretraining
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.nested import Job, fits_per_fold, search_and_fit, search_summary
 from eegaffect.evaluation.search.space import Search
@@ -163,6 +164,7 @@ def _tags(recipe: Recipe, split: Split) -> list[str]:
 
 def _design_warnings(task: Task, split: Split, search: Search, audited: bool) -> Iterator[str]:
     trials = task.base.labelled_trials
+    yield from check_pretraining(task.base, split, task.recipe.classifier, search.space)
     yield from (each.message(audited) for each in split.findings if not each.serious or each.kind == "tuning")
     if task.protocol.leaky and not audited:
         yield say("warnings.leaky", name=split.name)

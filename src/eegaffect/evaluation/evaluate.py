@@ -20,6 +20,7 @@ from eegaffect.evaluation.fitting.folds import FinalFit
 from eegaffect.evaluation.fitting.task import Part
 from eegaffect.evaluation.labels import AutoLabels, Labels
 from eegaffect.evaluation.leaks.guard import guard
+from eegaffect.evaluation.leaks.pretraining import kept_for_prediction
 from eegaffect.evaluation.planning import TEST_PREFIX, Plan, make_plan
 from eegaffect.evaluation.protocols import LeaveSubjectOut
 from eegaffect.evaluation.recipe import Recipe
@@ -324,6 +325,7 @@ def _require_the_right_call(dataset: Any, recipe: Any, search: Any) -> None:
 def _member(plan: Plan, recipe: Recipe, final: FinalFit) -> Member:
     """A fitted decoder, with the way from raw EEG to its table."""
     part, extraction = plan.task.part(recipe, final.rows), plan.store.account(recipe)
+    final = kept_for_prediction(final, part.samples, part.rows)
     fitted: dict[str, Any] = {
         "alignment": recipe.alignment,
         "smoothing": recipe.smoothing,

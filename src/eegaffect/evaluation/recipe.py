@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from sklearn.base import clone
 
 from eegaffect.channels import mirrored_pairs
 from eegaffect.errors import EEGAffectError
-from eegaffect.features import BandPower, Column
+from eegaffect.features import BandPower, Column, Signal
 from eegaffect.features.base import VALUES
 from eegaffect.features.body import of_the_body
 from eegaffect.features.extraction.outputs import declared
@@ -28,10 +28,9 @@ from eegaffect.models.smoothing import Smoothing
 from eegaffect.preprocess import Preprocess
 from eegaffect.preprocess.artefacts import FRONTAL_GROUPS
 from eegaffect.settings.rules import CLASSIFIER_INPUT, WEIGHTS, check, check_keys
-from eegaffect.store.specs import digest
+from eegaffect.store.specs import digest, import_path
 
 ELECTRODES = "electrodes"
-_MODULE = "classifier.module"
 
 
 @dataclass(frozen=True)
@@ -147,12 +146,9 @@ class Recipe:
             if key == ELECTRODES:
                 changes[key] = (value,) if isinstance(value, str) else tuple(value)
             else:
-                owner, _, name = key.rpartition(".")
+                owner, name = _owner_and_name(key)
                 grouped.setdefault(owner, {})[name] = value
         parts = self._parts()
-        if (module := getattr(self.classifier, "module", None)) and (values := grouped.pop(_MODULE, None)):
-            module = module if isinstance(module, partial) else partial(module)
-            grouped.setdefault("classifier", {})["module"] = _changed(_MODULE, module, values)
         for owner, values in grouped.items():
             if parts.get(owner) is None:
                 present = ", ".join(name for name, part in parts.items() if part is not None)
@@ -163,11 +159,12 @@ class Recipe:
 
     def settings(self, keys: Iterable[str]) -> dict[str, Any]:
         """The values of those config keys whose values JSON can hold."""
-        found, parts = {}, self._parts() | {_MODULE: getattr(self.classifier, "module", None)}
+        found, parts = {}, self._parts()
         for key in keys:
-            owner, _, name = key.rpartition(".")
+            owner, name = _owner_and_name(key)
             with suppress(KeyError, TypeError, ValueError):
-                found[key] = json.loads(json.dumps(_values_of(parts[owner])[name], allow_nan=False))
+                value = reduce(lambda part, own: _values_of(part)[own], name.split("."), parts[owner])
+                found[key] = json.loads(json.dumps(value, allow_nan=False))
         return found
 
     def _parts(self) -> dict[str, Any]:
@@ -231,11 +228,20 @@ class Recipe:
 
     def suited_to(self, target: Target) -> "Recipe":
         """Itself, or a copy in which another estimator takes the place of its classifier."""
-        estimator = target.suited(self.classifier)
+        estimator = self._taking_the_place_of(self.classifier, target)
         if estimator is self.classifier:
             return self
         steps = {each.name: getattr(self, each.name) for each in dataclasses.fields(Recipe)}
         return _StandIn(**steps | {"classifier": estimator}, named=self.classifier, target=target)
+
+    def _taking_the_place_of(self, estimator: Any, target: Target) -> Any:
+        estimator = target.suited(estimator)
+        if not any(import_path(kind) == "skorch.net.NeuralNet" for kind in type(estimator).__mro__):
+            return estimator
+        from eegaffect.models.deep.ready import ReadyNet
+
+        is_signal = all(isinstance(each, Signal) for each in self.features.values())
+        return ReadyNet(estimator, by_channel=is_signal and self.classifier_input == "table")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -247,12 +253,15 @@ class _StandIn(Recipe):
 
     def _is_of_named(self, key: str) -> bool:
         owner, _, name = key.partition(".")
+        name = name.partition(".")[0]
         return owner == "classifier" and name in self.named.get_params().keys() - self.classifier.get_params().keys()
 
     def with_settings(self, settings: Mapping[str, Any]) -> Recipe:
         theirs = {key.partition(".")[2]: value for key, value in settings.items() if self._is_of_named(key)}
         named = _changed("classifier", self.named, theirs)
-        recipe = replace(self, named=named, classifier=self.target.suited(named)) if theirs else self
+        recipe = (
+            replace(self, named=named, classifier=self._taking_the_place_of(named, self.target)) if theirs else self
+        )
         return Recipe.with_settings(recipe, {key: each for key, each in settings.items() if not self._is_of_named(key)})
 
     def settings(self, keys: Iterable[str]) -> dict[str, Any]:
@@ -273,19 +282,38 @@ def _seeded(feature: Any, seed: int) -> Any:
     return feature
 
 
+def _owner_and_name(key: str) -> tuple[str, str]:
+    """A classifier's keys may go deeper, as in `classifier.module.drop_prob`."""
+    owner, _, name = key.partition(".") if key.startswith("classifier.") else key.rpartition(".")
+    return owner, name
+
+
 def _values_of(part: Any) -> dict[str, Any]:
+    if isinstance(part, Mapping):
+        return dict(part)
+    if isinstance(part, type):
+        part = partial(part)
     if hasattr(part, "get_params"):
         return part.get_params()
     if dataclasses.is_dataclass(part):
         return {each.name: getattr(part, each.name) for each in dataclasses.fields(part) if each.init}
-    return {name: each.default for name, each in signature(part).parameters.items()}
+    if not isinstance(part, partial) and not inspect.isroutine(part):
+        return {}
+    return {name: each.default for name, each in signature(part).parameters.items()} | getattr(part, "keywords", {})
 
 
 def _changed(owner: str, part: Any, values: Mapping[str, Any]) -> Any:
-    valid = _values_of(part)
-    for name in values:
+    part = partial(part) if isinstance(part, type) else part
+    valid, values = _values_of(part), dict(values)
+    for key in list(values):
+        name, _, rest = key.partition(".")
         if name not in valid:
-            raise EEGAffectError(f"search.space: {owner} has no key {name}. Its keys are {', '.join(valid)}.")
+            remedy = f"Its keys are {', '.join(valid)}." if valid else "Write it as a _target_ with that key."
+            raise EEGAffectError(f"search.space: {owner} has no key {name}. {remedy}")
+        if rest:
+            values[name] = _changed(f"{owner}.{name}", values.get(name, valid[name]), {rest: values.pop(key)})
+    if isinstance(part, Mapping):
+        return {**part, **values}
     if hasattr(part, "get_params"):
         return clone(part).set_params(**values)
     if isinstance(part, partial):

@@ -18,6 +18,8 @@ from eegaffect.models.alignment import BY
 from eegaffect.models.decoder import Head, fit_explained
 from eegaffect.models.estimators import call_with_metadata, class_scores
 from eegaffect.settings.rules import POSITIVE, Rule, accepts, check_keys
+from eegaffect.store.network_settings import is_stock, training_names
+from eegaffect.store.specs import describe
 
 # A covariance to aim at needs no more rows than this, and its factors grow with them.
 _MOST_ROWS = 2000
@@ -214,6 +216,10 @@ class Adapted(BaseEstimator):
     def _fitted_for(self, X: FloatArray) -> tuple[Any, FloatArray]:
         """The estimator, fitted for the person whose rows these are, and those rows as it takes them."""
         n, adapter, estimator = len(self.X_), clone(self.adapter), clone(self.estimator)
+        # A saved model comes here too, and a name in it has not been judged for trust.
+        for named in sorted(each for each in training_names(describe([adapter, estimator])) if not is_stock(each)):
+            fault = f"alignment=skada trains again for each prediction, so it cannot run {named}."
+            raise EEGAffectError(f"{fault} Give alignment=coral or zscore.")
         name, is_rating = type(adapter).__name__, self.y_.dtype.kind == "f"
         if is_rating and name == "JCPOTLabelPropAdapter":
             fault = f"alignment.adapter: {name} propagates classes, and these labels are ratings."

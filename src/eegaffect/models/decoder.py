@@ -22,6 +22,7 @@ from eegaffect.models.riemann import TangentSpace
 _BATCH_VALUES = 2**22
 _WITHOUT_SELECTION = {
     "channels": "A network needs all the values of each electrode.",
+    "axes": "A network needs its variable whole.",
     "matrices": "This classifier needs whole covariance matrices.",
     "array": "classifier_input=array keeps a variable whole, so put any selector into the classifier's own pipeline.",
 }
@@ -51,6 +52,7 @@ def _standardised(scaler: StandardScaler, X: FloatArray, copy: bool) -> FloatArr
 class Inputs(TransformerMixin, BaseEstimator):
     """From a feature table to what a classifier `takes`: an `array`, or one of the forms in `Needs`.
 
+    `axes` is a network's array, which keeps its columns' names.
     For a `table`: the columns of the electrodes, the tangent space of SPD matrices, scaling, then selection.
     """
 
@@ -104,7 +106,7 @@ class Inputs(TransformerMixin, BaseEstimator):
         return None if positions is None or self.takes == "array" else [columns[at] for at in np.sort(positions)]
 
     def _steps(self, columns: Sequence[Column]) -> list[Any]:
-        if self.takes == "array":
+        if self.takes in ("array", "axes"):
             return [AsArray(array_positions(columns))]
         # A network scales a signal itself, by channel and not by sample.
         if self.takes == "matrices" or (self.takes == "channels" and signal_channels(columns)):
@@ -212,7 +214,10 @@ class BaseDecoder(BaseEstimator):
 
     @property
     def _takes(self) -> str:
-        return self.classifier_input if (takes := needs_of(self.classifier).takes) == "table" else takes
+        takes = needs_of(self.classifier).takes
+        if takes == "channels" and self.classifier_input == "array":
+            return "axes"
+        return self.classifier_input if takes == "table" else takes
 
     def fit(
         self,
@@ -222,13 +227,15 @@ class BaseDecoder(BaseEstimator):
         trials: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         copy: bool = True,
+        subjects: ArrayLike | None = None,
     ) -> Self:
         """`X` is `epoch × column`. Without `columns`, each is a plain value. Without `copy`, X may be overwritten."""
         X, y = np.asarray(X), np.asarray(y)
         columns = columns or [Column(str(at), "", (), None, position=(at,)) for at in range(X.shape[1])]
         self.inputs_, self.head_ = self.halves()
         prepared = self.inputs_.fit_transform(X, y, columns, copy, trials=trials, groups=groups)
-        self.head_.fit(prepared, y, trials=trials, groups=groups, columns=self.inputs_.output_columns(columns))
+        kept = self.inputs_.output_columns(columns)
+        self.head_.fit(prepared, y, trials=trials, groups=groups, subjects=subjects, columns=kept)
         return self
 
     def outputs(self, X: ArrayLike, trials: IntArray | None = None) -> FloatArray:

@@ -82,13 +82,21 @@ class PerAxis(ClassifierMixin, BaseEstimator):
         self.classifier = classifier
         self.axes = axes
 
-    def fit(self, X: FloatArray, y: IntArray, trials: Any = None, groups: Any = None, columns: Any = None) -> Self:
+    def fit(
+        self,
+        X: FloatArray,
+        y: IntArray,
+        trials: Any = None,
+        groups: Any = None,
+        columns: Any = None,
+        subjects: Any = None,
+    ) -> Self:
+        metadata = {"trials": trials, "groups": groups, "columns": columns, "subjects": subjects}
         self.classes_ = np.unique(y)
         self.models_ = []
         for levels in np.asarray(self.axes)[y].T:
             model = clone(self.classifier) if np.ptp(levels) else DummyClassifier()
-            fitted = call_with_metadata(model, "fit", X, levels, trials=trials, groups=groups, columns=columns)
-            self.models_.append(fitted)
+            self.models_.append(call_with_metadata(model, "fit", X, levels, **metadata))
         return self
 
     def predict_proba(self, X: FloatArray, trials: IntArray | None = None) -> FloatArray:

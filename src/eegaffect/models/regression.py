@@ -16,7 +16,7 @@ from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column
 from eegaffect.models.decoder import BaseDecoder, Inputs, fit_explained
-from eegaffect.models.estimators import Needs, call_with_metadata, seeded
+from eegaffect.models.estimators import Needs, call_with_metadata, needs_of, seeded
 from eegaffect.models.personal import Centring
 from eegaffect.models.ridge import FURTHEST, FamilyRidge, fit_by_family
 from eegaffect.models.svm import KernelSVM
@@ -131,6 +131,8 @@ def regressor_for(estimator: Any) -> Any:
     """A classifier gives way to its regressor, with the same settings."""
     if not (hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)):
         return estimator
+    if hasattr(estimator, "for_ratings"):
+        return estimator.for_ratings()
     if type(estimator) is FamilyRidge:
         return RidgeRegression(1 / estimator.C)
     if (regressor := _MATCHING.get(type(estimator))) is None:
@@ -169,7 +171,7 @@ class RatingHead(BaseEstimator):
         return np.reshape(predicted, (len(X), 1)) + self.offset_
 
     def networks(self) -> list[Any]:
-        return []
+        return [self.regressor_] if needs_of(self.regressor_).training_warnings else []
 
 
 class RatingDecoder(RegressorMixin, BaseDecoder):

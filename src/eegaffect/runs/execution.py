@@ -18,6 +18,7 @@ from eegaffect.settings.config import check_tracking, default_config
 from eegaffect.shell import command, some, without_password
 from eegaffect.store import run_folder
 from eegaffect.store.files import claimed, guarded, remove, require_replaceable, write_file
+from eegaffect.store.network_settings import weight_files
 from eegaffect.store.run_folder import Run
 from eegaffect.store.specs import digest, flattened
 from eegaffect.store.trust import plug_ins_to_trust
@@ -191,7 +192,8 @@ def files_named(config: Mapping[str, Any]) -> list[str]:
 def _with_absolute_paths(config: dict[str, Any]) -> dict[str, Any]:
     """So that workers, and a later repeat, find the data from any folder."""
     config = deepcopy(config)
-    for group, key in data_paths(config):
+    pretrained = [("classifier", "weights")] if weight_files(str(config["classifier"].get("weights"))) else []
+    for group, key in data_paths(config) + pretrained:
         config[group][key] = str(Path(str(config[group][key])).expanduser().absolute())
     return config
 

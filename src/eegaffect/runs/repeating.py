@@ -25,6 +25,7 @@ from eegaffect.settings.config import (
 )
 from eegaffect.shell import command
 from eegaffect.store.files import claimed, require_replaceable
+from eegaffect.store.network_settings import is_stock, training_names
 from eegaffect.store.run_folder import CONFIG, EXPLANATION, Run, load_run, require_redrawable
 from eegaffect.store.specs import flattened
 from eegaffect.store.trust import require_trusted, trusted_modules
@@ -103,7 +104,10 @@ def vetted_config(run: Run, trust: Collection[str]) -> dict[str, Any]:
     origin = run.folder / CONFIG
     try:
         tree = OmegaConf.create(run.config())
-        require_trusted(set(_targets(tree, str(origin))) - own_targets(), trust, origin, run.folder / COPY)
+        names = set(_targets(tree, str(origin))) - own_targets()
+        # What a search chose is fitted again too.
+        for_training = training_names([run.config(), run.details["search"]])
+        require_trusted((names | for_training) - set(filter(is_stock, for_training)), trust, origin, run.folder / COPY)
     except OmegaConfBaseException as error:
         raise EEGAffectError(f"{origin} is damaged: {str(error).splitlines()[0]}. Copy it again.") from error
     plain: Any = OmegaConf.to_container(tree)

@@ -13,12 +13,12 @@ from typing import Any
 from eegaffect.errors import EEGAffectError
 from eegaffect.imports import is_importable
 from eegaffect.shell import command, shown
+from eegaffect.store.network_settings import TRAINING_KEYS
 from eegaffect.store.specs import flattened
 from eegaffect.store.user_code import COPY
 
 _added_folders: set[Path] = set()
 _DOTTED = r"(?!\d)\w+(\.\w+)*"
-_IN_A_MODEL = ("features", "selection", "classifier")
 
 
 def make_importable(folder: Path, *, first: bool = False) -> None:
@@ -116,5 +116,6 @@ def _modules(node: Any) -> set[str]:
 
 def plug_ins_to_trust(config: Mapping[str, Any]) -> list[str]:
     """What `--trust` needs for its model."""
-    modules = _modules([config[group] for group in _IN_A_MODEL])
+    classifier = {key: each for key, each in config["classifier"].items() if key not in TRAINING_KEYS}
+    modules = _modules([config["features"], config["selection"], classifier])
     return sorted(trust_entry(sys.modules[name]) if name in sys.modules else name for name in modules)

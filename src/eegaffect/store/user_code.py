@@ -20,10 +20,11 @@ from eegaffect.imports import Source, file_of, is_behind, is_importable, known_s
 from eegaffect.machine import user_cache
 from eegaffect.shell import command, some
 from eegaffect.store.files import write_file
+from eegaffect.store.network_settings import training_names, weights_named
 from eegaffect.store.specs import describe, digest, import_path
 
 COPY = "plug_in_code"
-_MAIN = "__main__"
+_MAIN, _WEIGHTS = "__main__", "classifier.weights"
 # Every run, study and cache entry has the versions of these.
 _COUNTED_ELSEWHERE = ("eegaffect", "sklearn", "numpy")
 
@@ -32,8 +33,9 @@ _COUNTED_ELSEWHERE = ("eegaffect", "sklearn", "numpy")
 class Code:
     """The user's own modules that something names, with all that they import, and the libraries that those use.
 
-    `installed` has the digest of each named module that is not the user's own, and `libraries` the versions. `mixed`
-    names the modules that hold parts of two versions. `is_loose` says that some code lies in no file, as a notebook's.
+    `installed` has the digest of each named module that is not the user's own, and of a network's starting weights.
+    `libraries` has the versions. `mixed` names the modules that hold parts of two versions. `is_loose` says that some
+    code lies in no file, as a notebook's.
     """
 
     sources: dict[str, Source] = field(default_factory=dict)
@@ -68,7 +70,10 @@ def code_of(*values: Any, to_keep: bool = False) -> Code:
             code.mixed.add(module)
         return import_path(thing)
 
-    for target in _targets(describe(values, named)):
+    described = describe(values, named)
+    contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in weights_named(described)]
+    code.installed |= {_WEIGHTS: digest(contents)} if contents else {}
+    for target in [*_targets(described), *sorted(training_names(described))]:
         if not (to_keep and target.startswith(f"{_MAIN}.")):
             _add_target(code, target)
     return code
@@ -231,7 +236,7 @@ def use_code(stored: Mapping[str, str], copy: Path, origin: Path) -> list[str]:
 
     Trust in today's file does not pass to someone else's copy, which could hold anything under that name.
     """
-    changed = [name for name, then in stored.items() if _has_changed(name, then)]
+    changed = [name for name, then in stored.items() if name != _WEIGHTS and _has_changed(name, then)]
     sources = {name: _own_copy(copy, name, stored[name]) for name in changed if name not in sys.modules}
     found = {name: source for name, source in sources.items() if source}
     if len(found) == len(changed):

@@ -150,7 +150,8 @@ def fit_centred(task: Task, recipe: Recipe, rows: IntArray) -> BaseDecoder:
     columns, people = part.samples.columns, part.samples.epochs["subject"].to_numpy(str)[part.rows]
     y, strata = task.target.centred(part.y, pd.factorize(people)[0])
     X = centred_by_person(part.X, strata, people, columns)
-    return task.decoder(recipe).fit(X, y, columns, part.trials, task.groups(part.samples, part.rows))
+    groups = task.groups(part.samples, part.rows)
+    return task.decoder(recipe).fit(X, y, columns, part.trials, groups, subjects=part.subjects)
 
 
 def adapt(target: Target, group: BaseDecoder, given: Part, most: int | None = None) -> BaseDecoder:

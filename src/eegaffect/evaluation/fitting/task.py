@@ -222,6 +222,10 @@ class Part:
     def trials(self) -> IntArray:
         return self.samples.records[self.rows]
 
+    @property
+    def subjects(self) -> IntArray:
+        return self.samples.people("subject")[self.rows]
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -348,7 +352,8 @@ class Task:
         part = self.part(recipe, rows)
         groups = self.groups(part.samples, part.rows)
         aligner, X = self.learn_alignment(recipe, part)
-        decoder = self.decoder(recipe).fit(X, part.y, part.samples.columns, part.trials, groups, copy=False)
+        decoder = self.decoder(recipe)
+        decoder.fit(X, part.y, part.samples.columns, part.trials, groups, copy=False, subjects=part.subjects)
         decoder.aligner_ = aligner
         return decoder
 

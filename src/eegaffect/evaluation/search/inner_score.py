@@ -53,6 +53,7 @@ class _Prepared:
     train_trials: IntArray
     test_trials: IntArray
     groups: IntArray
+    train_subjects: IntArray
     columns: list[Column] | None
     test_units: IntArray
     test_subjects: IntArray
@@ -120,7 +121,8 @@ class InnerScorer:
             margins = recipe.classifier.margins_from(fold.kernel, fold.y_train)
             return np.unique(fold.y_train)[margins_to_scores(margins).argmax(axis=1)]
         head = self.task.decoder(recipe).halves()[1]
-        head.fit(fold.train, fold.y_train, trials=fold.train_trials, groups=fold.groups, columns=fold.columns)
+        metadata = {"trials": fold.train_trials, "groups": fold.groups, "subjects": fold.train_subjects}
+        head.fit(fold.train, fold.y_train, columns=fold.columns, **metadata)
         return self.task.target.answers(head.outputs(fold.test, fold.test_trials))
 
     def _prepare(self, recipe: Recipe, number: int, shares_pairs: bool) -> _Prepared | None:
@@ -140,6 +142,7 @@ class InnerScorer:
             train.trials,
             test.trials,
             groups,
+            train.subjects,
             inputs.output_columns(train.samples.columns),
             self._units[in_base := self.task.base_rows(test.samples, test.rows)],
             self._subjects[in_base],

@@ -221,6 +221,21 @@ def array_positions(columns: Sequence[Column]) -> IntArray:
     return positions[0] if is_matrix and positions.shape[:-2] == (1,) else positions
 
 
+def network_layout(shape: Sequence[int], columns: Sequence[Column] | None) -> tuple[IntArray, tuple[str, ...]]:
+    """Positions in a flattened epoch of that `shape`, on the axes that a network takes, and its channels if known.
+
+    A table is laid out `by_channel`, but one variable of pairs or matrices on its own axes. An array keeps its axes.
+    """
+    positions = np.arange(np.prod(shape)).reshape(shape)
+    if columns and len(shape) == 1:
+        if len({each.variable for each in columns}) > 1 or len(columns[0].channels) == 1:
+            return by_channel(columns)
+        positions = array_positions(columns)
+    of_electrodes = [each for each in columns or () if each.kind != VALUES or len(each.channels) == 1]
+    channels = tuple(dict.fromkeys(name for each in of_electrodes for name in each.channels))
+    return positions if positions.ndim > 1 else positions[:, None], channels
+
+
 def by_channel(columns: Sequence[Column]) -> tuple[IntArray, tuple[str, ...]]:
     """Positions such that `X[:, positions]` is `epoch × channel × value`, and those channels."""
     if any(column.kind == SIGNAL for column in columns) and not signal_channels(columns):
@@ -228,8 +243,8 @@ def by_channel(columns: Sequence[Column]) -> tuple[IntArray, tuple[str, ...]]:
     places: dict[tuple[str, ...], list[int]] = {}
     for position, column in enumerate(columns):
         if len(column.channels) != 1:
-            remedy = "Give features=signal, or one such as features=differential_entropy."
-            raise EEGAffectError(f"A network takes values of single electrodes, which {column.name} is not. {remedy}")
+            remedy = "Give that variable alone, as in features.connectivity.variables=[plv], or leave it out."
+            raise EEGAffectError(f"A network joins values of single electrodes, which {column.name} is not. {remedy}")
         places.setdefault(column.channels, []).append(position)
     if len({tuple(columns[at].variable for at in own) for own in places.values()}) > 1:
         raise EEGAffectError("A network needs the same features of every electrode. Leave out those that some lack.")

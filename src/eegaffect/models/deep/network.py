@@ -1,13 +1,13 @@
 """Any torch module with braindecode's constructor as a scikit-learn classifier, trained repeatably through skorch."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from inspect import Parameter, signature
-from math import ceil
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ import safetensors.numpy
 import torch
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
@@ -27,21 +27,24 @@ from torch.utils.data import TensorDataset
 from eegaffect.arrays import FloatArray, IntArray, SingleArray
 from eegaffect.channels import positions
 from eegaffect.errors import EEGAffectError
-from eegaffect.features.extraction.table import Column, by_channel
-from eegaffect.models.estimators import BestClassMixin, Needs
+from eegaffect.features.extraction.table import Column, network_layout
+from eegaffect.models.deep import training
+from eegaffect.models.estimators import BestClassMixin, Needs, global_seed
 from eegaffect.models.grouping import grouped_folds
 from eegaffect.parallel import report_pass
 from eegaffect.settings import rules
-from eegaffect.shell import one_line
+from eegaffect.shell import one_line, some
+from eegaffect.store.network_settings import TRAINING_KEYS
 
 # In standard deviations. An electrode's pop must not decide a batch.
 _FURTHEST = 20
 # The samples that one core takes through a small convolutional network and back in a second.
 _SAMPLES_A_SECOND = 1e9 / 60
-_SIZES = ("n_chans", "n_outputs", "n_times")
-
+_FROM_THE_DATA = ("n_chans", "n_outputs", "n_times", "sfreq", "chs_info", "input_shape", "n_subjects")
 _ROWS_AT_ONCE = 64
-_SLOWEST_MOMENTUM = 0.1
+_CURVES = ("loss", "held_out_loss", "held_out_balanced_accuracy")
+_PART = rules.Rule(lambda value: value is None or callable(value) or isinstance(value, str | Mapping), "a dotted name")
+_PARTS = _PART | rules.Rule(rules.is_list, "a list of mappings that each have a _target_")
 
 # torch has one generator and one count of threads for a process, which a Dask worker's threads would share.
 _TURN = threading.RLock()
@@ -57,16 +60,22 @@ _TURN = threading.RLock()
     class_weight=rules.CLASS_WEIGHT,
     device=rules.DEVICE,
     random_state=rules.SEED,
+    optimizer=_PART,
+    criterion=_PART,
+    callbacks=_PARTS.also(lambda value: isinstance(value, Callback)),
+    augment=_PARTS,
+    weights=(rules.TEXT | rules.NULL).also(lambda value: isinstance(value, Path)),
+    freeze=rules.list_of(rules.TEXT) | rules.TEXT | rules.NULL,
 )
 @dataclass(eq=False, repr=False)
 class Network(BestClassMixin, BaseEstimator):
-    """A neural network, trained by Adam on cross-entropy and stopped early by held-out groups.
+    """A neural network, trained by skorch and stopped early by held-out groups.
 
     Parameters
     ----------
     module : subclass of torch.nn.Module, or a functools.partial of one
-        It is given `n_chans`, `n_outputs` and `n_times`, and `sfreq` and `chs_info` if it names them. It maps
-        `batch × n_chans × n_times` to `batch × n_outputs` logits or log probabilities.
+        It is given `n_chans`, `n_outputs` and `n_times`, and `sfreq`, `chs_info`, `input_shape` and `n_subjects` if it
+        names them. It maps a batch to `batch × n_outputs` logits or log probabilities, or a tuple that begins so.
     max_epochs : int, default=100
         The most passes over the data.
     patience : int or None, default=15
@@ -77,7 +86,7 @@ class Network(BestClassMixin, BaseEstimator):
     batch_size : int, default=32
         The most epochs in a step.
     lr, weight_decay : float
-        Adam's learning rate and L2 penalty.
+        The optimizer's learning rate and weight decay.
     class_weight : "balanced" or None, default="balanced"
         Whether every class counts the same.
     device : str, default="auto"
@@ -85,6 +94,15 @@ class Network(BestClassMixin, BaseEstimator):
         the CPU.
     random_state : int, default=0
         Seeds the weights, the batches, dropout and the choice of held-out groups.
+    optimizer, criterion : class, functools.partial, dotted name or mapping with a ``_target_``, optional
+        Adam by default, on cross-entropy or a rating's squared error. A criterion may be an instance or a function.
+        Your own gets the module's whole output and `y`, and each epoch's `subjects` if it names them.
+    callbacks, augment : one, a list, or a mapping from names, optional
+        skorch's callbacks, and callables from a training batch's `(X, y)` to new ones. Each is given as a criterion is.
+    weights : str or path, optional
+        A run or a safetensors file. Each tensor whose name and shape fit is loaded before training.
+    freeze : str or list of str, optional
+        The layers that stay as they were loaded. A name may have ``*``.
 
     Attributes
     ----------
@@ -108,6 +126,17 @@ class Network(BestClassMixin, BaseEstimator):
     class_weight: str | None = "balanced"
     device: str = "auto"
     random_state: int = 0
+    _: KW_ONLY
+    optimizer: Any = None
+    criterion: Any = None
+    callbacks: Any = None
+    augment: Any = None
+    weights: str | Path | None = None
+    freeze: str | Sequence[str] | None = None
+
+    # What a model of an earlier release lacks.
+    offsets_ = 0.0
+    n_subjects_ = 0
 
     def fit(
         self,
@@ -116,22 +145,25 @@ class Network(BestClassMixin, BaseEstimator):
         groups: ArrayLike | None = None,
         columns: Sequence[Column] | None = None,
         sfreq: float | None = None,
+        subjects: ArrayLike | None = None,
     ) -> Self:
         """Train a new module.
 
         Parameters
         ----------
-        X : array, shape (n_epochs, n_channels, n_values) or (n_epochs, n_columns)
+        X : array, shape (n_epochs, n_channels, ...) or (n_epochs, n_columns)
             In any unit. A table without `columns` has one value for each channel.
         y : array, shape (n_epochs,)
             Their classes.
         groups : array, shape (n_epochs,), optional
-            What early stopping keeps rules.whole, such as subjects. Without it each epoch stands alone, which stops too
+            What early stopping keeps whole, such as subjects. Without it each epoch stands alone, which stops too
             late where epochs share a trial.
         columns : sequence of Column, optional
             What `to_table` gave with the table. They tell its channels and its rate.
         sfreq : float, optional
             In Hz, where `X` holds samples and there are no `columns`.
+        subjects : array, shape (n_epochs,), optional
+            Each epoch's person, for a criterion that asks for it.
 
         Returns
         -------
@@ -141,86 +173,120 @@ class Network(BestClassMixin, BaseEstimator):
         rules.check_keys("classifier", self, self.get_params(deep=False))
         device = chosen_device(self.device)
         values, y = validate_data(self, X, y, dtype=np.float32, allow_nd=True, ensure_min_samples=2)
-        check_consistent_length(y, groups)
-        check_classification_targets(y)
-        self.classes_, codes = np.unique(y, return_inverse=True)
-        in_order: IntArray = np.arange(values[0].size).reshape(values.shape[1], -1)
-        self.positions_, self.channels_ = by_channel(columns) if columns else (in_order, ())
+        check_consistent_length(y, groups, subjects)
+        targets, strata = self._targets(y)
+        self.positions_, self.channels_ = network_layout(values.shape[1:], columns)
         self.sfreq_ = columns[0].sfreq if columns else sfreq
-        values, rows = self._arranged(values), np.arange(len(codes))
+        names, people = np.unique(np.zeros(len(y)) if subjects is None else subjects, return_inverse=True)
+        self.n_subjects_ = 0 if subjects is None else len(names)
+        values, rows = self._arranged(values), np.arange(len(y))
         split = rows, rows[:0]
         if self.patience is not None:
-            split = stopping_split(rows if groups is None else groups, codes, self.held_out, self.random_state)
-        # A channel's samples share one scale, or the waveform would be bent.
-        over, learnt = (0,) if self.sfreq_ is None else (0, 2), values[split[0]]
-        self.centre_ = learnt.mean(axis=over, keepdims=True, dtype=np.float64).astype(np.float32)
-        self.scale_ = np.where(np.ptp(learnt, axis=over, keepdims=True) > 0, learnt.std(axis=over, keepdims=True), 1)
-        del learnt
+            split = stopping_split(rows if groups is None else groups, strata, self.held_out, self.random_state)
+        self._fit_scaling(values[split[0]])
         with repeatable(self.random_state, device):
             module = self._new_module()
-            try:
-                self.history_ = self._train(module, self._standardised(values), codes, *split, device)
-            except RuntimeError as error:
-                raise self._failure(error) from error
+            with self._explained():
+                self._train(module, self._standardised(values), targets, people, *split, device)
+        return self._keep(module)
+
+    def _targets(self, y: Any) -> tuple[Tensor, IntArray]:
+        """What the criterion is given, and the strata of the held-out groups."""
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        return torch.from_numpy(codes).long(), codes
+
+    def _fit_scaling(self, learnt: SingleArray) -> None:
+        # A channel's samples share one scale, or the waveform would be bent.
+        over = (0,) if self.sfreq_ is None else (0, learnt.ndim - 1)
+        self.centre_ = learnt.mean(axis=over, keepdims=True, dtype=np.float64).astype(np.float32)
+        self.scale_ = np.where(np.ptp(learnt, axis=over, keepdims=True) > 0, learnt.std(axis=over, keepdims=True), 1)
+
+    def _keep(self, module: nn.Module) -> Self:
         # Copies, since safetensors refuses weights that share memory.
-        state = {name: np.array(each.numpy(), order="C") for name, each in module.state_dict().items()}
+        state = {name: np.array(each.numpy(), order="C") for name, each in module.cpu().state_dict().items()}
         self.weights_ = safetensors.numpy.save(state)
         module.zero_grad()
         self._module: nn.Module | None = module
         return self
 
     def _train(
-        self, module: nn.Module, X: SingleArray, y: IntArray, learnt: IntArray, held_out: IntArray, device: torch.device
-    ) -> dict[str, Any]:
-        """Leaves `module` on the CPU with the weights of its best pass, and gives the curves and that pass's number."""
+        self,
+        module: nn.Module,
+        X: SingleArray,
+        y: Tensor,
+        people: IntArray,
+        learnt: IntArray,
+        held_out: IntArray,
+        device: torch.device,
+    ) -> None:
+        fresh = training.start_from(
+            module, self.weights, [self.freeze] if isinstance(self.freeze, str) else self.freeze or ()
+        )
+        loss = training.Loss(self._criterion(y[learnt]))
+        if loss.names_subjects and not self.n_subjects_:
+            raise EEGAffectError("classifier.criterion asks for subjects. Give them to fit, or train through evaluate.")
+        optimizer = training.factory("optimizer", self.optimizer or torch.optim.Adam)
+        for key in {"lr", "weight_decay"} & {*getattr(optimizer, "keywords", ())}:
+            raise EEGAffectError(f"classifier.optimizer.{key} would not be used. Give classifier.{key} instead.")
+        decays = self.weight_decay or "weight_decay" in signature(optimizer).parameters
+        stopping = _Stopping(
+            lambda: self._scored(logits(module, X[held_out], device), y[held_out]) if len(held_out) else {},
+            self.patience,
+        )
         net = NeuralNet(
             module,
-            nn.CrossEntropyLoss,
-            criterion__weight=_class_weights(y[learnt], self.class_weight),
-            optimizer=torch.optim.Adam,
-            optimizer__weight_decay=self.weight_decay,
+            loss,
+            optimizer=optimizer,
             lr=self.lr,
+            max_epochs=self.max_epochs,
             batch_size=self.batch_size,
-            iterator_train=_shuffled_batches,
+            iterator_train=training.Batches,
+            iterator_train__augment=training.all_made("augment", self.augment),
             train_split=None,
-            callbacks=[_SettleBatchNorm()],
+            callbacks=[training.SettleBatchNorm(), stopping, *training.all_made("callbacks", self.callbacks)],
             device=device,
             verbose=0,
-        ).initialize()
-        data = TensorDataset(torch.from_numpy(X[learnt]), torch.from_numpy(y[learnt]).long())
-        curves: dict[str, Any] = {"loss": [], "held_out_loss": [], "held_out_balanced_accuracy": []}
-        best, weights = 0, {}
-        for number in range(1, self.max_epochs + 1):
-            # Not `fit`, which takes Ctrl-C for an early stop and returns a half-trained network.
-            net.fit_loop(data, epochs=1)
-            latest = {"loss": net.history[-1, "train_loss"]}
-            if len(held_out):
-                latest |= _scored(logits(module, X[held_out], device), y[held_out], self.class_weight)
-            if not np.isfinite(list(latest.values())).all():
-                fault = f"the network's loss is no longer a number after pass {number}"
-                raise EEGAffectError(f"classifier: {fault}. Lower classifier.lr.")
-            for name, value in latest.items():
-                curves[name].append(round(value, 5))
-            report_pass(f"pass {number} of at most {self.max_epochs}, loss {latest['loss']:.2f}")
-            if not len(held_out) or np.argmin(curves["held_out_loss"]) == number - 1:
-                best, weights = number, deepcopy(module.state_dict())
-            elif number - best == self.patience:
-                break
-        module.load_state_dict(weights)
-        module.cpu()
-        return curves | {"best": best}
+            **({"optimizer__weight_decay": self.weight_decay} if decays else {}),
+        )
+        training.fit_net(net, TensorDataset(torch.from_numpy(X[learnt]), y[learnt], torch.from_numpy(people[learnt])))
+        self.history_ = stopping.curves | {"best": stopping.best} | ({"not_loaded": fresh} if fresh else {})
+
+    def _criterion(self, y: Tensor) -> Any:
+        """Where it takes no class weights, they are applied to the probabilities instead."""
+        weights = _class_weights(y.numpy(), self.class_weight)
+        criterion = training.made("criterion", self.criterion or nn.CrossEntropyLoss, weight=weights)
+        self.offsets_ = 0.0 if torch.is_tensor(getattr(criterion, "weight", None)) else weights.log().numpy()
+        return criterion
+
+    def _scored(self, found: FloatArray, y: Tensor) -> dict[str, float]:
+        found, codes = found + self.offsets_, y.numpy()
+        loss = nn.functional.cross_entropy(torch.tensor(found).float(), y, _class_weights(codes, self.class_weight))
+        recalls = np.bincount(codes, found.argmax(axis=1) == codes) / np.bincount(codes)
+        return {"held_out_loss": float(loss), "held_out_balanced_accuracy": float(recalls.mean())}
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         """`epoch × class`, for epochs that are laid out as in `fit`."""
+        return softmax(self._outputs(X) + self.offsets_, axis=1)
+
+    def _outputs(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
         values = validate_data(self, X, dtype=np.float32, allow_nd=True, reset=False)
-        if values[0].size != self.positions_.size:
+        if values[0].size != self.positions_.max() + 1:
             raise EEGAffectError(f"X has epochs of shape {values.shape[1:]}. Give {self.positions_.shape}, as in fit.")
         with repeatable(self.random_state):
             found = logits(self.module_, self._standardised(self._arranged(values)))
         if not np.isfinite(found).all():
             raise EEGAffectError("the network's output is not a number. Check its weights, or train it again.")
-        return softmax(found, axis=1)
+        return found
+
+    def for_ratings(self) -> "NetworkRegressor":
+        """The network with the same settings that predicts a rating. `evaluate` takes it for `Continuous` labels."""
+        return NetworkRegressor(**self.get_params(deep=False))
+
+    def forget_training(self) -> None:
+        """Drop the settings that only training needs, so that a saved model neither holds nor runs their code."""
+        vars(self).update(dict.fromkeys([*TRAINING_KEYS, "weights", "freeze"]))
 
     @property
     def module_(self) -> nn.Module:
@@ -253,7 +319,10 @@ class Network(BestClassMixin, BaseEstimator):
         )
 
     def _training_warnings(self, histories: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-        """Where early stopping could not do its job."""
+        """Where pretrained weights did not fit, and where early stopping could not do its job."""
+        fresh = dict.fromkeys(name for history in histories for name in history.get("not_loaded", ()))
+        if fresh:
+            yield f"classifier.weights has nothing of the name and shape of {some(fresh)}, so those start at random."
         if self.patience is None:
             return
         if unstopped := sum(not history["held_out_loss"] for history in histories):
@@ -304,10 +373,15 @@ class Network(BestClassMixin, BaseEstimator):
         if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
             raise EEGAffectError("classifier.module is not a subclass of torch.nn.Module. Name one as its _target_.")
         rules.check_keys("classifier.module", kind, keywords)
-        if fixed := [key for key in keywords if key in (*_SIZES, "sfreq", "chs_info")]:
+        if fixed := [key for key in keywords if key in _FROM_THE_DATA]:
             raise EEGAffectError(f"classifier.module.{fixed[0]} comes from the data. Leave it out.")
-        (n_chans, n_times), named = self.positions_.shape, signature(kind).parameters
-        given: dict[str, Any] = dict(zip(_SIZES, (n_chans, len(self.classes_), n_times), strict=True))
+        shape, named, n_outputs = self.positions_.shape, signature(kind).parameters, len(getattr(self, "classes_", [0]))
+        given: dict[str, Any] = {
+            "n_chans": len(self.channels_) or shape[0],
+            "n_outputs": n_outputs,
+            "n_times": shape[-1],
+        }
+        given |= {key: each for key, each in (("input_shape", shape), ("n_subjects", self.n_subjects_)) if key in named}
         if "sfreq" in named and self.sfreq_ is not None:
             given["sfreq"] = self.sfreq_
         elif "sfreq" in named and named["sfreq"].default is Parameter.empty:
@@ -315,22 +389,77 @@ class Network(BestClassMixin, BaseEstimator):
             raise EEGAffectError(f"{self._name} learns from samples, not from features. {remedy}")
         if "chs_info" in named and self.channels_:
             given["chs_info"] = _chs_info(self.channels_)
-        try:
+        with self._explained():
             module = kind(**given, **keywords)
-            shape = logits(module, np.zeros((2, n_chans, n_times), dtype=np.float32)).shape
+            found = logits(module, np.zeros((2, *shape), dtype=np.float32)).shape
+        if found != (2, n_outputs):
+            remedy = f"Return batch × n_outputs, which is {(2, n_outputs)} here."
+            raise EEGAffectError(f"classifier.module: {self._name} gives shape {found} for 2 epochs. {remedy}")
+        return module
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
         except EEGAffectError:
             raise
         except Exception as error:  # A plug-in may fail in any way.
-            raise self._failure(error) from error
-        if shape != (2, len(self.classes_)):
-            remedy = f"Return batch × n_outputs, which is {(2, len(self.classes_))} here."
-            raise EEGAffectError(f"classifier.module: {self._name} gives shape {shape} for 2 epochs. {remedy}")
-        return module
+            *others, last = self.positions_.shape
+            sizes = f"{others[0]} channels of {last}" if len(others) == 1 else " × ".join(map(str, [*others, last]))
+            keys = "".join(f", classifier.{key}" for key in TRAINING_KEYS if getattr(self, key))
+            doubt = f"classifier.module: {self._name} fails on {sizes} values: {_cause(error)}."
+            remedy = f"Check its keys{keys}, and that the features and preprocess.window suit it."
+            raise EEGAffectError(f"{doubt} {remedy}") from error
 
-    def _failure(self, error: Exception) -> EEGAffectError:
-        n_chans, n_times = self.positions_.shape
-        doubt = f"classifier.module: {self._name} fails on {n_chans} channels of {n_times} values: {_cause(error)}."
-        return EEGAffectError(f"{doubt} Check its keys, and that the features and preprocess.window suit it.")
+
+class NetworkRegressor(RegressorMixin, Network):
+    """A `Network` with one output, which learns a rating in standard deviations from its mean."""
+
+    def _targets(self, y: Any) -> tuple[Tensor, IntArray]:
+        self.rating_mean_, self.rating_scale_ = float(np.mean(y)), float(np.std(y)) or 1.0
+        return torch.tensor((y[:, None] - self.rating_mean_) / self.rating_scale_).float(), np.zeros(len(y), np.intp)
+
+    def _criterion(self, y: Tensor) -> Any:
+        return training.made("criterion", self.criterion or nn.MSELoss)
+
+    def _scored(self, found: FloatArray, y: Tensor) -> dict[str, float]:
+        return {"held_out_loss": float(np.mean((found - y.numpy()) ** 2))}
+
+    def predict(self, X: ArrayLike) -> FloatArray:
+        return self._outputs(X)[:, 0] * self.rating_scale_ + self.rating_mean_
+
+    @property
+    def predict_proba(self) -> Any:
+        raise AttributeError("A rating has no probabilities.")
+
+
+class _Stopping(Callback):
+    """Notes the curves, and ends on the weights of the `best` pass. Later callbacks find its `valid_loss`."""
+
+    def __init__(self, score: Callable[[], dict[str, float]], patience: int | None) -> None:
+        self.score, self.patience, self.best = score, patience, 0
+        self.curves: dict[str, Any] = {name: [] for name in _CURVES}
+
+    def on_epoch_end(self, net: NeuralNet, **_: Any) -> None:
+        number, latest = len(net.history), {"loss": net.history[-1, "train_loss"], **self.score()}
+        if not np.isfinite(list(latest.values())).all():
+            fault = f"the network's loss is no longer a number after pass {number}"
+            raise EEGAffectError(f"classifier: {fault}. Lower classifier.lr.")
+        for name, value in latest.items():
+            self.curves[name].append(round(value, 5))
+        report_pass(f"pass {number} of at most {net.max_epochs}, loss {latest['loss']:.2f}")
+        if "held_out_loss" not in latest:
+            self.best = number
+            return
+        net.history.record("valid_loss", latest["held_out_loss"])
+        if np.argmin(self.curves["held_out_loss"]) == number - 1:
+            self.best, self.weights = number, deepcopy(net.module_.state_dict())
+        elif number - self.best == self.patience:
+            raise KeyboardInterrupt
+
+    def on_train_end(self, net: NeuralNet, **_: Any) -> None:
+        if self.curves["held_out_loss"]:
+            net.module_.load_state_dict(self.weights)
 
 
 def _cause(error: Exception) -> str:
@@ -362,33 +491,12 @@ def logits(module: nn.Module, X: SingleArray, device: torch.device | str = "cpu"
     """`epoch × class`, each from its own epoch alone."""
     module.eval()
     with torch.no_grad():
-        parts = [module(part.to(device)).cpu() for part in torch.from_numpy(X).split(_ROWS_AT_ONCE)]
+        parts = [training.first(module(part.to(device))).cpu() for part in torch.from_numpy(X).split(_ROWS_AT_ONCE)]
     return torch.cat(parts).double().numpy()
 
 
 def _class_weights(y: IntArray, class_weight: str | None) -> Tensor:
     return torch.tensor(compute_class_weight(class_weight, classes=np.unique(y), y=y), dtype=torch.float32)
-
-
-def _scored(found: FloatArray, y: IntArray, class_weight: str | None) -> dict[str, float]:
-    loss = nn.functional.cross_entropy(torch.tensor(found).float(), torch.tensor(y), _class_weights(y, class_weight))
-    recalls = np.bincount(y, found.argmax(axis=1) == y) / np.bincount(y)
-    return {"held_out_loss": float(loss), "held_out_balanced_accuracy": float(recalls.mean())}
-
-
-def _shuffled_batches(data: TensorDataset, batch_size: int) -> Iterator[tuple[Tensor, ...]]:
-    """Of nearly one size, so that no row is dropped, and no batch norm meets a last batch of one."""
-    n_batches = max(1, min(ceil(len(data) / batch_size), len(data) // 2))
-    return (data[rows] for rows in torch.randperm(len(data)).tensor_split(n_batches))
-
-
-class _SettleBatchNorm(Callback):
-    """Running statistics start afresh in each pass. With few batches they would lag many passes behind the weights."""
-
-    def on_batch_begin(self, net: NeuralNet, **_: Any) -> None:
-        for layer in net.module_.modules():
-            if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d):
-                layer.momentum = max(_SLOWEST_MOMENTUM, 1 / len(net.history[-1, "batches"]))
 
 
 def chosen_device(name: str) -> torch.device:
@@ -406,7 +514,7 @@ def chosen_device(name: str) -> torch.device:
 @contextmanager
 def repeatable(seed: int, device: torch.device | None = None) -> Iterator[None]:
     """Seeded, and on one thread: more would round differently. The caller's state returns."""
-    with _TURN, torch.random.fork_rng(devices=[]):
+    with _TURN, torch.random.fork_rng(devices=[]), global_seed(seed):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         on_the_cpu = device is None or device.type == "cpu"

@@ -55,7 +55,22 @@ HistGradientBoostingClassifier: &boosting "{{ max_iter }} rounds of gradient boo
 HistGradientBoostingRegressor: *boosting
 FilterBankCSP: "linear discriminant analysis of the log power of {{ n_components }} common spatial patterns in each band"
 GaussianNB: "Gaussian naive Bayes"
-Network: "{{ phrase(module) }}, trained by Adam at a rate of {{ lr }} in batches of {{ batch_size }}, for at most {{ max_epochs }} passes{{ ', with early stopping on ' ~ held_out ~ ' of the training groups' if patience }}"
+Network: &network >-
+  {% set is_rating = _target_.endswith("Regressor") %}{% set usual = "squared error" if is_rating else "cross-entropy" %}
+  {%- macro part(each) %}{{ each | replace("torch.optim.", "") | replace("torch.nn.", "") if each is string else phrase(each) }}{% endmacro %}
+  {%- macro parts(all) %}{% for each in ([all] if all is string or "_target_" in all else all.values() if all is mapping else all) if each %}
+  {{- "" if loop.first else " and " if loop.last else ", " }}{{ part(each) }}{% endfor %}{% endmacro %}
+  {{- phrase(module) }}{{ ", started from pretrained weights [say what they had learnt from]" if weights }}
+  {{- " with " ~ freeze | listed(false) ~ " frozen" if freeze }}, trained by {{ part(optimizer or "Adam") }} on {{ part(criterion or usual) }}
+  at a rate of {{ lr }}{{ " and a weight decay of " ~ weight_decay if weight_decay }} in batches of {{ batch_size }}, for at most {{ max_epochs }} passes
+  {{- ", with " ~ parts(callbacks) if callbacks and parts(callbacks) }}{{ ", with training batches augmented by " ~ parts(augment) if augment and parts(augment) }}
+  {{- ", with early stopping on the " ~ usual ~ " of " ~ held_out ~ " of the training groups" if patience }}
+NetworkRegressor: *network
+ReadyNet: >-
+  {{ net.module if net.module is string else net.module._target_.rpartition(".")[2] }} in {{ net._target_.rpartition(".")[2] }}, trained by
+  {{ net.optimizer._target_.rpartition(".")[2] }} on {{ net.criterion._target_.rpartition(".")[2] }} at a rate of {{ net.optimizer__lr or net.lr }} in
+  batches of {{ net.batch_size }}, for at most {{ net.max_epochs }} passes{{ ", with whole training groups held out for validation" if net.train_split }}
+  [add its other settings, such as callbacks and augmentation]
 EEGNet: "EEGNet-{{ F1 }},{{ D }} {{ cite('lawhern') }}"
 ShallowConvNet: "ShallowConvNet {{ cite('schirrmeister') }}"
 DGCNN: "DGCNN {{ cite('song') }}"
