@@ -79,6 +79,10 @@ def balances_itself(classifier: Any) -> bool:
         is_set = value is not None and value is not False and not (isinstance(value, str) and value == "empirical")
         if name.endswith("class_weight") or (name in _BALANCING and is_set) or (name == "fit_prior" and not value):
             return True
+        # A skorch net has them in its criterion.
+        weight = getattr(value, "weight", None) if name == "criterion" else None
+        if weight is not None or (is_set and key.endswith("criterion__weight")):
+            return True
     return False
 
 

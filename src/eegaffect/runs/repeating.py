@@ -107,7 +107,8 @@ def vetted_config(run: Run, trust: Collection[str]) -> dict[str, Any]:
         names = set(_targets(tree, str(origin))) - own_targets()
         # What a search chose is fitted again too.
         for_training = training_names([run.config(), run.details["search"]])
-        require_trusted((names | for_training) - set(filter(is_stock, for_training)), trust, origin, run.folder / COPY)
+        stock = {name for name in for_training if is_stock(name)}
+        require_trusted((names | for_training) - stock, trust, origin, run.folder / COPY)
     except OmegaConfBaseException as error:
         raise EEGAffectError(f"{origin} is damaged: {str(error).splitlines()[0]}. Copy it again.") from error
     plain: Any = OmegaConf.to_container(tree)

@@ -81,6 +81,13 @@ def test_weights_that_learnt_from_a_test_person_are_refused_under_any_name_and_i
             quietly(today, method, search=search)
 
 
+def test_they_are_known_from_other_electrodes_too_and_strangers_there_are_said_to_be_unchecked(pretrained):
+    method = plug_in("preprocess.channels=[F4]", max_epochs=1, weights=pretrained)
+    with pytest.raises(EEGAffectError, match="recordings of s0, s1, s2"):
+        quietly(from_trials(trials()), method)
+    assert "was not checked" in " ".join(quietly(from_trials(trials(seed=1)), method).warnings)
+
+
 def test_other_people_of_the_same_names_pass_and_their_run_hands_on_whom_it_started_from(pretrained, tmp_path):
     result = quietly(from_trials(trials(seed=1)), plug_in(max_epochs=1, weights=pretrained), refit=True)
     assert not [text for text in result.warnings if "not checked" in text]

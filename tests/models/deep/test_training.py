@@ -21,6 +21,7 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import Continuous, Search
 from eegaffect.features import Signal
 from eegaffect.models.deep.ready import ReadyNet
+from eegaffect.models.estimators import balances_itself
 from eegaffect.tracking.models import load_model, write_model_files
 from tests.models.deep.plug_ins import Noise, Power, TwoHeads, WithPeople, plain_loss
 from tests.models.deep.test_network import GROUPS, Y, network, signals
@@ -189,7 +190,12 @@ def test_a_ready_net_stops_on_whole_groups():
 
 
 def test_a_ready_net_runs_under_the_folds_and_is_saved_without_its_pickle(tmp_path):
-    net = ready(criterion=nn.CrossEntropyLoss, batch_size=5, callbacks=[EarlyStopping(load_best=True)])
+    net = ready(
+        criterion=nn.CrossEntropyLoss,
+        batch_size=5,
+        iterator_train__shuffle=True,
+        callbacks=[EarlyStopping(load_best=True)],
+    )
     method = replace(plug_in(), classifier=net)
     result = quietly(from_trials(trials()), method, refit=True)
     assert result.metrics["epoch_balanced_accuracy"] > 0.9
@@ -197,6 +203,12 @@ def test_a_ready_net_runs_under_the_folds_and_is_saved_without_its_pickle(tmp_pa
     recording = trials()[0].recording
     pd.testing.assert_frame_equal(load_model(tmp_path, TRUST).predict(recording), result.model.predict(recording))
     assert not net.initialized_
+
+
+def test_a_ready_nets_own_class_weights_are_not_applied_twice():
+    weight = torch.tensor([1.0, 9])
+    nets = [ready(), ready(criterion__weight=weight), ready(criterion=nn.NLLLoss(weight))]
+    assert [balances_itself(ReadyNet(net)) for net in nets] == [False, True, True]
 
 
 def test_a_ready_regressor_predicts_a_rating():

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -37,10 +37,12 @@ def kept_for_prediction(final: FinalFit, samples: Samples, rows: IntArray) -> Fi
     import safetensors.numpy
 
     earlier = [_read(file) for file in weights_named(describe(final.decoder.classifier))]
-    trials = samples.trials.iloc[np.unique(samples.records[rows])]
+    learnt = set(samples.records[rows])
+    trials = samples.trials.iloc[sorted(learnt)]
     signatures = [each[: _MOST_LANDMARKS // len(trials)] for each in _signatures(trials)]
     own = {"signatures": [_as_text(each) for each in signatures if len(each) >= _FEWEST_LANDMARKS]}
-    own["rows"] = [] if samples.likeness is None else _digests(samples.likeness[rows])
+    own["digests"] = [each for record, each in _digests(samples) if record in learnt]
+    own["channels"] = [_channels(samples)]
     note: dict[str, Any] = {key: sorted({*own[key]}.union(*(each[key] for each in earlier))) for key in own}
     note["complete"] = len(own["signatures"]) == len(trials) and all(each["complete"] for each in earlier)
     # The memo has each copy, wherever in the decoders it lies.
@@ -72,10 +74,11 @@ def check_pretraining(samples: Samples, split: Split, *settings: Any) -> Iterato
                 f"score would be too high. One is {example}. "
                 "Leave those people out of this run or of that one, with dataset.subjects=[...]."
             )
-        if not note["complete"] or min(map(len, _signatures(samples.trials[tested]))) < _FEWEST_LANDMARKS:
+        is_comparable = note["complete"] and note["channels"] == [_channels(samples)]
+        if not is_comparable or min(map(len, _signatures(samples.trials[tested]))) < _FEWEST_LANDMARKS:
             yield (
-                f"What {file} has learnt from was not checked, since that takes the recordings' signatures on both "
-                "sides. If it includes the test people, the score is too high. See that it does not, and say so."
+                f"What {file} has learnt from was not checked, since that takes signatures of the same electrodes "
+                "from both runs. If it includes the test people, the score is too high. Make sure that it does not."
             )
 
 
@@ -92,7 +95,7 @@ def _read(file: Path) -> dict[str, Any]:
     if file.resolve().parent.match("data/eegaffect"):
         fault = f"{file} is from an earlier release, which did not note whose recordings a network learnt from."
         raise EEGAffectError(f"classifier.weights: {fault} Make its run again with eegaffect repeat, and give that.")
-    return {"signatures": [], "rows": [], "complete": False}
+    return {"signatures": [], "digests": [], "channels": [], "complete": False}
 
 
 def _seen(samples: Samples, note: dict[str, Any]) -> BoolArray:
@@ -102,8 +105,8 @@ def _seen(samples: Samples, note: dict[str, Any]) -> BoolArray:
     pairs = find_copies([*own, *(np.column_stack([each["time"], each["bits"]]).astype(float) for each in stored)])
     linked = groups_of(pairs, len(own) + len(stored))
     seen = np.isin(linked[: len(own)], linked[len(own) :])
-    if samples.likeness is not None:
-        seen[samples.records[np.isin(_digests(samples.likeness), note["rows"])]] = True
+    digests = set(note["digests"])
+    seen[[record for record, each in _digests(samples) if each in digests]] = True
     return seen
 
 
@@ -117,6 +120,20 @@ def _as_text(signature: Any) -> str:
     return base64.b64encode(packed.tobytes()).decode()
 
 
-def _digests(rows: Any) -> list[str]:
-    """Ready-made features have no signature, so their values stand in."""
-    return [hashlib.sha256(row.tobytes()).hexdigest()[:16] for row in rows.astype(np.float32)]
+def _channels(samples: Samples) -> str:
+    return " ".join(sorted(samples.channels))
+
+
+def _digests(samples: Samples) -> Iterator[tuple[int, str]]:
+    """Of exact values, each with its record: ready-made rows, or the ends of each recorded channel.
+
+    A table has no signature, and a recording's changes with the electrodes that a run keeps.
+    """
+    pieces: Iterable[Any] = () if samples.likeness is None else zip(samples.records, samples.likeness, strict=True)
+    if "edges" in samples.trials:
+        ends = enumerate(samples.trials["edges"])
+        pieces = ((record, row) for record, own in ends if own.size for row in own.reshape(-1, own.shape[-1]))
+    for record, row in pieces:
+        # A flat stretch, or a row of coarse values, may be anyone's.
+        if len(np.unique(row)) > len(row) / 2:
+            yield record, hashlib.sha256(row.astype(np.float32).tobytes()).hexdigest()[:16]

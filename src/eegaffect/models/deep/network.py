@@ -40,7 +40,7 @@ from eegaffect.store.network_settings import TRAINING_KEYS
 _FURTHEST = 20
 # The samples that one core takes through a small convolutional network and back in a second.
 _SAMPLES_A_SECOND = 1e9 / 60
-_FROM_THE_DATA = ("n_chans", "n_outputs", "n_times", "sfreq", "chs_info", "input_shape", "n_subjects")
+_FROM_THE_DATA = ("n_chans", "n_outputs", "n_times", "sfreq", "chs_info")
 _ROWS_AT_ONCE = 64
 _CURVES = ("loss", "held_out_loss", "held_out_balanced_accuracy")
 _PART = rules.Rule(lambda value: value is None or callable(value) or isinstance(value, str | Mapping), "a dotted name")
@@ -74,8 +74,8 @@ class Network(BestClassMixin, BaseEstimator):
     Parameters
     ----------
     module : subclass of torch.nn.Module, or a functools.partial of one
-        It is given `n_chans`, `n_outputs` and `n_times`, and `sfreq`, `chs_info`, `input_shape` and `n_subjects` if it
-        names them. It maps a batch to `batch × n_outputs` logits or log probabilities, or a tuple that begins so.
+        It is given `n_chans`, `n_outputs` and `n_times`; `sfreq` and `chs_info` if it names them; and `input_shape`
+        and `n_subjects` if it needs them. It maps a batch to `batch × n_outputs` logits, or a tuple that begins so.
     max_epochs : int, default=100
         The most passes over the data.
     patience : int or None, default=15
@@ -172,14 +172,14 @@ class Network(BestClassMixin, BaseEstimator):
         """
         rules.check_keys("classifier", self, self.get_params(deep=False))
         device = chosen_device(self.device)
-        values, y = validate_data(self, X, y, dtype=np.float32, allow_nd=True, ensure_min_samples=2)
-        check_consistent_length(y, groups, subjects)
-        targets, strata = self._targets(y)
+        values, labels = validate_data(self, X, y, dtype=np.float32, allow_nd=True, ensure_min_samples=2)
+        check_consistent_length(labels, groups, subjects)
+        targets, strata = self._targets(labels)
         self.positions_, self.channels_ = network_layout(values.shape[1:], columns)
         self.sfreq_ = columns[0].sfreq if columns else sfreq
-        names, people = np.unique(np.zeros(len(y)) if subjects is None else subjects, return_inverse=True)
+        names, people = np.unique(np.zeros(len(labels)) if subjects is None else subjects, return_inverse=True)
         self.n_subjects_ = 0 if subjects is None else len(names)
-        values, rows = self._arranged(values), np.arange(len(y))
+        values, rows = self._arranged(values), np.arange(len(labels))
         split = rows, rows[:0]
         if self.patience is not None:
             split = stopping_split(rows if groups is None else groups, strata, self.held_out, self.random_state)
@@ -187,7 +187,8 @@ class Network(BestClassMixin, BaseEstimator):
         with repeatable(self.random_state, device):
             module = self._new_module()
             with self._explained():
-                self._train(module, self._standardised(values), targets, people, *split, device)
+                data = TensorDataset(torch.from_numpy(self._standardised(values)), targets, torch.from_numpy(people))
+                self._train(module, data, *split, device)
         return self._keep(module)
 
     def _targets(self, y: Any) -> tuple[Tensor, IntArray]:
@@ -210,20 +211,9 @@ class Network(BestClassMixin, BaseEstimator):
         self._module: nn.Module | None = module
         return self
 
-    def _train(
-        self,
-        module: nn.Module,
-        X: SingleArray,
-        y: Tensor,
-        people: IntArray,
-        learnt: IntArray,
-        held_out: IntArray,
-        device: torch.device,
-    ) -> None:
-        fresh = training.start_from(
-            module, self.weights, [self.freeze] if isinstance(self.freeze, str) else self.freeze or ()
-        )
-        loss = training.Loss(self._criterion(y[learnt]))
+    def _train(self, module: nn.Module, data: TensorDataset, learnt: IntArray, held: IntArray, device: Any) -> None:
+        fresh = training.start_from(module, self.weights, self.freeze)
+        loss, (X, y, _) = training.Loss(self._criterion(data.tensors[1][learnt])), data[held]
         if loss.names_subjects and not self.n_subjects_:
             raise EEGAffectError("classifier.criterion asks for subjects. Give them to fit, or train through evaluate.")
         optimizer = training.factory("optimizer", self.optimizer or torch.optim.Adam)
@@ -231,8 +221,7 @@ class Network(BestClassMixin, BaseEstimator):
             raise EEGAffectError(f"classifier.optimizer.{key} would not be used. Give classifier.{key} instead.")
         decays = self.weight_decay or "weight_decay" in signature(optimizer).parameters
         stopping = _Stopping(
-            lambda: self._scored(logits(module, X[held_out], device), y[held_out]) if len(held_out) else {},
-            self.patience,
+            lambda: self._scored(logits(module, X.numpy(), device), y) if len(y) else {}, self.patience
         )
         net = NeuralNet(
             module,
@@ -249,7 +238,7 @@ class Network(BestClassMixin, BaseEstimator):
             verbose=0,
             **({"optimizer__weight_decay": self.weight_decay} if decays else {}),
         )
-        training.fit_net(net, TensorDataset(torch.from_numpy(X[learnt]), y[learnt], torch.from_numpy(people[learnt])))
+        training.fit_net(net, TensorDataset(*data[learnt]))
         self.history_ = stopping.curves | {"best": stopping.best} | ({"not_loaded": fresh} if fresh else {})
 
     def _criterion(self, y: Tensor) -> Any:
@@ -286,7 +275,7 @@ class Network(BestClassMixin, BaseEstimator):
 
     def forget_training(self) -> None:
         """Drop the settings that only training needs, so that a saved model neither holds nor runs their code."""
-        vars(self).update(dict.fromkeys([*TRAINING_KEYS, "weights", "freeze"]))
+        self.optimizer = self.criterion = self.callbacks = self.augment = self.weights = self.freeze = None
 
     @property
     def module_(self) -> nn.Module:
@@ -376,12 +365,11 @@ class Network(BestClassMixin, BaseEstimator):
         if fixed := [key for key in keywords if key in _FROM_THE_DATA]:
             raise EEGAffectError(f"classifier.module.{fixed[0]} comes from the data. Leave it out.")
         shape, named, n_outputs = self.positions_.shape, signature(kind).parameters, len(getattr(self, "classes_", [0]))
-        given: dict[str, Any] = {
-            "n_chans": len(self.channels_) or shape[0],
-            "n_outputs": n_outputs,
-            "n_times": shape[-1],
-        }
-        given |= {key: each for key, each in (("input_shape", shape), ("n_subjects", self.n_subjects_)) if key in named}
+        given = {"n_chans": len(self.channels_) or shape[0], "n_outputs": n_outputs, "n_times": shape[-1]}
+        for key, value in {"input_shape": shape, "n_subjects": self.n_subjects_}.items():
+            # With a default or a value of its own, it may mean something else.
+            if key in named and named[key].default is Parameter.empty and key not in keywords:
+                given[key] = value
         if "sfreq" in named and self.sfreq_ is not None:
             given["sfreq"] = self.sfreq_
         elif "sfreq" in named and named["sfreq"].default is Parameter.empty:
@@ -513,13 +501,16 @@ def chosen_device(name: str) -> torch.device:
 
 @contextmanager
 def repeatable(seed: int, device: torch.device | None = None) -> Iterator[None]:
-    """Seeded, and on one thread: more would round differently. The caller's state returns."""
-    with _TURN, torch.random.fork_rng(devices=[]), global_seed(seed):
-        threads = torch.get_num_threads()
+    """Seeded, on one thread and with cuDNN deterministic, or it would round differently. The caller's state returns."""
+    gpus = [device] if device and device.type == "cuda" else []
+    with _TURN, torch.random.fork_rng(gpus), global_seed(seed):
+        threads, deterministic = torch.get_num_threads(), torch.backends.cudnn.deterministic
         torch.set_num_threads(1)
+        torch.backends.cudnn.deterministic = True
         on_the_cpu = device is None or device.type == "cpu"
         (torch.default_generator if on_the_cpu else torch).manual_seed(seed)
         try:
             yield
         finally:
             torch.set_num_threads(threads)
+            torch.backends.cudnn.deterministic = deterministic

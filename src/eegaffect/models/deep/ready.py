@@ -16,7 +16,7 @@ from torch.utils.data import Subset
 
 from eegaffect.arrays import FloatArray, SingleArray
 from eegaffect.errors import EEGAffectError
-from eegaffect.features.extraction.table import Column, network_layout, signal_channels
+from eegaffect.features.extraction.table import network_layout, signal_channels
 from eegaffect.models.deep.network import Network, chosen_device, logits, repeatable, stopping_split
 from eegaffect.models.deep.training import fit_net
 from eegaffect.models.estimators import Needs, margins_to_scores
@@ -29,32 +29,25 @@ class ReadyNet(Network):
     With `by_channel`, a table of the signal is laid out and scaled as for a `Network`. All else is passed as it comes.
     """
 
-    key_rules: ClassVar = {}
-    module = None
+    key_rules: ClassVar[dict[str, Any]] = {}
+    module: Any = None
 
-    def __init__(self, net: NeuralNet, *, by_channel: bool = False, random_state: int | None = None) -> None:
+    def __init__(self, net: NeuralNet, *, by_channel: bool = False, random_state: Any = None) -> None:
         # Here, since a clone has the weights and no longer says so.
         if net.initialized_ and (isinstance(net.module, nn.Module) or net.warm_start):
             fault = "the net has been fitted, perhaps on the test data, and every fold would start from those weights."
             raise EEGAffectError(f"classifier: {fault} Give a new net, with the class of its module.")
-        self.net, self.by_channel, self.random_state = net, by_channel, random_state  # type: ignore[assignment]
+        self.net, self.by_channel, self.random_state = net, by_channel, random_state
 
-    def fit(
-        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, columns: Sequence[Column] | None = None
-    ) -> Self:  # type: ignore[override]
+    def fit(self, X: Any, y: Any, groups: Any = None, columns: Any = None) -> Self:  # type: ignore[override]
         net, (values, y) = clone(self.net), validate_data(self, X, y, dtype=np.float32, allow_nd=True)
         self.module, self.is_rating_, self.centre_ = net.module, is_regressor(net), None
         self.classes_, codes = np.unique(np.zeros(len(y)) if self.is_rating_ else y, return_inverse=True)
-        learnt, held_out = rows = np.arange(len(y)), np.arange(0)
+        learnt, held, cv = np.arange(len(y)), np.arange(0), getattr(net.train_split, "cv", None)
         if net.train_split:
-            cv = getattr(net.train_split, "cv", None)
-            share = cv if isinstance(cv, float) else 1 / cv if isinstance(cv, int) else self.held_out
-            learnt, held_out = stopping_split(
-                rows[0] if groups is None else groups, codes, min(share, 0.5), self.random_state
-            )
-        net.train_split = (
-            (lambda data, *_, **__: (Subset(data, learnt), Subset(data, held_out))) if len(held_out) else None
-        )
+            share = min(0.5, cv if isinstance(cv, float) else 1 / cv if isinstance(cv, int) else self.held_out)
+            learnt, held = stopping_split(learnt if groups is None else groups, codes, share, self.random_state)
+        net.train_split = (lambda data, *_: (Subset(data, learnt), Subset(data, held))) if len(held) else None
         self.positions_ = np.arange(values[0].size).reshape(values.shape[1:])
         if self.by_channel and columns and signal_channels(columns):
             self.positions_, self.sfreq_ = network_layout(values.shape[1:], columns)[0], columns[0].sfreq
@@ -69,27 +62,22 @@ class ReadyNet(Network):
             raise EEGAffectError(f"classifier: the net's module gives shape {found.shape} for 2 epochs. {remedy}")
         self.gives_probabilities_ = found.size > 2 and found.min() >= 0 and np.allclose(found.sum(axis=1), 1)
         keywords = {key.removeprefix("module__"): each for key, each in vars(net).items() if key.startswith("module__")}
-        module = net.module if isinstance(net.module, partial) else type(net.module_)
+        module: Any = net.module if isinstance(net.module, partial) else type(net.module_)
         self.module = net.module if isinstance(net.module, nn.Module) else partial(module, **keywords)
-        self.history_ = _history(net, held_out.size > 0)
+        self.history_ = _history(net, held.size > 0)
         return self._keep(net.module_)
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         found = self._outputs(X)
-        return (
-            found
-            if self.gives_probabilities_
-            else margins_to_scores(found.ravel() if found.size == len(found) else found)
-        )
+        margins = found.ravel() if found.size == len(found) else found
+        return found if self.gives_probabilities_ else margins_to_scores(margins)
 
     def predict(self, X: ArrayLike) -> Any:
         return self._outputs(X).ravel() if self.is_rating_ else super().predict(X)
 
     def fit_needs(self) -> Needs:
-        shared = str(getattr(self.net, "device", "cpu")) != "cpu"
-        return replace(
-            super().fit_needs(), takes="channels" if self.by_channel else "table", one_at_a_time=shared, slow_warning=""
-        )
+        shared, takes = str(getattr(self.net, "device", "cpu")) != "cpu", "channels" if self.by_channel else "table"
+        return replace(super().fit_needs(), takes=takes, one_at_a_time=shared, slow_warning="")
 
     def _training_warnings(self, histories: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         if isinstance(self.net.module, nn.Module):

@@ -59,9 +59,8 @@ def made(key: str, spec: Any, **defaults: Any) -> Any:
         unset = [name for name, each in signature(part).parameters.items() if each.default is None]
         return part(**{name: defaults[name] for name in unset if name in defaults})
     except (TypeError, ValueError, AssertionError) as error:
-        raise EEGAffectError(
-            f"classifier.{key}: {part.func.__name__} cannot be made ({error}). Check its keys."
-        ) from error
+        fault = f"{part.func.__name__} cannot be made ({error})"
+        raise EEGAffectError(f"classifier.{key}: {fault}. Check its keys.") from error
 
 
 def all_made(key: str, specs: Any) -> list[Any]:
@@ -76,11 +75,7 @@ def all_made(key: str, specs: Any) -> list[Any]:
 
 def first(output: Any) -> Tensor:
     """The logits or the rating, of a module that may return more."""
-    return (
-        first(next(iter(output.values() if isinstance(output, Mapping) else output)))
-        if not torch.is_tensor(output)
-        else output
-    )
+    return output if torch.is_tensor(output) else next(iter(output.values() if isinstance(output, Mapping) else output))
 
 
 class Loss(nn.Module):
@@ -146,35 +141,35 @@ def fit_net(net: NeuralNet, X: Any, y: Any = None) -> None:
         if isinstance(callback, Checkpoint | TrainEndCheckpoint | LoadInitState):
             fault = f"all folds would share the files of {type(callback).__name__}, and so each other's test data."
             raise EEGAffectError(f"classifier.callbacks: {fault} Leave it out, or use EarlyStopping(load_best=True).")
-    net.fit_loop = watched  # type: ignore[method-assign]
+    net.fit_loop = watched
     try:
         net.fit(X, y)
     except _CtrlC:
         raise KeyboardInterrupt from None
 
 
-def start_from(module: nn.Module, weights: Path | str | None, freeze: Sequence[str]) -> list[str]:
+def _tensors_in(weights: Path | str) -> dict[str, Tensor]:
+    files = weight_files(weights)
+    if len(files) != 1:
+        remedy = f"Give one of {some(map(str, files))}." if files else "Give a network's run, or a .safetensors file."
+        raise EEGAffectError(f"classifier.weights={weights} holds {len(files) or 'no'} networks. {remedy}")
+    try:
+        return safetensors.torch.load_file(files[0])
+    except safetensors.SafetensorError as error:
+        raise EEGAffectError(f"classifier.weights: {files[0]} is damaged ({error}). Copy it again.") from error
+
+
+def start_from(module: nn.Module, weights: Path | str | None, freeze: str | Sequence[str] | None) -> list[str]:
     """Load the tensors whose names and shapes fit, and freeze layers. Gives the parameters that were not loaded."""
-    own, stored = module.state_dict(), {}
-    if weights is not None:
-        files = weight_files(weights)
-        if len(files) != 1:
-            remedy = (
-                f"Give one of {some(map(str, files))}." if files else "Give a network's run, or a .safetensors file."
-            )
-            raise EEGAffectError(f"classifier.weights={weights} holds {len(files) or 'no'} networks. {remedy}")
-        try:
-            stored = safetensors.torch.load_file(files[0])
-        except safetensors.SafetensorError as error:
-            raise EEGAffectError(f"classifier.weights: {files[0]} is damaged ({error}). Copy it again.") from error
+    own, stored = module.state_dict(), _tensors_in(weights) if weights else {}
     fitting = {name: each for name, each in stored.items() if name in own and each.shape == own[name].shape}
     parameters = dict(module.named_parameters())
     fresh = [name for name in parameters if name not in fitting]
-    if weights is not None and len(fresh) == len(parameters):
+    if weights and len(fresh) == len(parameters):
         fault = f"it has {some(stored)}, and the module has {some(parameters)}, in other shapes or under other names."
         raise EEGAffectError(f"classifier.weights={weights}: {fault} Give the module that it was saved from.")
     module.load_state_dict(fitting, strict=False)
-    for pattern in freeze:
+    for pattern in [freeze] if isinstance(freeze, str) else freeze or ():
         names = [name for name in parameters if fnmatchcase(name, pattern) or fnmatchcase(name, f"{pattern}.*")]
         if not names or {*names} & {*fresh}:
             loaded = ", ".join(dict.fromkeys(name.rsplit(".", 1)[0] for name in parameters if name in fitting))
@@ -185,7 +180,7 @@ def start_from(module: nn.Module, weights: Path | str | None, freeze: Sequence[s
     for layer in module.modules():
         if freeze and isinstance(layer, _BATCH_NORMS) and layer.affine and not layer.weight.requires_grad:
             layer.register_forward_pre_hook(_as_in_prediction)
-    return fresh if weights is not None else []
+    return fresh if weights else []
 
 
 def _as_in_prediction(layer: nn.Module, _: Any) -> None:
