@@ -18,7 +18,7 @@ from eegaffect.shell import command, printable, shown, some
 from eegaffect.store import run_folder
 from eegaffect.store.files import OVERWRITE_HELP, guarded, require_writable
 from eegaffect.store.run_folder import Layout, Run, find_runs, holds_many_runs, load_run, runs_in
-from eegaffect.store.user_code import COPY
+from eegaffect.store.user_code import COPY, WEIGHTS_KEY
 
 if TYPE_CHECKING:
     from eegaffect.comparison.document import Document
@@ -214,7 +214,9 @@ def _say_what_changed(past: Run, new: Run) -> None:
         warn("The data has changed since the first run: the trials or their labels are not the same.")
     else:
         print("The data is unchanged since the first run.")
-    then, now = past.details.get("plug_ins"), new.details["plug_ins"]
+    then, now = past.details.get("plug_ins"), dict(new.details["plug_ins"])
+    if now.pop(WEIGHTS_KEY, None) != (then or {}).get(WEIGHTS_KEY):
+        warn(f"The content of {WEIGHTS_KEY} has changed since the first run, so this one started from other weights.")
     if then is None and now:
         warn(f"The first run kept no record of its plug-ins, so {some(now)} may have changed since.")
     # No module comes or goes without an edit to one that both runs have.

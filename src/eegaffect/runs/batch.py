@@ -125,7 +125,8 @@ class Batch:
     def _work(self, planned: Planned, order: Sequence[Planned]) -> "_Work":
         job = self.compose.job(planned.overrides)
         settings = {key: value for key, value in job.config.items() if key not in NO_EFFECT_ON_RESULTS}
-        key = digest(__version__, self._data_key, settings, planned.full, *code_of(settings).digests.items())[:8]
+        code = code_of(settings)
+        key = digest(__version__, self._data_key, settings, planned.full, *(code.digests | code.installed).items())[:8]
         folder = self.folder / "runs" / f"{re.sub(r'[^a-z0-9]+', '-', planned.name.lower()).strip('-')[:80]}-{key}"
         left, total = order[order.index(planned) :], len(self._planned)
         job.config["tracking"]["name"] = planned.name

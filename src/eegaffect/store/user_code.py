@@ -24,7 +24,9 @@ from eegaffect.store.network_settings import training_names, weights_named
 from eegaffect.store.specs import describe, digest, import_path
 
 COPY = "plug_in_code"
-_MAIN, _WEIGHTS = "__main__", "classifier.weights"
+WEIGHTS_KEY = "classifier.weights"
+"""Under this, a network's starting weights count among the plug-ins."""
+_MAIN = "__main__"
 # Every run, study and cache entry has the versions of these.
 _COUNTED_ELSEWHERE = ("eegaffect", "sklearn", "numpy")
 
@@ -72,7 +74,7 @@ def code_of(*values: Any, to_keep: bool = False) -> Code:
 
     described = describe(values, named)
     contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in weights_named(described)]
-    code.installed |= {_WEIGHTS: digest(contents)} if contents else {}
+    code.installed |= {WEIGHTS_KEY: digest(contents)} if contents else {}
     for target in [*_targets(described), *sorted(training_names(described))]:
         if not (to_keep and target.startswith(f"{_MAIN}.")):
             _add_target(code, target)
@@ -236,7 +238,7 @@ def use_code(stored: Mapping[str, str], copy: Path, origin: Path) -> list[str]:
 
     Trust in today's file does not pass to someone else's copy, which could hold anything under that name.
     """
-    changed = [name for name, then in stored.items() if name != _WEIGHTS and _has_changed(name, then)]
+    changed = [name for name, then in stored.items() if name != WEIGHTS_KEY and _has_changed(name, then)]
     sources = {name: _own_copy(copy, name, stored[name]) for name in changed if name not in sys.modules}
     found = {name: source for name, source in sources.items() if source}
     if len(found) == len(changed):

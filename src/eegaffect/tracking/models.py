@@ -111,6 +111,9 @@ def write_model_files(model: Model, folder: Path) -> None:
             f"The model cannot be saved, since code in or under {some(sorted(code.mixed))} has been reloaded, and it "
             "may hold parts of two versions. Restart Python, and train it again."
         )
+    if not all(isinstance(network.module, type | partial) for network in _networks(stripped)):
+        remedy = "Give the net the module's class, and its arguments as module__NAME."
+        raise EEGAffectError(f"The model cannot be saved without pickle, since its module is an instance. {remedy}")
     # The weights of networks go into files of their own, which other programs can read.
     stripped = deepcopy(stripped) if _networks(stripped) else stripped
     weights = [vars(network).pop("weights_") for network in _networks(stripped)]

@@ -216,13 +216,25 @@ def test_a_ready_regressor_predicts_a_rating():
     assert quietly(from_trials(rated()), method, labels=Continuous("valence")).metrics["r"] > 0.9
 
 
-def test_a_module_that_has_been_trained_in_place_is_refused_and_any_instance_is_remarked_on():
+def test_a_module_that_has_been_trained_in_place_is_refused_and_any_instance_is_remarked_on(tmp_path):
     net = NeuralNetClassifier(Power(3, 2, 64), criterion=nn.CrossEntropyLoss, max_epochs=1, verbose=0)
     method = replace(plug_in(), classifier=net)
-    assert "was not checked" in quietly(from_trials(trials()), method).warnings[-1]
+    result = quietly(from_trials(trials()), method, refit=True)
+    assert "was not checked" in result.warnings[-1]
+    with pytest.raises(EEGAffectError, match="its module is an instance"):
+        write_model_files(result.model, tmp_path)
     net.fit(signals().astype(np.float32), Y)
     with pytest.raises(EEGAffectError, match="has been fitted, perhaps on the test data"):
         quietly(from_trials(trials()), method)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"iterator_train__drop_last": True}, "dropped all 60"), ({"callbacks": [EarlyStopping()]}, "too few groups")],
+)
+def test_a_ready_net_that_cannot_learn_or_stop_says_why(settings, message):
+    with pytest.raises(EEGAffectError, match=message):
+        ReadyNet(ready(**settings), random_state=0).fit(signals(), Y, groups=Y)
 
 
 def test_ctrl_c_ends_a_ready_net_too():

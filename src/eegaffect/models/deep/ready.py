@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone, is_regressor
 from sklearn.utils.validation import validate_data
 from skorch import NeuralNet, NeuralNetBinaryClassifier
+from skorch.callbacks import EarlyStopping
 from torch import nn
 from torch.utils.data import Subset
 
@@ -47,6 +48,11 @@ class ReadyNet(Network):
         if net.train_split:
             share = min(0.5, cv if isinstance(cv, float) else 1 / cv if isinstance(cv, int) else self.held_out)
             learnt, held = stopping_split(learnt if groups is None else groups, codes, share, self.random_state)
+            if not len(held) and any(
+                isinstance(each, EarlyStopping) for each in dict(net.initialize_callbacks().callbacks_).values()
+            ):
+                fault = "a training fold has too few groups of each class to hold some out for EarlyStopping."
+                raise EEGAffectError(f"classifier: {fault} Record more trials, or leave that callback out.")
         net.train_split = (lambda data, *_: (Subset(data, learnt), Subset(data, held))) if len(held) else None
         self.positions_ = np.arange(values[0].size).reshape(values.shape[1:])
         if self.by_channel and columns and signal_channels(columns):
@@ -57,6 +63,9 @@ class ReadyNet(Network):
         with repeatable(self.random_state, chosen_device(str(net.device))), self._explained():
             fit_net(net, values, y[:, None].astype(np.float32) if self.is_rating_ else codes.astype(kind))
             found = logits(net.module_.cpu(), values[:2])
+        if not net.history[-1, "train_batch_count"]:
+            fault = f"the net has dropped all {len(learnt)} training epochs as one incomplete batch."
+            raise EEGAffectError(f"classifier: {fault} Lower its batch_size, or give iterator_train__drop_last=False.")
         if found.shape[1:] not in ((), (1,), self.classes_.shape):
             remedy = "Give it one output for each class, or one for a rating."
             raise EEGAffectError(f"classifier: the net's module gives shape {found.shape} for 2 epochs. {remedy}")
