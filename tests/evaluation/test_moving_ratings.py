@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from eegaffect import audit, audit_analysis, audit_predictions
 from eegaffect.commands.main import main
-from eegaffect.datasets import bids, files, from_trials, table
+from eegaffect.datasets import bids, files, from_trials, simulated, table
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import (
     Calibrated,
@@ -153,6 +153,13 @@ def test_an_xdf_stream_is_a_trace(tmp_path):
         write_xdf(tmp_path / f"{seed}.xdf", noise(40, seed), before=slider)
     listed = write_rows(tmp_path / "manifest.csv", ["file", "subject"], [("0.xdf", "a"), ("1.xdf", "b")])
     assert ratings(files(listed, channel_types={"x": "rating"}), Continuous()).tolist() == pytest.approx(ITS_MEANS)
+
+
+def test_the_search_for_a_rating_channel_reads_no_file_of_a_cached_run(tmp_path):
+    dataset = simulated(n_subjects=2, n_trials=4, duration=8)
+    first = planned(dataset, cache_dir=tmp_path).task.base.epochs
+    unreadable = replace(dataset, sources=tuple(replace(each, load=lambda: 1 / 0) for each in dataset.sources))
+    pd.testing.assert_frame_equal(planned(unreadable, cache_dir=tmp_path).task.base.epochs, first)
 
 
 def test_a_click_rates_the_window_before_it(tmp_path):

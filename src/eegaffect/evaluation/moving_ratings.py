@@ -34,16 +34,17 @@ def is_traced(dataset: Dataset, labels: Labels) -> bool:
 def with_rating_channels(dataset: Dataset, labels: Labels) -> Dataset:
     """Where no trial has the rating, it may be a channel or a stream of the recordings. They are then read for it."""
     infos, names = infos_of(dataset), [name.lower() for name in labels.rating_names]
-    if not names or any(name in info.traces or not np.isnan(info.rating(name)) for info in infos for name in names):
+    is_rated = any(name in info.traces or not np.isnan(info.rating(name)) for info in infos for name in names)
+    if is_rated or not names or any(source.infos is None for source in dataset.sources):
         return dataset
     sources: list[Source] = []
     for source in dataset.sources:
         found = [
             traces_in(each.recording, each.start or 0) if isinstance(each, Trial) else {} for each in source.load()
         ]
-        if not (sources or any(found)) or source.infos is None:
+        if not (sources or any(found)):
             return dataset
-        traced = (replace(info, traces=own) for info, own in zip(source.infos, found, strict=True))
+        traced = (replace(info, traces=own) for info, own in zip(source.infos or (), found, strict=True))
         sources.append(replace(source, infos=tuple(traced)))
     return replace(dataset, sources=tuple(sources))
 
