@@ -1,5 +1,6 @@
 import pytest
 
+from eegaffect import plan
 from eegaffect.auditing.listing import listed_cuts, listed_findings
 from eegaffect.datasets import files
 from tests.datasets.writers import noise, write_edf, write_rows
@@ -42,3 +43,10 @@ def findings(folder, **columns):
 )
 def test_a_manifest_alone_shows_what_could_fool_a_run(folder, columns, expected):
     assert findings(folder, **columns) == expected
+
+
+def test_the_listed_p_value_of_a_length_is_that_of_a_plan(folder):
+    findings(folder, duration=lambda s, n, label: 4 + 0.35 * (label == "b") + (3 * s + n * n) % 5 / 4)
+    dataset = files(folder / "manifest.csv")
+    planned = [each["message"] for each in plan(folder / "manifest.csv").findings if each["kind"] == "duration"]
+    assert planned and [each["message"] for each in listed_findings(dataset, listed_cuts(dataset))] == planned

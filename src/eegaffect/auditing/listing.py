@@ -42,7 +42,9 @@ def listed_findings(dataset: Dataset, cuts: Sequence[Cut]) -> list[dict[str, Any
     """Under the dataset's own labels, and LOSO or, for one subject, `within_subject`. The serious ones come first."""
     content = cache(recordings_digest)
     records = [
-        TrialRecord(cut.info, cut.name, content(cut.path), start=cut.onset, duration=cut.duration or np.nan)
+        TrialRecord(
+            cut.info, cut.name, content(cut.path), start=cut.onset, duration=cut.duration or np.nan, durations=[1]
+        )
         for cut in cuts
     ]
     mark_unbroken(records)
