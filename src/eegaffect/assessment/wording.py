@@ -1,6 +1,6 @@
-"""Facts into sentences. The sentences are the templates in `words.yaml`."""
+"""Facts into sentences. The sentences are the templates in a folder's `words.yaml`."""
 
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
@@ -11,8 +11,8 @@ from eegaffect.shell import in_prose
 
 
 @cache
-def words() -> dict[str, Any]:
-    return yaml.safe_load((files("eegaffect.assessment") / "words.yaml").read_text(encoding="utf-8"))
+def words(folder: str = "assessment") -> dict[str, Any]:
+    return yaml.safe_load((files(f"eegaffect.{folder}") / "words.yaml").read_text(encoding="utf-8"))
 
 
 @cache
@@ -30,7 +30,10 @@ def fill(text: str, /, **facts: Any) -> str:
     return _template(text).render(facts).strip()
 
 
-def say(name: str, /, **facts: Any) -> str:
-    """`name` is a section of `words.yaml` and a sentence in it, such as `verdict.doubts`."""
+def say_from(folder: str, name: str, /, **facts: Any) -> str:
+    """`name` is a section and a sentence in it, such as `verdict.doubts`. A sentence may use the others, as `words`."""
     section, sentence = name.split(".")
-    return fill(words()[section][sentence], **facts)
+    return fill(words(folder)[section][sentence], **{"words": words(folder)} | facts)
+
+
+say = partial(say_from, "assessment")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eegaffect.arrays import IntArray
+from eegaffect.auditing import say
 from eegaffect.auditing.chance import METRICS, Chance, Level, is_even
 from eegaffect.auditing.outputs import as_array
 from eegaffect.auditing.own_arrays import as_windows, column_of, may_be_ratings, pieces_of, require_one_label
@@ -23,7 +24,6 @@ from eegaffect.auditing.shuffles import (
     own_shuffle,
     people_are_alike,
 )
-from eegaffect.auditing.wording import say
 from eegaffect.datasets.names import require_one_spelling
 from eegaffect.errors import EEGAffectError
 from eegaffect.judging.design import purity

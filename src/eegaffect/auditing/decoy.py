@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from eegaffect.arrays import IntArray
+from eegaffect.auditing import say
 from eegaffect.auditing.own_arrays import may_be_ratings, pieces_of
 from eegaffect.auditing.relabelling import copy_mat, copy_pickle, copy_table
 from eegaffect.auditing.shuffles import guessed_trials, own_shuffle
-from eegaffect.auditing.wording import say
 from eegaffect.datasets.benchmarks import deap
 from eegaffect.datasets.catalogue import CATALOGUE, benchmarks_in, files_below
 from eegaffect.datasets.cuts import Cut

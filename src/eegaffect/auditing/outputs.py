@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from eegaffect.arrays import FloatArray
-from eegaffect.auditing.wording import say
+from eegaffect.auditing import say
 from eegaffect.errors import EEGAffectError
 from eegaffect.judging.targets import Classes, Rating, Target, target_in
 from eegaffect.shell import some

@@ -14,8 +14,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import get_tags
 
 from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.auditing import say
 from eegaffect.auditing.outputs import as_array, checked, ratings_in, scores_in, target_behind
-from eegaffect.auditing.wording import say
 from eegaffect.channels import canonical
 from eegaffect.datasets.feature_table import placed
 from eegaffect.errors import EEGAffectError

@@ -10,10 +10,10 @@ import pandas as pd
 from eegaffect.assessment.assessment import Answer, Assessment
 from eegaffect.assessment.findings import Finding, Remedy, kinds
 from eegaffect.assessment.split import Fold, Split
+from eegaffect.auditing import say
 from eegaffect.auditing.audit import Audit, stored_score
 from eegaffect.auditing.outputs import as_array, checked, ratings_in, scores_in, target_behind
 from eegaffect.auditing.own_arrays import as_windows, column_of, described, samples_of
-from eegaffect.auditing.wording import say
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Samples
 from eegaffect.evaluation.leaks.guard import NEIGHBOURS

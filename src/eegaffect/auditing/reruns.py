@@ -16,10 +16,10 @@ from scipy.special import stdtrit
 
 from eegaffect.arrays import IntArray
 from eegaffect.assessment.estimate import Estimate
+from eegaffect.auditing import say
 from eegaffect.auditing.chance import is_even
 from eegaffect.auditing.outputs import as_array
 from eegaffect.auditing.shuffles import Shuffle
-from eegaffect.auditing.wording import say
 from eegaffect.errors import EEGAffectError
 from eegaffect.shell import one_line
 

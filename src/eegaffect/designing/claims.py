@@ -10,8 +10,9 @@ import pandas as pd
 
 from eegaffect.assessment.findings import CONFOUNDS, Finding, kinds, serious_first
 from eegaffect.assessment.split import Split
+from eegaffect.assessment.wording import words
 from eegaffect.datasets.cuts import cuts_of
-from eegaffect.designing.wording import say, words
+from eegaffect.designing import say
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation.fitting.task import Samples
 from eegaffect.evaluation.labels import GivenLabels
@@ -127,7 +128,7 @@ def _why_not(under: Callable[[str], Analysis], scheme: str) -> str:
     try:
         analysis = under(scheme)
     except EEGAffectError:
-        return say("claims.impossible", needs=words()["schemes"][scheme]["needs"])
+        return say("claims.impossible", needs=words("designing")["schemes"][scheme]["needs"])
     if not analysis.can_beat_chance:
         return say("claims.too_few", small=[each for each in analysis.findings if each.kind == "small_sample"])
     confounds = causes(analysis.findings)

@@ -12,16 +12,17 @@ import pandas as pd
 from eegaffect import __version__
 from eegaffect.assessment.findings import Finding
 from eegaffect.assessment.split import PLURALS
+from eegaffect.assessment.wording import words
 from eegaffect.datasets.guards import MAX_ROWS
 from eegaffect.datasets.keys import as_path
 from eegaffect.datasets.planned import listed_stimuli, planned_dataset, read_design, table_of
 from eegaffect.datasets.tables.records import Table
+from eegaffect.designing import say
 from eegaffect.designing.claims import SCHEMES, Analysis, causes, claims_of, planned_trials
 from eegaffect.designing.order import balanced_order
 from eegaffect.designing.pilot import Pilot
 from eegaffect.designing.power import ENOUGH, forecast, least_for_enough, power_grid
 from eegaffect.designing.simulation import Expectation
-from eegaffect.designing.wording import say, words
 from eegaffect.errors import EEGAffectError, prefixed
 from eegaffect.evaluation.evaluate import Result
 from eegaffect.preprocess import Preprocess
@@ -332,7 +333,11 @@ def _paragraph(analysis: Analysis, details: dict[str, Any], seed: int | None) ->
     if "subject" not in split.counted_over:
         tests.append("shuffling the labels within each person")
     facts = details | {"size": say("plan.size", **details), "limitation": analysis.examination.limitation}
-    facts |= {"method": words()["schemes"][split.name]["method"], "tests": tests, "reciprocal": split.reciprocal}
+    facts |= {
+        "method": words("designing")["schemes"][split.name]["method"],
+        "tests": tests,
+        "reciprocal": split.reciprocal,
+    }
     return say("plan.paragraph", **facts, seed=seed, version=__version__, window=_WINDOW)
 
 
