@@ -135,5 +135,5 @@ def _digests(samples: Samples) -> Iterator[tuple[int, str]]:
         pieces = ((record, row) for record, own in ends if own.size for row in own.reshape(-1, own.shape[-1]))
     for record, row in pieces:
         # A flat stretch, or a row of coarse values, may be anyone's.
-        if len(np.unique(row)) > len(row) / 2:
+        if len(np.unique(row)) > max(2, len(row) / 2):
             yield record, hashlib.sha256(row.astype(np.float32).tobytes()).hexdigest()[:16]
