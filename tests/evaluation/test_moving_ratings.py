@@ -155,11 +155,11 @@ def test_an_xdf_stream_is_a_trace(tmp_path):
     assert ratings(files(listed, channel_types={"x": "rating"}), Continuous()).tolist() == pytest.approx(ITS_MEANS)
 
 
-def test_the_search_for_a_rating_channel_reads_no_file_of_a_cached_run(tmp_path):
-    dataset = simulated(n_subjects=2, n_trials=4, duration=8)
-    first = planned(dataset, cache_dir=tmp_path).task.base.epochs
-    unreadable = replace(dataset, sources=tuple(replace(each, load=lambda: 1 / 0) for each in dataset.sources))
-    pd.testing.assert_frame_equal(planned(unreadable, cache_dir=tmp_path).task.base.epochs, first)
+def test_the_search_for_a_rating_channel_reads_no_file_in_vain():
+    dataset, loads = simulated(n_subjects=2, n_trials=4, duration=8), []
+    sources = (replace(each, load=lambda own=each: loads.append(own.name) or own.load()) for each in dataset.sources)
+    planned(replace(dataset, sources=tuple(sources)))
+    assert loads == [each.name for each in dataset.sources]
 
 
 def test_a_click_rates_the_window_before_it(tmp_path):
