@@ -16,6 +16,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from eegaffect import Recipe, evaluate
 from eegaffect.datasets import files
+from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import Continuous, HighLow, LeaveSubjectOut, RepeatedHoldout, TrialKFold, WithinSubject
 from eegaffect.trial import Dataset, Source, Trace, Trial, TrialInfo
 
@@ -67,6 +68,22 @@ def dataset_of(recordings: dict, traces: dict, as_rows: bool, version: str) -> D
     return Dataset("joined", tuple(sources), "arousal")
 
 
+def outcome(dataset: Dataset, recipe: Recipe, **options) -> dict:
+    """Nothing where the run is refused, as when so slow a rating leaves one class to test."""
+    try:
+        found = evaluate(dataset, recipe, warn=lambda message: None, **options)
+    except EEGAffectError as error:
+        print(error)
+        return {}
+    finding = any(each["scope"] == "design" for each in found.findings)
+    return {
+        "runs": 1,
+        "p < 0.05": found.metrics["p_value"] < 0.05,
+        "survives": found.survives == "yes",
+        "finding": finding,
+    }
+
+
 def main(folder: Path, n_runs: int = 100) -> None:
     warnings.simplefilter("ignore")
     recordings, recipe, rows = joined_recordings(folder), Recipe.from_config(f"preprocess.window={WINDOW}"), []
@@ -86,20 +103,11 @@ def main(folder: Path, n_runs: int = 100) -> None:
                 for protocol in PROTOCOLS:
                     labels = HighLow("arousal") if seed % 4 == 3 else Continuous("arousal")
                     options = {"labels": labels, "validation": protocol, "cache_dir": cache, "refit": False}
-                    found = evaluate(dataset, recipe, warn=lambda message: None, **options)
-                    serious = {"finding": any(each["scope"] == "design" for each in found.findings)}
-                    about = serious | {
-                        "case": case,
-                        "protocol": protocol.name,
-                        "smoothing": smoothing,
-                        "as rows": as_rows,
-                    }
-                    rows.append(
-                        about | {"p < 0.05": found.metrics["p_value"] < 0.05, "survives": found.survives == "yes"}
-                    )
+                    about = {"case": case, "protocol": protocol.name, "smoothing": smoothing, "as rows": as_rows}
+                    rows.append(about | outcome(dataset, recipe, **options))
     table = pd.DataFrame(rows)
     for by in ("protocol", "smoothing", "as rows"):
-        print(table.groupby(["case", by])[["p < 0.05", "survives", "finding"]].agg(["sum", "count"]), end="\n\n")
+        print(table.groupby(["case", by])[["runs", "p < 0.05", "survives", "finding"]].sum().astype(int), end="\n\n")
 
 
 if __name__ == "__main__":
