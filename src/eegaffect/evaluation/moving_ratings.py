@@ -34,8 +34,8 @@ def is_traced(dataset: Dataset, labels: Labels) -> bool:
 def with_rating_channels(dataset: Dataset, labels: Labels) -> Dataset:
     """Where no trial has the rating, it may be a channel or a stream of the recordings. They are then read for it."""
     infos, names = infos_of(dataset), [name.lower() for name in labels.rating_names]
-    is_rated = any(name in info.traces or not np.isnan(info.rating(name)) for info in infos for name in names)
-    if is_rated or not names or any(source.infos is None for source in dataset.sources):
+    has_it = any(name in info.traces or not np.isnan(info.rating(name)) for info in infos for name in names)
+    if has_it or not names or any(source.infos is None for source in dataset.sources):
         return dataset
     sources: list[Source] = []
     for source in dataset.sources:
