@@ -11,7 +11,7 @@ from eegaffect.judging.targets import Classes
 
 
 def overlap_weights(y, confounds):
-    return matching.overlap_weights(y, 0 * y, confounds)
+    return dict(matching.overlap_weights(y, 0 * y, confounds))
 
 
 def scored(y, guess, confounds):

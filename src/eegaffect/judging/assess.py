@@ -45,7 +45,8 @@ def assess(
     """
     target, tally = predictions.target, predictions.tally()
     score = target.estimate(tally, split, np.random.default_rng([seed, 2]))
-    folds = [(own.epochs["y"].to_numpy(), own.outputs) for _, own in predictions.split_by("fold")]
+    y = predictions.epochs["y"].to_numpy()
+    folds = [(y[rows], predictions.outputs[rows]) for rows in predictions.rows_of_each("fold").values()]
     found = Assessment(
         split,
         target.metric,

@@ -163,7 +163,8 @@ class Examination:
         """How well the measures of each kind predict the label by themselves, under the study's own folds."""
         split, row = self.split, pd.Index(self.study.trials["record"]).get_indexer(self.study.records)
         sides = [
-            (np.unique(row[np.r_[fold.train, fold.calibration]]), np.unique(row[fold.test])) for fold in split.folds
+            (np.flatnonzero(np.bincount(row[np.r_[fold.train, fold.calibration]])), np.unique(row[fold.test]))
+            for fold in split.folds
         ]
         # A model that pools known people can learn a confound that points another way in each of them.
         pools_known = split.knows_people and not split.personal and "trial" in split.new

@@ -5,7 +5,7 @@ a prediction, and nothing is refitted.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -37,9 +37,13 @@ def indicators(codes: NDArray[Any]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), columns)))
 
 
-def overlap_weights(y: IntArray, person: IntArray, confounds: sparse.csr_array) -> Weights:
-    """A trial's weight is its fitted probability of the pair's other class. `confounds` is `trial × column`."""
-    found: Weights = {}
+def overlap_weights(
+    y: IntArray, person: IntArray, confounds: sparse.csr_array
+) -> Iterator[tuple[tuple[int, int], FloatArray]]:
+    """The items of `Weights`, each fitted when it is asked for. `confounds` is `trial × column`.
+
+    A trial's weight is its fitted probability of the pair's other class.
+    """
     confounds = sparse.hstack([indicators(person), confounds], format="csr")
     for pair in combinations(np.unique(y).tolist(), 2):
         rows = np.flatnonzero(np.isin(y, pair))
@@ -51,8 +55,7 @@ def overlap_weights(y: IntArray, person: IntArray, confounds: sparse.csr_array) 
             weights = np.abs(second - model.fit(own, second).predict_proba(own)[:, 1])
         share = weights.sum() / (2 * len(rows) * second.var())
         if enough_is_left(share, 2 * weights.sum()):
-            found[pair] = np.bincount(rows, weights, len(y)).astype(float)
-    return found
+            yield pair, np.bincount(rows, weights, len(y)).astype(float)
 
 
 def cautious_lead(matched: float, unmatched: float) -> float:

@@ -99,10 +99,10 @@ class Predictions:
         return self.target.scores(*self._arrays)
 
     def split_by(self, column: str) -> Iterator[tuple[Any, Self]]:
-        for name, rows in self._groups(column).items():
+        for name, rows in self.rows_of_each(column).items():
             yield name, replace(self, epochs=self.epochs.iloc[rows], outputs=self.outputs[rows])
 
-    def _groups(self, column: str) -> dict[Any, IntArray]:
+    def rows_of_each(self, column: str) -> dict[Any, IntArray]:
         rows = self.epochs.groupby(column).indices
         return {name: rows[name] for name in self.epochs[column].unique()}
 

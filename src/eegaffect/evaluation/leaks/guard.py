@@ -99,12 +99,12 @@ def _require_sound(samples: Samples, split: Split, protocol: Protocol, where: st
 
 
 def _require_whole_blocks(samples: Samples, folds: Sequence[Fold], where: str) -> None:
-    names, blocks = samples.trials["name"], samples.epochs["block"].to_numpy()
+    names, blocks = samples.trials["name"], pd.factorize(samples.epochs["block"])[0]
     for fold in folds:
         learnt, at = np.r_[fold.train, fold.calibration], f"{where}, fold {fold.name}"
         if np.isin(samples.records[fold.test], samples.records[learnt]).any():
             raise EEGAffectError(f"block: {at} has a trial in both training and test. Mend the splitter.")
-        for block in np.intersect1d(blocks[learnt], blocks[fold.test])[:1]:
+        for block in blocks[fold.test][np.isin(blocks[fold.test], blocks[learnt])][:1]:
             one, other = (names[samples.records[rows[blocks[rows] == block][0]]] for rows in (learnt, fold.test))
             raise EEGAffectError(
                 f"block: {one} and {other} are in one block, and {at} would train on one and test "

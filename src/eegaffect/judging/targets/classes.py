@@ -373,12 +373,12 @@ class Classes(Target):
         return rng.permuted(np.tile(np.arange(y.max() + 1), (units.max() + 1, 1)), axis=1)[units, y]
 
     def is_separable(self, y: Labels, person: IntArray, confounds: sparse.csr_array) -> bool:
-        return bool(overlap_weights(y, person, confounds))
+        return any(overlap_weights(y, person, confounds))
 
     def matched(
         self, tally: Tally, person: IntArray, confounds: sparse.csr_array, units: Sequence[IntArray], correction: float
     ) -> Estimate | None:
-        weights = overlap_weights(tally.y, person, confounds)
+        weights = dict(overlap_weights(tally.y, person, confounds))
         return matched_score(tally, self.score(tally), weights, units, correction) if weights else None
 
 
