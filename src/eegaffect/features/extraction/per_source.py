@@ -241,7 +241,9 @@ class _Collector:
         if not self.by_epoch:
             return measure_nuisance(trial.recording, record.onsets, record.durations)
         spans = zip(record.onsets, record.durations, strict=True)
-        found = [measure_nuisance(trial.recording, [onset], [duration]) for onset, duration in spans]
+        found = [
+            measure_nuisance(trial.recording.crop(onset, duration), [0.0], [duration]) for onset, duration in spans
+        ]
         return {name: np.array([each[name] for each in found]) for name in BY_EPOCH}
 
     def _screened(self, trial: Trial, record: TrialRecord) -> dict[str, Any]:
