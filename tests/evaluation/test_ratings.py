@@ -15,6 +15,7 @@ from sklearn.model_selection import KFold, LeaveOneGroupOut, cross_val_predict
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
 
 from eegaffect import audit, load_model
 from eegaffect import evaluation as e
@@ -130,6 +131,16 @@ def test_ridge_regression_is_scikit_learns_and_svr_warns_of_hours():
     task = task_of(*planted(), e.LeaveSubjectOut(), Recipe(classifier=KernelSVR()))
     large = [e.Fold(str(n), np.arange(75_000), [0]) for n in range(32)]
     assert "classifier=ridge_regression" in next(slow_fit_hint(task, large, 1))
+
+
+@pytest.mark.parametrize("free", [2**30, 0], ids=["as a matrix", "row by row"])
+@pytest.mark.parametrize("settings", [{}, {"kernel": "poly", "C": 0.3, "coef0": 0.5}, {"epsilon": 9.0}])
+def test_svr_is_scikit_learns(settings, free, monkeypatch):
+    monkeypatch.setattr("eegaffect.models.regression.free_bytes", lambda: free)
+    X, y, new = noise(0, 99, 5), noise(1, 99), noise(2, 1500, 5)
+    ours = KernelSVR(**settings).fit(X, y)
+    assert (ours.svr_.kernel == "precomputed") == bool(free)
+    np.testing.assert_allclose(ours.predict(new), SVR(**settings).fit(X, y).predict(new), atol=1e-6)
 
 
 def test_a_classifier_gives_way_to_its_regressor_or_is_refused_before_any_work():

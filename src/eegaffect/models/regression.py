@@ -10,19 +10,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn import ensemble, neighbors, neural_network, svm
 from sklearn.base import BaseEstimator, RegressorMixin, is_classifier, is_regressor
+from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray, IntArray
 from eegaffect.errors import EEGAffectError
 from eegaffect.features import Column
+from eegaffect.machine import free_bytes
 from eegaffect.models.decoder import BaseDecoder, Inputs, fit_explained
 from eegaffect.models.estimators import Needs, call_with_metadata, needs_of, seeded
 from eegaffect.models.personal import Centring
 from eegaffect.models.ridge import FURTHEST, FamilyRidge, fit_by_family
-from eegaffect.models.svm import KernelSVM
+from eegaffect.models.smo import Kernel
+from eegaffect.models.svm import KernelSVM, resolve_gamma
 from eegaffect.settings.rules import GAMMA, NOT_NEGATIVE, NUMBER, POSITIVE, accepts, check_keys, one_of, whole
 
 _LEVELS_FOR_A_SELECTOR = 4
+_MOST_BYTES, _ROWS_AT_ONCE = 3 * 10**9, 1024
 
 
 @accepts(alpha=POSITIVE)
@@ -64,6 +68,8 @@ class RidgeRegression(RegressorMixin, BaseEstimator):
 class KernelSVR(RegressorMixin, BaseEstimator):
     """Support vector regression: scikit-learn's ``SVR``, whose time grows with the square of the epochs.
 
+    Where the kernel matrix fits, at 8 bytes for each pair of epochs and 3 GB at most, it comes from one matrix product.
+
     Parameters
     ----------
     kernel : {"rbf", "poly"}, default="rbf"
@@ -89,7 +95,8 @@ class KernelSVR(RegressorMixin, BaseEstimator):
 
     def fit_needs(self) -> Needs:
         return Needs(
-            seconds=lambda n_rows, n_columns: n_rows**2 * (n_columns + 50) / 1.5e9,
+            seconds=lambda n_rows, n_columns: n_rows**2 * (3e-8 if _matrix_bytes(n_rows) else (n_columns + 50) / 1.5e9),
+            memory=_matrix_bytes,
             slow_warning=(
                 "Support vector regression's time grows with the square of the epochs. On {n_rows:,.0f} of them, "
                 "fitted {n_fits} times, it may take {hours:,.1f} hours of one core. classifier=ridge_regression takes "
@@ -99,12 +106,33 @@ class KernelSVR(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         check_keys("classifier", self, vars(self))
-        self.svr_ = svm.SVR(**self.get_params()).fit(*validate_data(self, X, y, y_numeric=True))
+        rows, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        if not _matrix_bytes(len(rows)):
+            self.svr_ = svm.SVR(**self.get_params()).fit(rows, y)
+            return self
+        self.gamma_ = resolve_gamma(self.gamma, rows)
+        pairs = self._kernel().pairwise(rows, rows)
+        self.svr_ = svm.SVR(kernel="precomputed", C=self.C, epsilon=self.epsilon)
+        self.support_vectors_ = rows[self.svr_.fit(self._kernel().of_pairs(pairs, out=pairs), y).support_]
         return self
 
     def predict(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
-        return self.svr_.predict(validate_data(self, X, reset=False))
+        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        if self.svr_.kernel != "precomputed":
+            return self.svr_.predict(rows)
+        kernel = self._kernel()
+        blocks = (kernel.pairwise(rows[own], self.support_vectors_) for own in gen_batches(len(rows), _ROWS_AT_ONCE))
+        sums = [kernel.of_pairs(pairs, out=pairs) @ self.svr_.dual_coef_[0] for pairs in blocks]
+        return np.concatenate(sums) + self.svr_.intercept_[0]
+
+    def _kernel(self) -> Kernel:
+        return Kernel(self.kernel, self.gamma_, self.degree, float(self.coef0))
+
+
+def _matrix_bytes(n_rows: int) -> int:
+    """Of the whole kernel, or 0 where libsvm must compute it row by row for want of room."""
+    return whole if (whole := 8 * n_rows**2) <= min(_MOST_BYTES, free_bytes() // 3) else 0
 
 
 _MATCHING = {
