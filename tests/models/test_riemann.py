@@ -27,10 +27,12 @@ def test_tangent_vectors_equal_pyriemanns(matrices):
     np.testing.assert_allclose(ours, TheirTangentSpace().fit_transform(matrices), atol=1e-3)
 
 
-def test_minimum_distance_equals_pyriemanns(matrices):
+@pytest.mark.parametrize("metric", ["riemann", "logeuclid", "euclid"])
+def test_minimum_distance_equals_pyriemanns(matrices, metric):
     y = np.arange(60) % 3
-    ours = MinimumDistance().fit(triangles(matrices), y).predict(triangles(matrices))
-    np.testing.assert_array_equal(ours, MDM().fit(matrices, y).predict(matrices))
+    ours, theirs = MinimumDistance(metric).fit(triangles(matrices), y), MDM(metric).fit(matrices, y)
+    np.testing.assert_array_equal(ours.predict(triangles(matrices)), theirs.predict(matrices))
+    np.testing.assert_allclose(-ours.decision_function(triangles(matrices)), theirs.transform(matrices) ** 2, atol=1e-3)
 
 
 def test_recentring_moves_the_mean_to_the_identity(matrices):

@@ -1,6 +1,7 @@
 """The covariance columns of a table as matrices, and pyRiemann's geometry on them."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import isqrt
 from typing import Self
 
@@ -16,6 +17,8 @@ from eegaffect.settings.rules import accepts, one_of
 
 # The Riemannian mean is iterative, and a reference point needs no more matrices than this.
 _MOST_FOR_A_REFERENCE = 200
+# pyRiemann's own 1e-8 takes over twice the steps, and moves a squared distance in its fifth decimal place.
+_TOLERANCE = 1e-3
 
 
 def to_matrices(triangles: FloatArray) -> FloatArray:
@@ -31,7 +34,7 @@ def reference_point(triangles: FloatArray) -> FloatArray:
     from pyriemann.geometry.mean import mean_riemann
 
     step = -(-len(triangles) // _MOST_FOR_A_REFERENCE)
-    return mean_riemann(to_matrices(triangles[::step]), tol=1e-3, maxiter=20)
+    return mean_riemann(to_matrices(triangles[::step]), tol=_TOLERANCE, maxiter=20)
 
 
 def recentred(triangles: FloatArray, reference: FloatArray) -> FloatArray:
@@ -81,14 +84,16 @@ class MinimumDistance(BestClassMixin, BaseEstimator):
         return Needs(takes="matrices")
 
     def fit(self, X: ArrayLike, y: ArrayLike, columns: Sequence[Column] | None = None) -> Self:
-        from pyriemann.classification import MDM
+        from pyriemann.geometry.mean import gmean
 
         rows = np.asarray(X, dtype=float)
         self.blocks_ = [np.arange(rows.shape[1])] if columns is None else spd_blocks(columns)
         if sum(map(len, self.blocks_)) != rows.shape[1]:
             raise EEGAffectError("classifier=mdm takes covariance matrices only. Give features=covariance.")
         self.classes_ = np.unique(y := np.asarray(y))
-        self.means_ = [MDM(self.metric).fit(to_matrices(rows[:, block]), y).covmeans_ for block in self.blocks_]
+        mean = partial(gmean, metric=self.metric, **({"tol": _TOLERANCE} if self.metric == "riemann" else {}))
+        by_class = [rows[y == each] for each in self.classes_]
+        self.means_ = [np.array([mean(to_matrices(own[:, block])) for own in by_class]) for block in self.blocks_]
         return self
 
     def decision_function(self, X: ArrayLike) -> FloatArray:
