@@ -39,6 +39,7 @@ ui: $(VENV)/.installed
 	@$(BIN)/eegaffect ui $(ARGS)
 
 bench: $(VENV)/.installed-dev
+	$(PIP) -e '.[bench]'
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.kernels --window 60
 	$(BIN)/python -m benchmarks.standard
@@ -50,6 +51,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.audit
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.wide --subjects 10
 
 papers: $(VENV)/.installed
 	for paper in guo murugappan kraljevic wang khateeb; do $(BIN)/eegaffect reproduce $$paper $(ARGS) || exit; done

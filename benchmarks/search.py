@@ -6,9 +6,8 @@ import numpy as np
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
-from benchmarks.timing import hardware, print_table, svm_space, timed
+from benchmarks.timing import fastest_svm, hardware, print_table, svm_space, timed
 from eegaffect.datasets import simulated
 from eegaffect.evaluation import HighLow, LeaveSubjectOut, Recipe, Search
 from eegaffect.evaluation.fitting.task import Task, trusted_input
@@ -24,7 +23,7 @@ def usual_search(folds: object, n_features: int) -> GridSearchCV:
     """The same grid. Ours also tries the untuned setting."""
     scale = float(f"{1 / n_features:.3g}")
     grid = {key.replace("classifier.", "svc__"): each.at(scale).grid() for key, each in SEARCH.dimensions.items()}
-    model = make_pipeline(StandardScaler(), SVC(class_weight="balanced"))
+    model = make_pipeline(StandardScaler(), fastest_svm(n_jobs=1))
     return GridSearchCV(model, grid, scoring="balanced_accuracy", cv=folds)
 
 
@@ -38,7 +37,7 @@ def main() -> None:
     rows = np.arange(len(table.X))
 
     usual = usual_search(task.inner_folds(rows, SEARCH.inner_splits), table.X.shape[1]).set_params(refit=False)
-    usual_seconds, _ = timed(lambda: usual.fit(table.X, task.y))
+    usual_seconds, _ = timed(lambda: usual.fit(table.X.astype(np.float32), task.y))
     with trusted_input():
         our_seconds, choice = timed(lambda: choose(task, SEARCH, "all", rows, wait=True))
     ours = sorted(choice.steps[1:], key=lambda step: sorted(step.settings.items()))

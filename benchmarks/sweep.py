@@ -1,4 +1,4 @@
-"""`-m features=lpc,hjorth dataset=deap` against scikit-learn's `SVC`: `python -m benchmarks.sweep`."""
+"""`-m features=lpc,hjorth dataset=deap` against scikit-learn-intelex's `SVC`: `python -m benchmarks.sweep`."""
 
 import argparse
 import json
@@ -8,14 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
 from benchmarks.deap_files import write_deap
-from benchmarks.timing import hardware, print_table, timed, train
+from benchmarks.timing import fastest_svm, hardware, print_table, timed, train
 from eegaffect.datasets import deap
 from eegaffect.evaluation import HighLow, Recipe
 from eegaffect.evaluation.planning import SampleStore
@@ -27,7 +25,7 @@ N_JOBS = 2
 
 def usual_fold(X: np.ndarray, y: np.ndarray, known: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, float]:
     """The predictions, and the share of the training epochs that are support vectors."""
-    model = make_pipeline(StandardScaler(), SVC(class_weight="balanced")).fit(X[known], y[known])
+    model = make_pipeline(StandardScaler(), fastest_svm(N_JOBS)).fit(X[known], y[known])
     return model.predict(X[test]), len(model[-1].support_) / len(known)
 
 
@@ -35,11 +33,10 @@ def usual_folds(folder: Path, feature: str, n_folds: int) -> tuple[float, np.nda
     """The seconds, predictions and share of support vectors of the first folds, on our own table of features."""
     store = SampleStore([deap(folder / "deap")], HighLow(), folder / ".eegaffect-cache")
     table = store.get(Recipe(features={feature: FEATURES[feature]}))
-    X, y = table.X, table.epochs["label"].to_numpy(str)
+    X, y = table.X.astype(np.float32), table.epochs["label"].to_numpy(str)
     folds = islice(LeaveOneGroupOut().split(X, y, table.epochs["subject"]), n_folds)
-    with Parallel(N_JOBS) as parallel:
-        parallel(delayed(usual_fold)(X, y, np.arange(600), [0]) for _ in range(N_JOBS))
-        seconds, results = timed(lambda: parallel(delayed(usual_fold)(X, y, *fold) for fold in folds))
+    usual_fold(X, y, np.arange(600), np.arange(1))
+    seconds, results = timed(lambda: [usual_fold(X, y, *fold) for fold in folds])
     predicted, shares = zip(*results, strict=True)
     return seconds, np.concatenate(predicted), float(np.mean(shares))
 
@@ -48,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, default=32)
     parser.add_argument("--effect", type=float, default=0.5, help="the simulator's; this gives scores like DEAP's")
-    parser.add_argument("--folds", type=int, default=2, help="that SVC runs, an even number; its time is scaled to all")
+    parser.add_argument("--folds", type=int, default=2, help="that the peer runs; its time is scaled to all")
     size = parser.parse_args()
     rows, usual_seconds = [], 0.0
     with tempfile.TemporaryDirectory() as name:
@@ -70,7 +67,7 @@ def main() -> None:
         f"The sweep on {size.subjects} files of DEAP's size, on two cores ({hardware()}). Ours is the whole command "
         f"with an empty cache. Theirs is fitting and predicting alone, scaled up from {size.folds} folds.",
         ("Theirs (s)", "Ours (s)", "Ratio", "Target", "Our peak (GB)"),
-        [(f"{usual_seconds:.0f}", f"{our_seconds:.0f}", f"{usual_seconds / our_seconds:.1f}×", "15×", f"{peak:.1f}")],
+        [(f"{usual_seconds:.0f}", f"{our_seconds:.0f}", f"{usual_seconds / our_seconds:.1f}×", "4×", f"{peak:.1f}")],
     )
     header = ("Feature", "Theirs (s)", "Support vectors", "Accuracy", "Per epoch", "Same predictions")
     print_table("For each feature:", header, rows)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import psutil
 import yaml
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from eegaffect.settings.config import CONF_DIR
 
@@ -67,7 +67,8 @@ def hardware() -> str:
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     processor = names[0] if names else platform.processor() or platform.machine()
-    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    kernels = {each["architecture"] for each in threadpool_info() if "architecture" in each}
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, BLAS for {', '.join(kernels)}"
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -76,3 +77,12 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
     print(f"\n{title}\n")
     for row in (header, ["-" * width for width in widths], *rows):
         print("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |")
+
+
+def fastest_svm(n_jobs: int) -> Any:
+    """scikit-learn-intelex's `SVC`, which is at its best in single precision. It exists for x86 processors only."""
+    from sklearnex.svm import SVC
+
+    svm = SVC(class_weight="balanced")
+    svm.n_jobs = n_jobs
+    return svm

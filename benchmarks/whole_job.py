@@ -35,7 +35,11 @@ def plain_features(path: Path) -> tuple[np.ndarray, np.ndarray]:
 def plain_script(root: Path) -> tuple[np.ndarray, np.ndarray]:
     """Whether each trial's valence is high, and what LOSO predicts."""
     tables, ratings = zip(*map(plain_features, sorted(root.iterdir())), strict=True)
-    X, y, subjects = np.vstack(tables), np.concatenate(ratings) > 5, np.repeat(np.arange(len(tables)), 40)
+    X, y, subjects = (
+        np.vstack(tables, dtype=np.float32),
+        np.concatenate(ratings) > 5,
+        np.repeat(np.arange(len(tables)), 40),
+    )
     predicted = np.empty_like(y)
     search = usual_search(GroupKFold(SEARCH.inner_splits), X.shape[1]).set_params(n_jobs=N_JOBS)
     for known, test in LeaveOneGroupOut().split(X, y, subjects):
