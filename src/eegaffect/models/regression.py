@@ -132,7 +132,7 @@ class KernelSVR(RegressorMixin, BaseEstimator):
 
 def _matrix_bytes(n_rows: int) -> int:
     """Of the whole kernel, or 0 where libsvm must compute it row by row for want of room."""
-    return whole if (whole := 8 * n_rows**2) <= min(_MOST_BYTES, free_bytes() // 3) else 0
+    return size if (size := 8 * n_rows**2) <= min(_MOST_BYTES, free_bytes() // 3) else 0
 
 
 _MATCHING = {
