@@ -37,7 +37,8 @@ def main() -> None:
     rows = np.arange(len(table.X))
 
     usual = usual_search(task.inner_folds(rows, SEARCH.inner_splits), table.X.shape[1]).set_params(refit=False)
-    usual_seconds, _ = timed(lambda: usual.fit(table.X.astype(np.float32), task.y))
+    # In single precision, the peer goes astray at the smallest gamma.
+    usual_seconds, _ = timed(lambda: usual.fit(table.X, task.y))
     with trusted_input():
         our_seconds, choice = timed(lambda: choose(task, SEARCH, "all", rows, wait=True))
     ours = sorted(choice.steps[1:], key=lambda step: sorted(step.settings.items()))
