@@ -111,9 +111,9 @@ class KernelSVR(RegressorMixin, BaseEstimator):
             self.svr_ = svm.SVR(**self.get_params()).fit(rows, y)
             return self
         self.gamma_ = resolve_gamma(self.gamma, rows)
-        pairs = self._kernel().pairwise(rows, rows)
         self.svr_ = svm.SVR(kernel="precomputed", C=self.C, epsilon=self.epsilon)
-        self.support_vectors_ = rows[self.svr_.fit(self._kernel().of_pairs(pairs, out=pairs), y).support_]
+        self.svr_.fit(self._kernel().between(rows, rows), y)
+        self.support_vectors_ = rows[self.svr_.support_]
         return self
 
     def predict(self, X: ArrayLike) -> FloatArray:
@@ -122,9 +122,8 @@ class KernelSVR(RegressorMixin, BaseEstimator):
         if self.svr_.kernel != "precomputed":
             return self.svr_.predict(rows)
         kernel = self._kernel()
-        blocks = (kernel.pairwise(rows[own], self.support_vectors_) for own in gen_batches(len(rows), _ROWS_AT_ONCE))
-        sums = [kernel.of_pairs(pairs, out=pairs) @ self.svr_.dual_coef_[0] for pairs in blocks]
-        return np.concatenate(sums) + self.svr_.intercept_[0]
+        blocks = (kernel.between(rows[own], self.support_vectors_) for own in gen_batches(len(rows), _ROWS_AT_ONCE))
+        return np.concatenate([each @ self.svr_.dual_coef_[0] for each in blocks]) + self.svr_.intercept_[0]
 
     def _kernel(self) -> Kernel:
         return Kernel(self.kernel, self.gamma_, self.degree, float(self.coef0))

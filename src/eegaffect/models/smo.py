@@ -41,6 +41,11 @@ class Kernel:
     degree: int
     coef0: float
 
+    def between(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """Its value for each `first row × second row`."""
+        pairs = self.pairwise(first, second)
+        return self.of_pairs(pairs, out=pairs)
+
     def pairwise(self, first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
         """Squared distances between rows for the RBF kernel, and dot products for the polynomial one."""
         products = first @ second.T

@@ -114,9 +114,8 @@ class KernelSVM(BestClassMixin, BaseEstimator):
         self.classes_, self.gamma_ = np.unique(y), resolve_gamma(self.gamma, rows)
         kernel = self._kernel(self.gamma_)
         if len(rows) < _FEWEST_ROWS_TO_SOLVE:
-            pairs = kernel.pairwise(rows, rows)
             self.svc_ = SVC(kernel="precomputed", C=self.C, class_weight=self.class_weight)
-            self.svc_.fit(kernel.of_pairs(pairs, out=pairs), y)
+            self.svc_.fit(kernel.between(rows, rows), y)
             self.support_vectors_ = rows[self.svc_.support_]
         else:
             coefficients, self.intercept_ = self._solved(y, lambda at, limits: _kernel_rows(kernel, rows[at], limits))
@@ -137,8 +136,7 @@ class KernelSVM(BestClassMixin, BaseEstimator):
         return np.concatenate([self._of_libsvm(kernel, rows[own]) for own in gen_batches(len(rows), _ROWS_PER_BLOCK)])
 
     def _of_libsvm(self, kernel: Kernel, rows: FloatArray) -> FloatArray:
-        pairs = kernel.pairwise(rows, self.support_vectors_)
-        values = kernel.of_pairs(pairs, out=pairs)
+        values = kernel.between(rows, self.support_vectors_)
         if len(self.classes_) == 2:
             return values @ self.svc_.dual_coef_[0] + self.svc_.intercept_[0]
         # libsvm wants a column for every training row, and reads only those of the support vectors.
