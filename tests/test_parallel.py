@@ -12,7 +12,7 @@ import pytest
 
 from eegaffect import parallel
 from eegaffect.errors import EEGAffectError
-from eegaffect.machine import free_bytes, held_to
+from eegaffect.machine import free_bytes, held_to, reused_array
 from eegaffect.parallel import Cost, parallel_map
 from tests.cli import background, wait_for
 
@@ -141,3 +141,15 @@ def test_work_that_cannot_be_sent_or_received_is_done_here(workers):
 
     for held in (threading.Lock(), Unreadable()):
         assert set(parallel_map(lambda _, held=held: os.getpid(), range(3), name="", n_jobs=2)) == {os.getpid()}
+
+
+def test_a_large_array_takes_the_pages_of_a_dropped_one_but_never_of_one_that_is_still_seen():
+    first = reused_array((5000, 1000), float)
+    first[:], address = 7, first.ctypes.data
+    row = first[3:].T[2]
+    del first
+    second = reused_array((5000, 1000), float)
+    second[:] = 0
+    assert (row == 7).all()
+    del row
+    assert reused_array((5000, 1000), float).ctypes.data == address

@@ -1,9 +1,7 @@
 """One way to run work and show its progress, with the result of a plain loop: joblib, on this machine or by Dask."""
 
 import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
@@ -22,7 +20,7 @@ from threadpoolctl import ThreadpoolController
 
 from eegaffect.errors import EEGAffectError
 from eegaffect.imports import Source, known_sources, pin, source_of
-from eegaffect.machine import free_bytes, held_to, start_quickly
+from eegaffect.machine import free_bytes, held_to, serve
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -154,18 +152,9 @@ def _with_the_same_code(sources: Mapping[str, Source], work: Callable[[Item], Re
 
 
 def _start_worker(parent: int, setting: tuple[Any, ...]) -> None:
-    """It runs the user's code as the run imported it. Ctrl-C is for the run, and a kill leaves nothing running."""
-
-    def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    start_quickly()
+    """It runs the user's code as the run imported it."""
+    serve(parent)
     pin(setting[-1])
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:
-        threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def _attempt(n_bytes: int, work: Callable[[Item], Result], item: Item) -> tuple[Any, EEGAffectError | None]:

@@ -79,7 +79,7 @@ def test_a_large_table_is_kept_in_single_precision_only_for_a_classifier_that_co
     best, options = recipe("experiment=best"), {"test_dataset": None, "seed": 0, "n_jobs": 1, "progress": None}
     exact = quietly(small(), best).predictions["score_high"]
     monkeypatch.setattr("eegaffect.evaluation.planning._LARGE_BYTES", 0)
-    monkeypatch.setattr("eegaffect.models.decoder._BATCH_VALUES", 5000)
+    monkeypatch.setattr("eegaffect.models.decoder._LARGE_VALUES", 5000)
     np.testing.assert_allclose(quietly(small(), best).predictions["score_high"], exact, atol=1e-5)
     plans = (
         make_plan(small(), each, labels=Grid9(), validation=TrialKFold(), cache_dir=None, **options)

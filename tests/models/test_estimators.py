@@ -3,6 +3,7 @@ import pytest
 from scipy.special import expit, softmax
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.naive_bayes import GaussianNB
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from eegaffect.features import Column
@@ -15,6 +16,7 @@ from eegaffect.models import (
     NystroemSVM,
     PrincipalComponents,
     SvmHmm,
+    decoder,
     ridge,
 )
 from eegaffect.models.decoder import Head
@@ -109,6 +111,34 @@ def test_quadrant_scores_are_the_product_of_each_axis():
 def test_an_estimator_checks_its_parameters_in_fit(estimator, message):
     with pytest.raises(ValueError, match=message):
         estimator.fit(np.eye(6), np.arange(6) % 2)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_large_table_is_scaled_as_scikit_learn_scales_it(dtype, monkeypatch):
+    monkeypatch.setattr(decoder, "_LARGE_VALUES", 0)
+    monkeypatch.setattr(decoder, "_BLOCK_VALUES", 400)
+    X = (np.random.default_rng(0).normal(size=(999, 4)) * [1, 1e-6, 3, 0] + [0, 0, 1e4, 0.1]).astype(dtype)
+    inputs, expected = decoder.Inputs(), StandardScaler().fit(X)
+    inputs.fit(X, None, [Column(name, name, (), None) for name in "abcd"])
+    np.testing.assert_allclose(inputs.steps_[0].scale_, expected.scale_, rtol=1e-9)
+    np.testing.assert_allclose(inputs.steps_[0].mean_, expected.mean_, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("penalty", "iterated"), [(4, True), (1e-4, False)])
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_a_wide_ridge_is_iterated_unless_that_is_slow_to_converge(n_classes, penalty, iterated, monkeypatch):
+    monkeypatch.setattr(ridge, "_LARGE", 0)
+    solved, solve = [], ridge.solve
+    monkeypatch.setattr(ridge, "solve", lambda *given, **options: solved.append(1) or solve(*given, **options))
+    rng = np.random.default_rng(0)
+    rows = rng.normal(0.3, 1, (1200, 900)) + rng.normal(size=(1200, 5)) @ rng.normal(0, 0.3, (5, 900))
+    targets, weights = np.eye(n_classes)[rng.integers(n_classes, size=1200)], rng.uniform(0.5, 2, 1200)
+    expected = Ridge(900 * penalty).fit(rows.clip(-4, 4), targets, weights).predict(rows.clip(-4, 4))
+    coefficients, intercepts = ridge.fit_by_family(rows, targets, weights, None, penalty)
+    assert bool(solved) != iterated
+    np.testing.assert_allclose(
+        rows.clip(-4, 4) @ coefficients.T + intercepts, expected, atol=1e-5 if iterated else 1e-3
+    )
 
 
 @pytest.mark.parametrize("weighted", [False, True])

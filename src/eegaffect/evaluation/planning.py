@@ -436,9 +436,9 @@ def _trial_cube(extractions: Sequence[Extraction]) -> xr.Dataset:
                 {f"{name}_log_variance": (("epoch", channel), power, {"axes": channel})}
             )
         for name, variable in cube.data_vars.items():
-            sums = np.add.reduceat(variable.transpose("epoch", ...).to_numpy(), starts)
+            own = np.split(variable.transpose("epoch", ...).to_numpy(), starts[1:])
             dims = ("trial", *(dim for dim in variable.dims if dim != "epoch"))
-            means[name] = (dims, (sums.T / counts).T, variable.attrs)
+            means[name] = (dims, np.array([each.mean(axis=0) for each in own]), variable.attrs)
         about = _about_trials(extraction.records) | {"n_epochs": counts}
         coords: dict[Any, Any] = {dim: cube[dim] for dims, _, _ in means.values() for dim in dims[1:]}
         coords |= {name: ("trial", values) for name, values in about.items()}

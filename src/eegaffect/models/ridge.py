@@ -1,11 +1,12 @@
 """A plain and strongly regularised linear model for each family of features."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import solve
+from numpy.typing import ArrayLike
+from scipy.linalg import orth, solve
+from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
 from sklearn.linear_model import Ridge
@@ -14,8 +15,9 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from eegaffect.arrays import FloatArray, IntArray
+from eegaffect.arrays import FloatArray, IntArray, SingleArray
 from eegaffect.features.extraction.table import Column, families
+from eegaffect.machine import reused_array
 from eegaffect.models.estimators import BestClassMixin, Needs
 from eegaffect.settings.rules import POSITIVE, WEIGHTS, accepts, check_keys
 
@@ -24,32 +26,75 @@ FURTHEST = 4
 # Past this many rows and columns, iterating is quicker than solving.
 _LARGEST_SOLVED = 3000
 _LARGE, _BATCH_ROWS = 2**25, 4000
+# The rows of a block are read twice while they are in the processor's cache.
+_BLOCK_ROWS, _SAMPLE_ROWS = 64, 600
+# Forming the normal equations takes as long as one pass over the rows for every so many columns.
+_COLUMNS_FOR_A_PASS, _USUAL_PASSES = 20, 30
+# As near as the normal equations come in single precision.
+_TOLERANCE = 1e-6
 
 
-def _clipped(X: FloatArray, family: IntArray) -> NDArray[np.float32]:
+def _clipped(X: FloatArray, family: IntArray) -> SingleArray:
     """Single precision halves the time, and so strong a penalty needs no more."""
-    part = X.take(family, axis=1).astype(np.float32, copy=False)
-    return np.clip(part, -FURTHEST, FURTHEST, out=part)
+    own = X[:, family[0] : family[-1] + 1] if np.ptp(family) < len(family) else X.take(family, axis=1)
+    return np.clip(own, -FURTHEST, FURTHEST, out=reused_array(own.shape, np.float32), casting="same_kind")
 
 
-def _in_batches(
-    X: FloatArray, family: IntArray, targets: FloatArray, weights: FloatArray | None, alpha: float
-) -> tuple[FloatArray, FloatArray]:
-    """What `Ridge` gives, from the normal equations, without the two copies of a large table that it takes."""
-    weights = np.ones(len(X)) if weights is None else weights
-    target_mean, roots = np.average(targets, 0, weights), np.sqrt(weights, dtype=np.float32)[:, None]
-    # The last column gives the features' own sums.
-    right = np.column_stack([targets - target_mean, np.ones(len(X))]).astype(np.float32) * roots
-    gram, moments = alpha * np.eye(len(family)), np.zeros((len(family), right.shape[1]))
-    for rows in gen_batches(len(X), _BATCH_ROWS):
-        part = _clipped(X[rows], family)
-        part *= roots[rows]
-        gram += part.T @ part
-        moments += part.T @ right[rows]
-    mean = moments[:, -1] / weights.sum()
-    gram -= np.outer(moments[:, -1], mean)
-    coefficients = solve(gram.T, moments[:, :-1], assume_a="gen", overwrite_a=True).T
-    return coefficients, target_mean - coefficients @ mean
+class _LargeRidge:
+    """What `Ridge` gives, without the two copies of a large table that it takes, and in a fraction of its time."""
+
+    def __init__(self, rows: SingleArray, targets: FloatArray, weights: FloatArray | None, alpha: float) -> None:
+        self.rows, self.alpha = rows, alpha
+        self.weights = np.ones(len(rows), np.float32) if weights is None else weights.astype(np.float32)
+        self.target_mean = np.average(targets, 0, weights)
+        # The classes' shares sum to one, so one of them need not be solved for.
+        self.basis = orth((targets - self.target_mean).T, 1e-9)
+        right = np.vstack([((targets - self.target_mean) @ self.basis).T, np.ones(len(rows))]).astype(np.float32)
+        sums = sum((right[:, at] * self.weights[at] @ rows[at]).astype(float) for at in self._batches(_BATCH_ROWS))
+        self.moments, self.sums = np.asarray(sums)[:-1], np.asarray(sums)[-1]
+        self.mean = self.sums / self.weights.sum(dtype=float)
+
+    def fitted(self) -> tuple[FloatArray, FloatArray]:
+        """`target × column` coefficients, and the intercepts."""
+        found = self._iterated() if len(self.moments) else self.moments
+        coefficients = self.basis @ (self._solved() if found is None else found)
+        return coefficients, self.target_mean - coefficients @ self.mean
+
+    def _batches(self, n_rows: int) -> Iterator[slice]:
+        return gen_batches(len(self.rows), n_rows)
+
+    def _solved(self) -> FloatArray:
+        gram = self.alpha * np.eye(len(self.mean)) - np.outer(self.sums, self.mean)
+        for at in self._batches(_BATCH_ROWS):
+            part = self.rows[at] * np.sqrt(self.weights[at, None])
+            gram += part.T @ part
+        return solve(gram.T, self.moments.T, assume_a="gen", overwrite_a=True).T
+
+    def _iterated(self) -> FloatArray | None:
+        """By conjugate gradients. None where solving is quicker, as with few columns or a weak penalty."""
+        shape = self.moments.shape
+        most_passes = int(shape[1] / _COLUMNS_FOR_A_PASS / np.sqrt(shape[0]))
+        if most_passes < _USUAL_PASSES:
+            return None
+        # A sample of the rows shows the strongest directions. With those damped, real EEG takes half the passes.
+        sample = self.rows[:: -(-len(self.rows) // _SAMPLE_ROWS)] - self.mean
+        sample *= np.sqrt(len(self.rows) / len(sample))
+        inverse = np.linalg.inv(sample @ sample.T + (self.alpha + len(self.rows)) * np.eye(len(sample)))
+
+        def damped(flat: FloatArray) -> FloatArray:
+            return flat - (flat.reshape(shape) @ sample.T @ inverse @ sample).ravel()
+
+        product, damping = (LinearOperator((self.moments.size,) * 2, f, dtype=float) for f in (self._product, damped))
+        found, unfinished = cg(product, self.moments.ravel(), rtol=_TOLERANCE, maxiter=most_passes, M=damping)
+        return None if unfinished else found.reshape(shape)
+
+    def _product(self, flat: FloatArray) -> FloatArray:
+        """Of coefficients and the normal equations' matrix, which is never formed."""
+        coefficients = flat.reshape(self.moments.shape)
+        single, product = coefficients.astype(np.float32), self.alpha * coefficients
+        for at in self._batches(_BLOCK_ROWS):
+            product += (single @ self.rows[at].T * self.weights[at]) @ self.rows[at]
+        return (product - np.outer(coefficients @ self.mean, self.sums)).ravel()
 
 
 def fit_by_family(
@@ -61,7 +106,7 @@ def fit_by_family(
     for family in every:
         alpha = len(family) * penalty
         if X.size > _LARGE and len(family) <= min(len(X), _LARGEST_SOLVED):
-            own, intercept = _in_batches(X, family, targets, weights, alpha)
+            own, intercept = _LargeRidge(_clipped(X, family), targets, weights, alpha).fitted()
         else:
             solver = "cholesky" if min(len(X), len(family)) <= _LARGEST_SOLVED else "lsqr"
             ridge = Ridge(alpha, solver=solver, copy_X=False).fit(_clipped(X, family), targets, weights)
@@ -106,6 +151,9 @@ class FamilyRidge(BestClassMixin, BaseEstimator):
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
-        rows = np.clip(validate_data(self, X, dtype=np.float64, reset=False), -FURTHEST, FURTHEST)
+        rows = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        # In blocks, which spares two copies of a large table.
+        blocks = np.split(rows, range(_SAMPLE_ROWS, len(rows), _SAMPLE_ROWS))
+        shares = np.concatenate([block.clip(-FURTHEST, FURTHEST) @ self.coef_.T for block in blocks])
         # Near even odds, a share moves by its logit over the number of classes.
-        return softmax(len(self.classes_) * (rows @ self.coef_.T + self.intercept_), axis=1)
+        return softmax(len(self.classes_) * (shares + self.intercept_), axis=1)

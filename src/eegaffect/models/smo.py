@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from eegaffect.arrays import BoolArray, FloatArray, IntArray, SingleArray
 from eegaffect.features.kernels import kernel
+from eegaffect.machine import reused_array
 
 # A tile stays in the processor's cache between its product, its exponential and its mirror image.
 # With a power of two, its columns would all compete for the same few cache lines.
@@ -89,7 +90,8 @@ class Points:
         return len(self.extended)
 
     def extend(self, rows: FloatArray) -> NDArray[Any]:
-        extended = np.ones((len(rows), rows.shape[1] + 2), self.precision)
+        extended = reused_array((len(rows), rows.shape[1] + 2), self.precision)
+        extended[:, -1] = 1
         own = np.subtract(rows, self.centre, out=extended[:, :-2], casting="same_kind")
         if self.kernel.name == "rbf":
             own *= (2 * self.kernel.gamma) ** 0.5
@@ -112,7 +114,7 @@ class Points:
 
     def matrix(self) -> SingleArray:
         """Only the lower half is computed."""
-        matrix = np.empty((len(self), len(self)), np.float32)
+        matrix = reused_array((len(self), len(self)), np.float32)
         for top in range(0, len(self), _TILE):
             rows = _crossed(self.extended[top : top + _TILE])
             for left in range(0, top + 1, _TILE):
@@ -145,12 +147,14 @@ def _place(tile: NDArray[Any], matrix: SingleArray, top: int, left: int) -> None
         out = matrix[top + row, left:]
         for column in range(width):
             out[column] = tile[row, column]
-    for first in range(0, height if top != left else 0, 64):
-        band = tile[first : first + 64]
-        for column in range(width):
-            out = matrix[left + column, top + first :]
-            for row in range(len(band)):
-                out[row] = band[row, column]
+    # Four rows at a time, since each read of a column brings its neighbours too.
+    for first in range(0, width if top != left else 0, 4):
+        column = min(first, width - 4)
+        out = matrix[left + column :]
+        a, b, c, d = out[0, top:], out[1, top:], out[2, top:], out[3, top:]
+        for row in range(height):
+            own = tile[row, column:]
+            a[row], b[row], c[row], d[row] = own[0], own[1], own[2], own[3]
 
 
 class KernelRows:

@@ -17,7 +17,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegaffect.arrays import FloatArray
-from eegaffect.machine import free_bytes
+from eegaffect.machine import free_bytes, reused_array
 from eegaffect.models.estimators import BestClassMixin, Needs
 from eegaffect.models.smo import Kernel, KernelRows, Points, solve
 from eegaffect.settings.rules import GAMMA, NUMBER, POSITIVE, RANDOM_STATE, WEIGHTS, accepts, check_keys, one_of, whole
@@ -188,7 +188,7 @@ def _kernel_rows(kernel: Kernel, rows: FloatArray, limits: FloatArray) -> Kernel
         if np.mean(pilot != 0) > _SUPPORT_SHARE_FOR_A_MATRIX:
             return KernelRows(points.matrix())
     room = np.clip(min(n_bytes, _MOST_BYTES_OF_ROWS) // (4 * len(rows)), _LEAST_ROOM, len(rows))
-    return KernelRows(np.empty((int(room), len(rows)), np.float32), points)
+    return KernelRows(reused_array((int(room), len(rows)), np.float32), points)
 
 
 def _by_class(margins: FloatArray, n_classes: int) -> FloatArray:

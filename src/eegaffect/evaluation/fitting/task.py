@@ -23,6 +23,7 @@ from eegaffect.features import Column, to_table
 from eegaffect.features.extraction.table import table_like
 from eegaffect.judging import time_series
 from eegaffect.judging.targets import Target, target_of
+from eegaffect.machine import reused_array
 from eegaffect.models import Alignment
 from eegaffect.models.adaptation import for_each_person
 from eegaffect.models.decoder import BaseDecoder
@@ -157,8 +158,9 @@ class Samples:
 
     def people(self, by: str) -> IntArray:
         """A code for each row's `subject`, or for their `session`."""
-        keys = ["subject", "session"] if by == "session" else ["subject"]
-        return self.trials.groupby(keys, sort=False).ngroup().to_numpy()[self.records]
+        if by == "session":
+            return self.trials.groupby(["subject", "session"], sort=False).ngroup().to_numpy()[self.records]
+        return pd.factorize(self.trials["subject"])[0][self.records]
 
     @property
     def labelled_trials(self) -> pd.DataFrame:
@@ -216,7 +218,9 @@ class Part:
 
     @property
     def X(self) -> np.ndarray:
-        return self.samples.X[self.rows]
+        X = self.samples.X
+        # Without a `mode`, it would fill a buffer first.
+        return np.take(X, self.rows, 0, reused_array((len(self.rows), *X.shape[1:]), X.dtype), mode="wrap")
 
     @property
     def trials(self) -> IntArray:

@@ -14,6 +14,8 @@ from eegaffect.errors import EEGAffectError
 from eegaffect.features.base import CHANNEL_AXES, DIRECTED, SIGNAL, SPD, SYMMETRIC, VALUES, Epochs
 from eegaffect.features.extraction.outputs import stored_kind
 
+_ROWS_AT_ONCE = 256
+
 
 @dataclass(frozen=True)
 class Column:
@@ -68,18 +70,22 @@ def to_table(cube: xr.Dataset, dtype: type = np.float64) -> tuple[FloatArray, tu
         What each column is.
     """
     rows = next((dimension for dimension in ("epoch", "trial") if dimension in cube.dims), None)
-    blocks: list[FloatArray] = []
+    blocks: list[tuple[FloatArray, IntArray]] = []
     columns: list[Column] = []
     for name, variable in cube.data_vars.items():
-        values, own = _flattened(str(name), variable, rows)
+        values, places, own = _flattened(str(name), variable, rows)
         # Absent columns are NaN in every row. The first row rules nearly all of them out.
-        absent = np.asarray(np.isnan(values[:1]).any(axis=0))
-        absent[absent] = np.isnan(values[:, absent]).all(axis=0)
-        blocks.append(values[:, ~absent] if absent.any() else values)
+        absent = np.asarray(np.isnan(values[:1, places]).any(axis=0))
+        absent[absent] = np.isnan(values[:, places[absent]]).all(axis=0)
+        blocks.append((values, places[~absent]))
         columns += compress(own, ~absent)
     if not columns:
         raise EEGAffectError("The cube has no feature in the chosen channels and bands. Choose others.")
-    return np.concatenate(blocks, axis=1, dtype=dtype), tuple(columns)
+    X: FloatArray = np.empty((len(blocks[0][0]), len(columns)), dtype)
+    # A few rows at a time, so that no variable is copied whole on its way.
+    for some in (slice(top, top + _ROWS_AT_ONCE) for top in range(0, len(X), _ROWS_AT_ONCE)):
+        np.concatenate([values[some].take(places, axis=1) for values, places in blocks], axis=1, out=X[some])
+    return X, tuple(columns)
 
 
 def table_like(cube: xr.Dataset, names: Sequence[str]) -> tuple[FloatArray, tuple[Column, ...]] | None:
@@ -98,7 +104,8 @@ def table_like(cube: xr.Dataset, names: Sequence[str]) -> tuple[FloatArray, tupl
     return X[:, [places[name] for name in names]], tuple(columns[places[name]] for name in names)
 
 
-def _flattened(name: str, variable: xr.DataArray, rows: str | None) -> tuple[FloatArray, Sequence[Column]]:
+def _flattened(name: str, variable: xr.DataArray, rows: str | None) -> tuple[FloatArray, IntArray, Sequence[Column]]:
+    """`row × value`, and the places and meaning of the values that are columns."""
     # Choosing a single label drops its dimension, but the columns keep their names.
     own = variable.attrs.get("axes", "").split()
     axes = [*own, *(str(axis) for axis in variable.dims if axis != rows and axis not in own)]
@@ -116,7 +123,7 @@ def _flattened(name: str, variable: xr.DataArray, rows: str | None) -> tuple[Flo
     labels = tuple((axis, tuple(map(str, variable[axis].values.tolist()))) for axis in axes)
     kept, columns = _columns(name, labels, channel_axes, kind, sfreq)
     values = variable.values.reshape(variable.shape[0] if variable.ndim > len(axes) else 1, len(kept))
-    return values if kept.all() else values.compress(kept, axis=1), columns
+    return values, np.flatnonzero(kept), columns
 
 
 def _kind(name: str, variable: xr.DataArray, axes: list[str], channel_axes: Sequence[str]) -> tuple[str, float | None]:
