@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from eegaffect.datasets import read_recording
+from eegaffect.datasets.formats import text_recording
 from eegaffect.errors import EEGAffectError
 from eegaffect.trial import Annotation
 from tests.datasets import writers
@@ -167,3 +168,38 @@ def test_a_label_column_becomes_annotations(tmp_path):
     rows = [[*row, label] for row, label in zip(noise().T, labels, strict=True)]
     recording = read_recording(write_rows(tmp_path / "a.csv", [*CHANNELS, "Marker"], rows), sfreq=SFREQ)
     assert recording.annotations == (Annotation(1, 2, "calm"), Annotation(4, 0, "3"))
+
+
+def _outcome(path):
+    try:
+        found = read_recording(path)
+    except EEGAffectError as error:
+        return str(error)
+    return found.data.tobytes(), found.sfreq, found.annotations, found.warnings
+
+
+LATE_CHANGES = {
+    "none": (True, lambda line: line),
+    "an empty cell": (True, lambda line: line.rpartition(",")[0] + ","),
+    "empty rows": (False, lambda line: "\n" * 5 + line),
+    "a comment": (False, lambda line: "# paused\n" + line),
+    "a word": (False, lambda line: line.rpartition(",")[0] + ",loose"),
+    "a further cell": (False, lambda line: line + ",1"),
+    "zero bytes": (False, lambda line: line + "\0\0"),
+    "an open quote": (False, lambda line: '"' + line),
+}
+
+
+@pytest.mark.parametrize("change", [*LATE_CHANGES, "cut off"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_large_file_of_numbers_is_read_whole_as_it_would_be_line_by_line(tmp_path, monkeypatch, change, ending):
+    rows = [[n / SFREQ, "007" if n == 1200 else 0, *row] for n, row in enumerate(noise().T.round(3).tolist())]
+    lines = ["A title", ",".join(["time", "marker", *CHANNELS]), *(",".join(map(str, row)) for row in rows)]
+    is_whole, changed = LATE_CHANGES.get(change, (False, str))
+    lines[-100] = changed(lines[-100])
+    text = "\n".join(lines).rpartition(",")[0] if change == "cut off" else "\n".join([*lines, ""])
+    (path := tmp_path / "a.csv").write_text(text, newline=ending)
+    expected = _outcome(path)
+    monkeypatch.setattr(text_recording, "_HEAD_BYTES", path.stat().st_size // 3)
+    assert _outcome(path) == expected
+    assert isinstance(expected, str) or (text_recording.read_sample_table(path).whole is not None) == is_whole

@@ -243,7 +243,7 @@ def _neuroelectrics(info: str, width: int) -> tuple[Device, list[str]]:
 
 def _fitting_device(table: "SampleTable", signed: Device, options: ReadingOptions) -> Device:
     """The device whose `columns` the first rows fit. Failing that, one that has only what those rows show."""
-    head = replace(table, lines=table.lines[:_PROBED_ROWS]).parse(range(table.width), [])
+    head = replace(table, lines=table.lines[:_PROBED_ROWS], whole=None).parse(range(table.width), [])
     values = np.array([table.values(head[at], lenient=True) for at in range(table.width)])
     filled = np.flatnonzero(head.notna().any())
     first, last = (filled[0], filled[-1]) if len(filled) else (0, 0)

@@ -9,7 +9,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import gcd, isfinite
 from pathlib import Path
 
@@ -85,7 +85,9 @@ class _Header:
         return (self.digital(signal) - digital_low) * ((high - low) / (digital_high - digital_low)) + low
 
 
+@lru_cache(maxsize=1024)
 def _text(field: bytes) -> str:
+    """Most fields are the same for every channel and file."""
     return decode(field.split(b"\0")[0].lstrip(b"\xff\xfe\xef"))[0].strip()
 
 

@@ -2,10 +2,14 @@
 
 import csv
 import io
+import mmap
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +21,7 @@ from eegaffect.datasets.formats import devices
 from eegaffect.datasets.formats.options import ReadingOptions
 from eegaffect.datasets.formats.roles import assign_roles, to_microvolts
 from eegaffect.datasets.formats.timing import MIND_MONITOR_ADVICE, counter_column, spread_out, time_rows
-from eegaffect.datasets.guards import MAX_TEXT_BYTES, check_shape, reading
+from eegaffect.datasets.guards import MAX_TEXT_BYTES, check_shape, checked_size, reading
 from eegaffect.datasets.tables.cells import MISSING, count_numbers, decimal_mark, is_numeric, number, tidy
 from eegaffect.datasets.tables.records import is_workbook, main_sheet
 from eegaffect.datasets.tables.text import DELIMITERS, HEAD_LINES, find_delimiter, read_text, split_rows, usual_numbers
@@ -26,6 +30,7 @@ from eegaffect.shell import some
 from eegaffect.trial import Recording
 
 _LONGEST_LINE = 100_000
+_HEAD_BYTES = 2**19
 _FILLER = ' \t,;|"\xa0'
 _UNIT = r"[mµμun]?V|(?:micro|milli)?volts?|[mµμun]?s|sec|seconds"
 _UNDER_A_NAME = re.compile(
@@ -59,6 +64,7 @@ class SampleTable:
     """`lines` are the rows of samples, and `numbers` their line numbers in the file.
 
     `names` is empty where there is no header. `preamble` is the text above the header or the samples.
+    Where every row is numbers alone, `whole` has them all, and `lines` only the first.
     """
 
     path: Path
@@ -71,26 +77,30 @@ class SampleTable:
     delimiter: str
     decimal: str
     warnings: list[str]
+    whole: pd.DataFrame | None = None
 
     def parse(self, numeric: Sequence[int], textual: Sequence[int]) -> pd.DataFrame:
         """The given columns. Those in `numeric` are numbers wherever the fast parser can tell."""
         with reading(self.path, "a table"):
+            if self.whole is not None:
+                texts = self.from_file(usecols=textual, dtype=str) if textual else self.whole[[]]
+                return self.whole[sorted({*numeric} - {*textual})].join(texts)
             # The first line sets the width, which lets rows leave off their empty cells.
             text = "\n".join([self.delimiter.join(map(str, range(self.width))), *self.lines])
-            frame = pd.read_csv(
-                io.BytesIO(text.encode()),
-                sep=self.delimiter,
-                decimal=self.decimal,
-                usecols=sorted({*numeric, *textual}),
-                dtype=dict.fromkeys(map(str, textual), str),
-                index_col=False,
-                skipinitialspace=True,
-                keep_default_na=False,
-                na_values=list(MISSING),
-            )
+            kinds, wanted = dict.fromkeys(map(str, textual), str), sorted({*numeric, *textual})
+            frame = self._parsed(io.BytesIO(text.encode()), usecols=wanted, dtype=kinds, index_col=False)
         if len(frame) != len(self.lines):
             raise EEGAffectError(f"{self.path} has a quotation mark that is not closed on its line. Remove it.")
         return frame.rename(columns=int)
+
+    def from_file(self, **options: Any) -> pd.DataFrame:
+        """Every line from the first sample on."""
+        above = int(self.numbers[0]) - 1
+        return self._parsed(self.path, skiprows=above, header=None, skip_blank_lines=False, compression=None, **options)
+
+    def _parsed(self, source: Path | io.BytesIO, **options: Any) -> pd.DataFrame:
+        options |= {"skipinitialspace": True, "keep_default_na": False, "na_values": list(MISSING)}
+        return pd.read_csv(source, sep=self.delimiter, decimal=self.decimal, **options)
 
     def values(self, column: pd.Series, name: str = "", lenient: bool = False) -> FloatArray:
         """A cell that is no number is refused or, if `lenient`, is NaN."""
@@ -146,7 +156,37 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
 
 
 def read_sample_table(path: Path) -> SampleTable:
-    lines = _read_lines(path)
+    if checked_size(path) > 2 * _HEAD_BYTES and not is_workbook(path):
+        checked_size(path, MAX_TEXT_BYTES)
+        # Whatever is amiss, reading line by line will name it.
+        with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+            if table := _of_numbers_alone(path):
+                return table
+    return _of_lines(path, _read_lines(path))
+
+
+def _of_numbers_alone(path: Path) -> SampleTable | None:
+    """Most large files need no look at each line, and pandas reads those in a fifth of the time."""
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if content.find(b"\0") >= 0:
+            return None
+        lines = re.split("\r?\n", content[:_HEAD_BYTES].rpartition(b"\n")[0].decode("utf-8-sig"))
+    table = _of_lines(path, [*lines, ""])
+    first = table.parse(range(table.width), [])
+    if len(first) < HEAD_LINES or first.select_dtypes("number").shape != first.shape:
+        return None
+    whole = table.from_file()
+    if whole.select_dtypes("number").shape[1] != table.width or whole.shape[1] != table.width:
+        return None
+    empty = whole.isna().to_numpy()
+    begins_alike = np.array_equal(whole[: len(first)], first, equal_nan=True)
+    if not begins_alike or empty.all(axis=1).any() or (empty[-1] > empty[-2]).any():
+        return None
+    check_shape(path, table.width, len(whole))
+    return replace(table, whole=whole, numbers=table.numbers[0] + np.arange(len(whole)))
+
+
+def _of_lines(path: Path, lines: list[str]) -> SampleTable:
     filled = [at for at, line in enumerate(lines) if line.strip(_FILLER) and line.strip() != "%"]
     head = filled[:HEAD_LINES]
     if any(len(lines[at]) > _LONGEST_LINE for at in head):
@@ -299,7 +339,7 @@ def read_text_recording(path: Path, options: ReadingOptions) -> Recording:
     if device.sends_zeros and 0 < (zeros := ~needed.any(axis=0)).sum() < sampled.sum():
         sampled &= ~zeros
         warnings.append(f"Rows of zeros, which the board sends in place of signal and are left out: {zeros.sum()}.")
-    signals, rows = np.ascontiguousarray(signals[:, sampled]), frame[sampled]
+    signals, rows = (signals, frame) if sampled.all() else (signals.compress(sampled, axis=1), frame[sampled])
     warnings += _empty_cells(signals[: len(roles.eeg)], roles.channels)
     warnings += devices.blank_flagged(signals, {name: table.values(rows[at], names[at]) for name, at in flags.items()})
     warnings += devices.blank_lost_packets(signals[: len(roles.scaled)], names)
