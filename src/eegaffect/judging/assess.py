@@ -59,7 +59,7 @@ def assess(
     if study is None:
         return found
     tested = pd.Index(study.trials["record"]).get_indexer(predictions.epochs["record"].unique())
-    return _with_confounds(found, Examination(study, target, split), tested, tally, seed)
+    return _with_confounds(found, Examination.of(study, target, split), tested, tally, seed)
 
 
 def _with_confounds(found: Assessment, exam: Examination, tested: IntArray, tally: Tally, seed: int) -> Assessment:

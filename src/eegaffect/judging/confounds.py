@@ -1,10 +1,14 @@
 """What else goes with the label, what to do about it, and how much of a score is left without it."""
 
+import hashlib
+import io
+import pickle
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import filterfalse
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -37,13 +41,18 @@ _ABOVE_TREMOR_HERTZ = 9
 # Of the largest difference between the classes at any electrode.
 _AFFECTED_SHARE = 0.5
 _GAIN_TOLERANCE = 0.5
+# Over all folds. Beyond it, the fits dwarf the examination, and keeping it would hold much memory.
+_MOST_ROWS_KEPT = 2**22
 
 
 class Examination:
     """The measures of one study that go with its label. Only `matched` sees a prediction."""
 
+    _latest: ClassVar[tuple[bytes, "Examination"] | None] = None
+
     def __init__(self, study: Study, target: Target, split: Split) -> None:
         self.study, self.target, self.split = study, target, split
+        self.controls = cache(self._controls)
         self._y = study.trials["y"].to_numpy()
         self._subject, self._block = (pd.factorize(study.trials[name])[0] for name in ("subject", "block"))
         nothing = sparse.csr_array((len(self._y), 0))
@@ -53,6 +62,22 @@ class Examination:
         self._person, unit = (self._subject, once) if self.within_people else (0 * self._subject, self._subject)
         self.selection = Selection(target.evidence(study.trials), self._person, unit, split.knows_people)
         self.advisor = Advisor(study.trials.assign(label=target.contrasted(study.trials["label"])), split, study.method)
+
+    @classmethod
+    def of(cls, study: Study, target: Target, split: Split) -> "Examination":
+        """The last one again if all three are the same, as they are for most runs of a sweep."""
+        if sum(len(fold.train) for fold in split.folds) > _MOST_ROWS_KEPT:
+            return cls(study, target, split)
+        # Without its memo, a pickle depends on the values alone.
+        pickler = pickle.Pickler(stream := io.BytesIO(), protocol=4)
+        pickler.fast = True
+        try:
+            pickler.dump((study, target, split))
+        except (pickle.PicklingError, AttributeError, TypeError):  # As with a class that a function defines.
+            return cls(study, target, split)
+        key, latest = hashlib.sha256(stream.getbuffer()).digest(), cls._latest
+        cls._latest = latest = latest if latest and latest[0] == key else (key, cls(study, target, split))
+        return latest[1]
 
     @cached_property
     def of_design(self) -> list[Measure]:
@@ -159,7 +184,7 @@ class Examination:
         person = ["the person"] if self.within_people and np.ptp(tally.subject) else []
         return [*person, *dict.fromkeys(each.measure.topic for each in associations if each.measure.kind != "identity")]
 
-    def controls(self, seed: int) -> dict[str, Estimate]:
+    def _controls(self, seed: int) -> dict[str, Estimate]:
         """How well the measures of each kind predict the label by themselves, under the study's own folds."""
         split, row = self.split, pd.Index(self.study.trials["record"]).get_indexer(self.study.records)
         sides = [

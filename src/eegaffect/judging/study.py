@@ -132,19 +132,23 @@ def runs_in_time(trials: pd.DataFrame, labels: pd.Series) -> IntArray:
     tested. Where that holds for all of a session's labels, nothing can help, and the control for order says so.
     """
     groups, table = np.arange(len(trials)), trials.assign(kind=labels, place=_place_in_session(trials))
+    table = table.dropna(subset="kind").sort_values("place")
+    kinds, blocks, records = (pd.factorize(table["kind"])[0], table["block"].to_numpy(), table["record"].to_numpy())
     n_same = expected = variance = 0.0
-    for _, own in table.dropna(subset="kind").sort_values("place").groupby(["subject", "session"]):
-        blocks = own.drop_duplicates("block")["kind"]
-        run = (own["kind"] != own["kind"].shift()).cumsum()
-        n_runs = run.groupby(own["kind"]).transform("nunique")
+    for rows in table.groupby(["subject", "session"]).indices.values():
+        kind = kinds[rows]
+        starts = np.flatnonzero(np.diff(kind, prepend=-1))
+        n_runs = np.bincount(kind[starts])
         if n_runs.max() < 2:
             continue
-        sizes = blocks.value_counts()
-        by_luck = np.sum(sizes * (sizes - 1)) / max(1, len(blocks) * (len(blocks) - 1))
-        n_same, expected = n_same + np.sum(blocks == blocks.shift()), expected + (len(blocks) - 1) * by_luck
-        variance += (len(blocks) - 1) * by_luck * (1 - by_luck)
-        later_half = (n_runs == 1) & (own["place"].groupby(run).rank(pct=True) > 0.5)
-        groups[own["record"]] = own["record"].groupby([run, later_half]).transform("min")
+        of_blocks = kind[np.sort(np.unique(blocks[rows], return_index=True)[1])]
+        sizes, n_pairs = np.bincount(of_blocks), len(of_blocks) - 1
+        by_luck = np.sum(sizes * (sizes - 1)) / max(1, len(of_blocks) * n_pairs)
+        n_same, expected = n_same + np.sum(np.diff(of_blocks) == 0), expected + n_pairs * by_luck
+        variance += n_pairs * by_luck * (1 - by_luck)
+        middles = (starts + np.diff(starts, append=len(rows)) // 2)[n_runs[kind[starts]] == 1]
+        cuts = np.union1d(starts, middles)
+        groups[records[rows]] = np.repeat(np.minimum.reduceat(records[rows], cuts), np.diff(cuts, append=len(rows)))
     return groups if n_same - expected > _SURE_OF_RUNS * np.sqrt(variance) else np.arange(len(trials))
 
 

@@ -215,7 +215,7 @@ class Classes(Target):
         plain, own, answers = self._on_axis(metric, y, y_pred)
         if plain not in (self.metric, "recall_macro"):
             return super().subject_scores(metric, y, y_pred, subject)
-        recalls = pd.crosstab(subject, own, own == answers, aggfunc="mean").astype(float)
+        recalls = pd.Series(own == answers, dtype=float).groupby([subject, own]).mean().unstack()
         return recalls.fillna(recalls.mean()).mean(axis=1).to_numpy()
 
     def scores(self, y: Labels, y_pred: Labels, subject: IntArray) -> dict[str, float]:
