@@ -17,6 +17,7 @@ from eegaffect.commands import summary, terminal
 from eegaffect.commands.usage import COMMANDS
 from eegaffect.configuration.composing import COMPOSING_ERRORS, Composer, Configs, Job, composer, tidy_all
 from eegaffect.errors import EEGAffectError
+from eegaffect.runs.assistant import assisted
 from eegaffect.runs.execution import execute
 from eegaffect.runs.launching import Places, checked_overrides, launched, sweep_outcome, variants_of
 from eegaffect.runs.launching import SweepFolder as SweepFolder  # the path in stored Hydra configs
@@ -106,6 +107,12 @@ def run_train(argv: list[str]) -> int:
         return 0
     if known.shell_completion:
         return complete(known.overrides)
+    # First of all, so that its imports go on beside ours.
+    with assisted(not _showing(known) and "n_jobs=1" not in known.overrides):
+        return _train(known)
+
+
+def _train(known: argparse.Namespace) -> int:
     main = Path(known.config_path).absolute() if known.config_path else CONF_DIR
     configs = Configs(known.config_dir, known.config_name or Configs.name, main)
     sweeping = known.multirun or any(each.upper().endswith("HYDRA.MODE=MULTIRUN") for each in known.overrides)

@@ -12,6 +12,7 @@ from eegaffect.store.files import written
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 import matplotlib  # noqa: E402  (on import it may announce that it is building its font cache)
+from matplotlib.backends.backend_svg import FigureCanvasSVG  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#8A8F98"
@@ -35,7 +36,7 @@ _SETTINGS: Any = {
     # A label such as $x$ is text.
     "text.parse_math": False,
 }
-_LONGEST_LABEL = 28
+_LONGEST_LABEL, _SVG_DPI = 28, 72
 
 
 @contextmanager
@@ -64,8 +65,17 @@ def save(figure: Figure, path: Path, marks: Sequence[str] = ()) -> None:
     """`marks` stay with the figure when it leaves its page."""
     if marks:
         figure.suptitle(", ".join(marks).upper(), x=0.995, ha="right", fontsize=7, color=ORANGE)
+    engine, dpi = figure.get_layout_engine(), figure.dpi
+    if engine and path.suffix == ".svg":
+        # To lay it out, `savefig` would draw all of it once more, which is a quarter of its time.
+        FigureCanvasSVG(figure)
+        figure.set_dpi(_SVG_DPI)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     with written(path) as staged:
         figure.savefig(staged)
+    figure.set_dpi(dpi)
+    figure.set_layout_engine(engine)
 
 
 def short(text: str, longest: int = _LONGEST_LABEL) -> str:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import joblib
-from sqlalchemy import make_url
 
 from eegaffect.configuration.building import build, recipe_steps
 from eegaffect.errors import EEGAffectError, install_advice
@@ -17,26 +16,36 @@ from eegaffect.settings.config import LATER_KEYS
 _CONNECT_SECONDS = 10
 
 
-def build_study(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that `evaluate` and `make_plan` share. The dataset is made last, since it may be slow."""
+def build_study(config: Mapping[str, Any], kept: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The arguments that `evaluate` and `make_plan` share.
+
+    The datasets may be slow to make. So they come last, and stay in `kept` for a next run that has the same.
+    """
+    kept = {} if kept is None else kept
     return {
         "recipe": Recipe(**recipe_steps(config)),
         "seed": config["seed"],
         "drop_copies": (LATER_KEYS | dict(config))["drop_copies"],
         "cache_dir": config["cache_dir"] and Path(config["cache_dir"]).expanduser().absolute(),
         **{group: build(group, config.get(group)) for group in ("labels", "test_labels", "validation")},
-        **{group: _dataset(group, config.get(group)) for group in ("dataset", "test_dataset")},
+        **{group: _dataset(group, config.get(group), kept) for group in ("dataset", "test_dataset")},
     }
 
 
-def _dataset(key: str, spec: Mapping[str, Any] | None) -> Any:
-    dataset = build(key, spec)
-    return replace(dataset, name=spec["name"]) if spec and spec.get("name") else dataset
+def _dataset(key: str, spec: Mapping[str, Any] | None, kept: dict[str, Any]) -> Any:
+    # As text, in which 1, 1.0 and True differ.
+    if key not in kept or kept[key][0] != repr(spec):
+        kept.pop(key, None)
+        dataset = build(key, spec)
+        kept[key] = repr(spec), replace(dataset, name=spec["name"]) if spec and spec.get("name") else dataset
+    return kept[key][1]
 
 
 def build_search(config: Mapping[str, Any], name: str = "") -> Search:
     storage = config["search"]["storage"]
     if storage and storage.startswith("sqlite:///") and config["scheduler"]:
+        from sqlalchemy import make_url
+
         # A cluster's workers have their own working directories.
         url = make_url(storage)
         storage = url.set(database=Path(url.database or "").resolve().as_posix()).render_as_string()

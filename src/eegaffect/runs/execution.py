@@ -4,16 +4,17 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from eegaffect.configuration.composing import PLACE_KEYS, Job, key_of, replaced_options, set_value
 from eegaffect.errors import EXPLAINED, EEGAffectError, explain
 from eegaffect.imports import held
+from eegaffect.runs.assistant import Errand, Series, Steps, carried_out
 from eegaffect.settings.config import check_tracking, default_config
 from eegaffect.shell import command, some, without_password
 from eegaffect.store import run_folder
@@ -26,7 +27,7 @@ from eegaffect.store.user_code import COPY, Code, code_of, keep_copy
 from eegaffect.tracking.contents import as_text, searched_parameters, shown_name
 from eegaffect.tracking.mlflow_run import INTERRUPTED, Record
 from eegaffect.tracking.mlflow_store import DEFAULT_EXPERIMENT, experiment_now, quiet_mlflow
-from eegaffect.tracking.packaging import foreign_loader
+from eegaffect.tracking.packaging import foreign_loader, package_model
 
 if TYPE_CHECKING:
     from eegaffect.evaluation import Result
@@ -77,7 +78,12 @@ def run_name(job: Job) -> str:
     return " ".join(words)
 
 
-def execute(
+def execute(job: Job, folder: Path, listener: Listener, **options: Any) -> tuple[Run, dict[str, str]]:
+    """`executing`, to its end."""
+    return carried_out(executing(job, folder, listener, **options))
+
+
+def executing(
     job: Job,
     folder: Path,
     listener: Listener,
@@ -86,11 +92,12 @@ def execute(
     swept: Collection[str] = (),
     full: bool = True,
     leak: str | None = None,
-) -> tuple[Run, dict[str, str]]:
+    series: Series | None = None,
+) -> Steps:
     """Run the job, and give the run with what `Record.finish` gave. Without `full` it gets no model and no report.
 
     `swept` are the keys that differ between the jobs of its sweep. `leak` says how the job's settings were chosen with
-    its own test data, where the caller knows that they were.
+    its own test data, where the caller knows that they were. In a `series`, other runs follow this one.
     """
     with guarded(inputs=files_named(job.config)), claimed(folder), held():
         code = code_of(job.config, to_keep=True)
@@ -112,22 +119,57 @@ def execute(
         }
         stored = json.loads(without_password(json.dumps(config)))
         register = tracking["register"] if full else None
-        record = _record(stored, about, register, folder=str(folder.resolve())) if tracking["enabled"] else None
+        record = _Recording(stored, about, register, str(folder.resolve()))
+        opening = Errand(record.open)
+
+        def look_up() -> None:
+            if series:
+                series.go_on()
+            if opening.is_ready:
+                opening.result()  # Raises what MLflow has refused.
+
+        look_up()
         try:
-            result = _evaluate(config, run_name(job), full, leak, listener)
-            about |= _about_code(config, code)
-            run = _store(result, folder, stored, about, code)
+            result = _evaluate(config, run_name(job), listener, look_up, series, refit=full, leak=leak)
+            opening.result()
+            run = yield from _storing(result, folder, stored, about | _about_code(config, code), code, bool(series))
         except Exception as error:
-            reason = note_failure(run_name(job), folder, error)
-            if record:
-                record.fail(reason)
+            opening.result()
+            Errand(record.fail, note_failure(run_name(job), folder, error)).result()
             raise
         except KeyboardInterrupt:
-            if record:
-                record.fail(INTERRUPTED, "KILLED")
+            Errand(record.fail, INTERRUPTED, "KILLED").result()
             raise
         listener.finished(run)
-        return run, record.finish(run) if record else {}
+        yield (finishing := Errand(record.finish, run))
+        return run, finishing.result()
+
+
+@dataclass(frozen=True)
+class _Recording:
+    """Stands for a job's `Record`, which stays in the process that opened it. Without tracking there is none."""
+
+    config: Mapping[str, Any]
+    about: Mapping[str, Any]
+    register: str | None
+    folder: str
+    _open: ClassVar[dict[str, Record]] = {}
+
+    def open(self) -> None:
+        if record := self._taken():
+            self._open[self.folder] = record
+
+    def finish(self, run: Run) -> dict[str, str]:
+        return record.finish(run) if (record := self._taken()) else {}
+
+    def fail(self, reason: str, status: str = "FAILED") -> None:
+        if record := self._open.pop(self.folder, None):
+            record.fail(reason, status)
+
+    def _taken(self) -> Record | None:
+        if not self.config["tracking"]["enabled"]:
+            return None
+        return self._open.pop(self.folder, None) or _record(self.config, self.about, self.register, folder=self.folder)
 
 
 def _about_code(config: Mapping[str, Any], code: Code) -> dict[str, Any]:
@@ -198,13 +240,25 @@ def _with_absolute_paths(config: dict[str, Any]) -> dict[str, Any]:
     return config
 
 
-def _evaluate(config: Mapping[str, Any], name: str, refit: bool, leak: str | None, listener: Listener) -> "Result":
+def _evaluate(
+    config: Mapping[str, Any],
+    name: str,
+    listener: Listener,
+    look_up: Callable[[], None],
+    series: Series | None,
+    **options: Any,
+) -> "Result":
     from eegaffect.evaluation import evaluate
     from eegaffect.runs.building import build_search, build_study, workers
 
-    with workers(config) as n_jobs, listener.progress() as progress:
-        options: dict[str, Any] = {"n_jobs": n_jobs, "refit": refit, "progress": progress, "warn": listener.warn}
-        return evaluate(search=build_search(config, name), leak=leak, **build_study(config), **options)
+    with workers(config) as n_jobs, listener.progress() as show:
+
+        def progress(work: str, done: int, total: int) -> None:
+            show(work, done, total)
+            look_up()
+
+        options |= {"n_jobs": n_jobs, "progress": progress, "warn": listener.warn, "search": build_search(config, name)}
+        return evaluate(**build_study(config, series.datasets if series else None), **options)
 
 
 def store_audit(audit: "Result", folder: Path, about: Mapping[str, Any], log: bool, *, overwrite: bool = False) -> Path:
@@ -213,35 +267,63 @@ def store_audit(audit: "Result", folder: Path, about: Mapping[str, Any], log: bo
     config = {"dataset": {"_target_": "eegaffect.audit"}, "estimator": audit.details["estimator"]}
     config |= {"search": standard["search"], "tracking": standard["tracking"] | {"experiment": DEFAULT_EXPERIMENT}}
     with guarded(overwrite=overwrite, flag="overwrite=True"):
-        run = _store(audit, folder, config, about, Code(), drawn=True)
+        run = carried_out(_storing(audit, folder, config, about, Code(), drawn=True))
     if log:
         log_finished(run)
     return folder / run_folder.REPORT
 
 
-def _store(
-    result: "Result", folder: Path, config: Mapping[str, Any], about: Mapping[str, Any], code: Code, drawn: bool = False
-) -> Run:
-    from eegaffect.report.run_page import draw_report
-    from eegaffect.tracking.models import save_model
+def _storing(
+    result: "Result",
+    folder: Path,
+    config: Mapping[str, Any],
+    about: Mapping[str, Any],
+    code: Code,
+    others_follow: bool = False,
+    drawn: bool = False,
+) -> Steps:
+    """Gives the run. What needs the user's code is written here, and errands work from those files."""
     from eegaffect.tracking.writing import write_run
 
-    unsaved = None
-    with run_folder.replacing_run(folder) as staged:
+    with run_folder.replacing_run(folder) as staged, ExitStack() as unsettled:
         run = write_run(result, staged, config, about)
         keep_copy(code, staged / COPY)
-        if result.model is not None:
-            quiet_mlflow()
-            try:
-                save_model(result.model, staged / run_folder.MODEL)
-            except EEGAffectError as error:
-                if (folder / run_folder.DETAILS).exists():
-                    remedy = "For the scores alone, give a new hydra.run.dir."
-                    raise EEGAffectError(f"{error} The earlier run in {folder} is kept. {remedy}") from error
-                unsaved = error
-                shutil.rmtree(staged / run_folder.MODEL)
+        unsaved = _write_model(result, staged, folder)
+        unsettled.callback((packaging := Errand(_package, staged / run_folder.MODEL)).settle)
         if drawn or result.model is not None:
-            draw_report(run, staged, folder)
+            # With nothing else to do, this process is the quicker, since it has most of the imports.
+            unsettled.callback((drawing := Errand(_draw, run, folder, here=not others_follow)).settle)
+            yield drawing
+            drawing.result()
+        packaging.result()
     if unsaved:
         raise EEGAffectError(f"{unsaved} The scores are in {folder}.") from unsaved
     return run_folder.load_run(folder)
+
+
+def _write_model(result: "Result", staged: Path, folder: Path) -> EEGAffectError | None:
+    """Gives the reason if it cannot be saved, and the scores are worth keeping without it."""
+    from eegaffect.tracking.models import write_model_files
+
+    try:
+        if result.model is not None:
+            write_model_files(result.model, staged / run_folder.MODEL)
+    except EEGAffectError as error:
+        if (folder / run_folder.DETAILS).exists():
+            remedy = "For the scores alone, give a new hydra.run.dir."
+            raise EEGAffectError(f"{error} The earlier run in {folder} is kept. {remedy}") from error
+        shutil.rmtree(staged / run_folder.MODEL, ignore_errors=True)
+        return error
+    return None
+
+
+def _package(model: Path) -> None:
+    if model.is_dir():
+        quiet_mlflow()
+        package_model(model)
+
+
+def _draw(run: Run, home: Path) -> None:
+    from eegaffect.report.run_page import draw_report
+
+    draw_report(run, run.folder, home)

@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 
 import hydra
 import yaml
+from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
@@ -24,7 +25,8 @@ from omegaconf.errors import OmegaConfBaseException
 from eegaffect.configuration import composing
 from eegaffect.configuration.composing import Composer, Configs, Job, NoSuchKeyError, key_of, parse, set_value
 from eegaffect.errors import EXPLAINED, EEGAffectError
-from eegaffect.runs.execution import Listener, execute, note_failure, run_name
+from eegaffect.runs.assistant import Series, Steps
+from eegaffect.runs.execution import Listener, executing, note_failure, run_name
 from eegaffect.settings.config import CONF_DIR
 from eegaffect.shell import command, shown
 from eegaffect.store import run_folder
@@ -114,11 +116,11 @@ def launched(
     arguments: Sequence[str], configs: Configs, alone: Callable[[Job, Path], object], in_sweep: Listener, places: Places
 ) -> Iterator[Path | None]:
     """Gives a sweep's folder once it has ended, and keeps others out of it. A single job goes to `alone` instead."""
-    overwrite = terms().overwrite
+    overwrite, series = terms().overwrite, Series()
 
     def run_job(config: DictConfig) -> None:
         with guarded(overwrite=overwrite):
-            _run_job(config, alone, in_sweep, places)
+            _run_job(config, alone, in_sweep, places, series)
 
     is_our_config = (configs.name, configs.main) == (Configs.name, CONF_DIR)
     callback = [] if is_our_config else [f"++hydra.callbacks.sweep_folder._target_={import_path(SweepFolder)}"]
@@ -129,7 +131,7 @@ def launched(
     SweepFolder.listener = in_sweep
     with ExitStack() as SweepFolder.until_the_end:
         try:
-            with composing.options_first(configs.own_options):
+            with composing.options_first(configs.own_options), series.finished_after():
                 hydra.main(str(CONF_DIR), "config", composing.HYDRA_VERSION)(run_job)()
         except _PastHydra as carrier:
             raise carrier.__cause__ or carrier from None
@@ -140,35 +142,48 @@ def launched(
         yield SweepFolder.seen[-1] if SweepFolder.seen else None
 
 
-def _run_job(config: DictConfig, alone: Callable[[Job, Path], object], in_sweep: Listener, places: Places) -> None:
+def _run_job(
+    config: DictConfig, alone: Callable[[Job, Path], object], in_sweep: Listener, places: Places, series: Series
+) -> None:
     """What Hydra calls for each run, here or in a launcher's worker."""
     about = HydraConfig.get()
-    folder, sweeping = Path(about.runtime.output_dir), about.mode == RunMode.MULTIRUN
-    name = " ".join(map(str, about.overrides.task)) if sweeping else ""
+    folder = Path(about.runtime.output_dir)
     # With hydra.job.chdir too, a relative path means what it did where the command was given.
     with chdir(about.runtime.cwd if about.job.chdir else Path.cwd()):
+        if about.mode == RunMode.MULTIRUN:
+            # The user's own callbacks expect a job's files when it ends.
+            series.start(folder, _in_a_sweep(config, about, in_sweep, places, series), whole=len(about.callbacks) > 1)
+            return
         try:
-            if extra := Configs.of(about).extra:
-                make_importable(Path(extra))
-            job = composing.job_from(config, about)
-            for override in places.get(job.options["dataset"], ()):
-                set_value(job.config, override)
-                job = replace(job, overrides=(*job.overrides, override))
-            if not sweeping:
-                alone(job, folder)
-                return
-            in_sweep.say(f"Run {about.job.num}: {(name := run_name(job))}")
-            sweep = Path(about.sweep.dir)
-            _require_own_folder(job, folder / run_folder.DETAILS, sweep)
-            swept = {key for key, values in (_stored_values(sweep) or {}).items() if len(values) > 1}
-            execute(job, folder, in_sweep, group=sweep.name, swept=swept)
+            alone(_placed_job(config, about, places), folder)
         except EXPLAINED as error:
-            if not sweeping:
-                raise _PastHydra from error
-            # The other runs go on, and the sweep reports this at its end.
-            note_failure(name, folder, error)
-            if not _is_of_latest_sweep(folder / run_folder.ERROR, Path(about.sweep.dir)):
-                raise _PastHydra from error
+            raise _PastHydra from error
+
+
+def _placed_job(config: DictConfig, about: HydraConf, places: Places) -> Job:
+    if extra := Configs.of(about).extra:
+        make_importable(Path(extra))
+    job = composing.job_from(config, about)
+    for override in places.get(job.options["dataset"], ()):
+        set_value(job.config, override)
+        job = replace(job, overrides=(*job.overrides, override))
+    return job
+
+
+def _in_a_sweep(config: DictConfig, about: HydraConf, listener: Listener, places: Places, series: Series) -> Steps:
+    folder = Path(about.runtime.output_dir)
+    name, sweep = " ".join(map(str, about.overrides.task)), Path(about.sweep.dir).absolute()
+    try:
+        job = _placed_job(config, about, places)
+        listener.say(f"Run {about.job.num}: {(name := run_name(job))}")
+        _require_own_folder(job, folder / run_folder.DETAILS, sweep)
+        swept = {key for key, values in (_stored_values(sweep) or {}).items() if len(values) > 1}
+        yield from executing(job, folder, listener, group=sweep.name, swept=swept, series=series)
+    except EXPLAINED as error:
+        # The other runs go on, and the sweep reports this at its end.
+        note_failure(name, folder, error)
+        if not _is_of_latest_sweep(folder / run_folder.ERROR, sweep):
+            raise _PastHydra from error
 
 
 def _require_own_folder(job: Job, details: Path, sweep: Path) -> None:

@@ -10,6 +10,7 @@ from eegaffect.judging.predictions import Predictions
 from eegaffect.judging.sweeps import in_a_sweep, sweep_p_values
 from eegaffect.report.run_page import write_run_page
 from eegaffect.report.style import save, styled
+from eegaffect.runs.assistant import Errand
 from eegaffect.runs.execution import log_finished
 from eegaffect.store import run_folder
 from eegaffect.store.files import guarded, replacing
@@ -52,7 +53,7 @@ def record_again(runs: Sequence[Run]) -> None:
     for run in runs:
         is_recorded = run.config()["tracking"]["enabled"] and not (run.folder / run_folder.ERROR).exists()
         if run.assessment.sweep_size and is_recorded:
-            log_finished(run)
+            Errand(log_finished, run).result()
 
 
 def draw_electrodes(runs: Sequence[Run], folder: Path) -> Path | None:

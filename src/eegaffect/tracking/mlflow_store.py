@@ -102,6 +102,12 @@ def quiet_mlflow() -> None:
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
 
 
+def load_mlflow() -> None:
+    """Ahead of its first use."""
+    quiet_mlflow()
+    import mlflow  # noqa: F401
+
+
 def first_line(error: BaseException) -> str:
     text = str(error).strip() or type(error).__name__
     if "Max retries exceeded" in text:
