@@ -258,6 +258,12 @@ def set_up(size: Size) -> None:
     )
 
 
+def _peak_so_far(pid: int | None) -> float:
+    """In GB, on Linux."""
+    status = Path(f"/proc/{pid}/status")
+    return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1e6 if status.exists() else np.nan
+
+
 def in_a_process(ready: Callable[[], Work], limit: float) -> tuple[float, float]:
     """The seconds and the peak GB. Work that is stopped at the `limit` counts as that long."""
 
@@ -272,7 +278,7 @@ def in_a_process(ready: Callable[[], Work], limit: float) -> tuple[float, float]
     sender.close()
     try:
         receiver.recv()
-        return receiver.recv() if receiver.poll(limit) else (limit, np.nan)
+        return receiver.recv() if receiver.poll(limit) else (limit, _peak_so_far(process.pid))
     except EOFError:
         return np.nan, np.nan
     finally:
