@@ -32,7 +32,7 @@ from eegaffect import Recipe, audit, audit_analysis, audit_predictions, evaluate
 from eegaffect.configuration.composing import composer, tidy_all
 from eegaffect.datasets import from_trials, read_recording, simulated
 from eegaffect.evaluation import Continuous, HighLow
-from eegaffect.evaluation.planning import SampleStore
+from eegaffect.evaluation.planning import SampleStore, make_plan
 from eegaffect.features import Epochs
 from eegaffect.runs.building import build_study
 from eegaffect.settings.config import CONF_DIR
@@ -118,9 +118,7 @@ def evaluations(size: Size) -> Iterator[Job]:
 
     def ours(overrides: str) -> Work:
         own = size.study(overrides)
-        SampleStore([*filter(None, [own["dataset"], own["test_dataset"]])], HighLow(), own["cache_dir"]).get(
-            own["recipe"]
-        )
+        make_plan(**own, n_jobs=1, progress=None)
         return partial(evaluate, **own, refit=False, warn=lambda message: None)
 
     def peer(overrides: str) -> Work:
