@@ -32,15 +32,31 @@ usage: eegaffect train [-m] [--config-dir DIR] [--overwrite] [GROUP=OPTION ...] 
 Cross-validate one recipe, or with -m every combination of comma-separated values.
 
 examples:
-  eegaffect train dataset=files dataset.manifest=study/manifest.csv
+  eegaffect train dataset=files dataset.manifest=study/manifest.csv experiment=best
   eegaffect train -m features=lpc,hjorth classifier=svm_rbf,lda
   eegaffect train 'features=[hjorth,wavelet_entropy]' search=svm
 
---cfg job prints every key, as the given options set it. --config-dir adds options of your own.
+--cfg job prints every key that you can set. --config-dir adds options of your own.
 --overwrite lets a run replace files in its folder that eegaffect did not write, or that were edited since.
+The papers' own variants, such as features=guo, are listed with the papers in the manual.
 --hydra-help lists Hydra's other flags. For tab completion: eval "$(eegaffect train -sc install=bash)"
 
-Groups and their options:"""
+Choose one option from any group. The default is in brackets."""
+# In the order of a run, with each one's default.
+_GROUPS = {
+    "dataset": "where the EEG comes from; files is your own (simulated)",
+    "labels": "what to predict (auto)",
+    "preprocess": "how a trial becomes epochs (default)",
+    "features": "what is measured in an epoch (band_power)",
+    "smoothing": "of features over neighbouring epochs (none)",
+    "alignment": "makes features relative to each person (none)",
+    "selection": "keeps only some features (none)",
+    "classifier": "what learns the labels (svm_rbf)",
+    "validation": "who is tested; loso is each person in turn (loso)",
+    "search": "tunes settings by nested cross-validation (none)",
+    "experiment": "a whole recipe; best is a good start (no default)",
+}
+_PAPERS = ("guo", "khateeb", "kraljevic", "murugappan", "wang")
 _TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 _BASH = r"""_eegaffect() {
   local line="${COMP_LINE:0:$COMP_POINT}" IFS=$'\n'
@@ -169,13 +185,15 @@ def _launched(arguments: Sequence[str], configs: Configs, places: Places) -> Ite
 
 def _print_help(config_dir: str | None) -> None:
     """Hydra's own help takes most of a second to list the groups."""
-    groups: dict[str, list[str]] = {}
+    groups: dict[str, list[str]] = {group: [] for group in _GROUPS}
     for folder in filter(None, [CONF_DIR, config_dir]):
         for path in sorted(Path(folder).glob("*/*.yaml")):
-            groups.setdefault(path.parent.name, []).append(path.stem)
+            if folder != CONF_DIR or path.parent.name == "experiment" or not path.stem.endswith(_PAPERS):
+                groups.setdefault(path.parent.name, []).append(path.stem)
     print(_HELP)
     for group, options in groups.items():
-        print(textwrap.fill(", ".join(options), 100, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14))
+        print(f"\n{group}= {_GROUPS.get(group, '')}")
+        print(textwrap.fill(", ".join(options), 100, initial_indent="  ", subsequent_indent="  "))
 
 
 def train_one(job: Job, folder: Path, leak: str | None = None) -> run_folder.Run:
