@@ -71,7 +71,7 @@ def test_the_manuals_braindecode_file_gives_what_plain_skorch_does(tmp_path):
     braindecode = pytest.importorskip("braindecode", reason="braindecode is not installed")
     from braindecode.augmentation import AugmentedDataLoader, SmoothTimeMask
 
-    manual = (Path(__file__).parents[1] / "docs/deep.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[1] / "docs/models.md").read_text(encoding="utf-8")
     (tmp_path / "experiment").mkdir()
     (tmp_path / "experiment/mine.yaml").write_text(manual.split('mine.yaml"\n')[1].split("```")[0])
     own = ["max_epochs=6", "patience=null", "class_weight=null", "device=cpu", "module.batch_norm=false"]

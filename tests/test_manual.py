@@ -1,12 +1,16 @@
 """The manual's `sh` and `python` blocks are run, page by page. Its `console` blocks need data or servers."""
 
+import pydoc
 import re
 import shlex
 import shutil
+from importlib.util import find_spec
 
 import edfio
 import pytest
 
+from eegaffect.commands.main import main
+from eegaffect.configuration.composing import composer
 from eegaffect.datasets import simulated
 from tests.cli import ROOT, eegaffect, write_recording
 from tests.recipes import config
@@ -73,3 +77,20 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_whatever_the_manual_sends_to_help_has_some():
+    names = {name for page in PAGES for name in re.findall(r'help\("(eegaffect.*?)"\)', page.read_text("utf-8"))}
+    names -= set() if find_spec("torch") else {"eegaffect.models.deep.Network"}
+    assert names and [name for name in names if not getattr(pydoc.locate(name), "__doc__", None)] == []
+
+
+def test_the_help_of_train_has_each_groups_default_and_leaves_the_papers_variants_to_their_page(capsys):
+    assert main(["train", "--help"]) == 0
+    shown, papers = capsys.readouterr().out.partition("Choose one")[2], (ROOT / "docs/papers.md").read_text("utf-8")
+    with composer() as compose:
+        defaults = compose.job([]).options
+    assert dict(re.findall(r"^(\w+)= .*\((\w+)\)$", shown, re.MULTILINE)).items() <= defaults.items()
+    assert "knn_murugappan" not in shown
+    for path in (ROOT / "conf").glob("*/*.yaml"):
+        assert re.search(rf" {path.stem}\b", shown) or f"`{path.stem}`" in papers, path

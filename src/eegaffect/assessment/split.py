@@ -37,6 +37,12 @@ class Fold:
         Whose personal model this fold tests. The run then saves a model for each such subject.
     calibration : ndarray of int or of bool, optional
         Rows of the tested person that the model is given with their labels. Only `Calibrated` may set them.
+
+    Notes
+    -----
+    **Blocks.** Trials that are near in time are alike, whatever their labels. So where labels come in runs that are
+    longer than luck would give, as in an order of A, B, B, A, each run is one block too, and a finding says so. A label
+    with only one run in a session gets two halves, so that it can still be tested.
     """
 
     name: str

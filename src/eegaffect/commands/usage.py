@@ -70,11 +70,12 @@ def overview() -> str:
 
 
 class CommandParser(argparse.ArgumentParser):
-    """Ends its help with the command's example, on one line so that it can be pasted."""
+    """Ends its help with the command's notes, if it has a file of them, and its example on one line to be pasted."""
 
     def __init__(self, name: str, description: str) -> None:
         super().__init__(prog=f"eegaffect {name}", description=description)
         self._example = f"{self.prog} {COMMANDS[name]}"
+        self._notes = Path(__file__).with_name("notes") / f"{name}.txt"
 
     def add(self, usage: str, help: str | None = None, **how: Any) -> None:
         """`usage` is a name, and then any word that stands for its value in the help, as in `--output FOLDER`."""
@@ -95,7 +96,8 @@ class CommandParser(argparse.ArgumentParser):
         self.add("--trust MODULE", "a plug-in module or .py file that may be run", action="append", default=[])
 
     def format_help(self) -> str:
-        return f"{super().format_help()}\nexample:\n  {self._example}\n"
+        notes = f"\n{self._notes.read_text(encoding='utf-8')}" if self._notes.exists() else ""
+        return f"{super().format_help()}{notes}\nexample:\n  {self._example}\n"
 
 
 def names_or_pairs(text: str | None) -> list[str] | dict[str, str] | None:

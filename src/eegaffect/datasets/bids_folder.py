@@ -405,6 +405,24 @@ def bids(
     -------
     Dataset
         Its files are read only when their trials are needed.
+
+    Notes
+    -----
+    - Sidecars are inherited from the folders above a recording, and matched whatever their case. JSON files merge, and
+      the nearer one overrules. Of tables, only the nearest counts.
+    - A session's recordings are put in order by ``acq_time`` in ``scans.tsv``, or else by the start times in their
+      headers, or else by their runs if all are of one task. If none of these tells, a warning says so, and the run does
+      not check whether the labels follow the order.
+    - The ``units`` in ``channels.tsv`` are used where they make the signal more like EEG than the file's own do. A
+      sensor takes its unit from there if the file gives it none, or gives a voltage for what is none, such as skin
+      conductance.
+    - Channels that are named after sockets are placed from ``electrodes.tsv``, if ``coordsystem.json`` says which way
+      its axes point. Each 10-10 site takes a sensor within 15° of it, and the sites that all caps have are used. The
+      head is taken as a ball, so the names are approximate.
+    - Types and bad channels come from ``channels.tsv``. An electrode of type ``n/a`` is EEG, and so is one of type
+      ``MISC`` where none is typed as EEG.
+    - Rows such as ``BAD_blink`` and ``boundary`` are marks, not classes. A duration of 10 ms or less is a point.
+    - A recording that DataLad or Git LFS has not downloaded is left out, with a warning.
     """
     choice, ends = EventChoice.of(events, event_duration, event_end), scale_ends(scale)
     column, shown = column_name(label_column), stimulus_column and column_name(stimulus_column)

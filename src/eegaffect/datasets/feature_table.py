@@ -109,6 +109,18 @@ def table(
     -------
     Dataset
         Columns such as ``AF3_Alpha_Power`` lie on the channel and band axes of its cube.
+
+    Notes
+    -----
+    - Two rows of column names, as mne-features writes, are joined: ``std`` above ``F3`` is ``std_F3``.
+    - A missing value is an error that names its row and column. Remove the row, or ignore the column.
+    - With no subject column, nothing can be claimed about new people, and the run says so. Use
+      ``validation=trial_kfold``.
+    - With no trial column, runs of one label count as trials if they are pieces of one recording. Otherwise each row is
+      a trial.
+    - ``predict`` finds the subject, session and trial columns as training does. With no trial column, it labels each
+      row by itself. A model that aligns takes one person's rows at a time.
+    - In ``predictions.csv``, ``onset`` is a row's place in its trial.
     """
     if file is None:
         raise EEGAffectError("dataset.file is not set. Give the table of features, as in dataset.file=features.csv.")

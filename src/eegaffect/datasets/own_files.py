@@ -237,6 +237,44 @@ def files(
     -------
     Dataset
         Its files are read only when their trials are needed.
+
+    Notes
+    -----
+    **Names.** These rules hold for manifests, tables of features and BIDS folders.
+
+    - **Spelling.** Names that differ only in case, leading zeros, number format or the marks between words are the
+      same: ``S02``, ``s002`` and ``sub-S02``, or ``1`` and ``1.00E+00``. A warning says which people were joined. From
+      Python, two such spellings are an error.
+    - **Slips.** A rare class that is a slip of the keys away from a common one, as ``arithmetics`` is from
+      ``arithmetic``, is an error that names its row.
+    - **No label.** ``NA``, ``nan``, ``-`` and ``?`` mean none. A manifest refuses the row, and elsewhere the trial is
+      left out and counted. ``NA`` is a class beside ``PA``, or as one of only two.
+
+    **Events.** Three kinds of marker end no trial: one within 0.25 s of its start, a response such as ``R 1`` or
+    ``keypress``, and one of another form that recurs within the trial, such as a number among words. A warning says
+    what ended the trials, or what they ran through.
+
+    **Ways of saving.** Manifests and text recordings give the same result in UTF-8, UTF-16 or a Windows code page; with
+    commas, semicolons or tabs; with decimal points or commas; with any line ending; or as xlsx. A title above the
+    header, empty rows and columns, letter case and stray spaces make no difference. Paths may use backslashes. A
+    workbook with the table on several sheets is refused: put the rows on one, or hide the others.
+
+    Two things cannot be told from the file:
+
+    - **The code page.** It is the one in which the listed files exist. If their names are all ASCII, it is taken as
+      Western European, with a warning where that affects a name or label.
+    - **``1,200`` in a table of decimal points**, or ``1.200`` among decimal commas. The error names the row.
+
+    A negative number written as ``(3.5)`` or ``3.5-`` is refused, with its row.
+
+    **Columns.** ``participant``, ``session_no``, ``Trial ID`` and the like work too. Any other column of numbers is
+    kept as a rating under its lower-case name. Any other column of text with at most 20 values, such as ``room``, is a
+    *covariate*: a nuisance that the audit matches on. Numbers under ``stimulus`` or ``block`` are ratings too, and
+    nothing else in a run that learns them. The same stretch of a file cannot be listed twice.
+
+    Trials are labelled by ``label``, else by valence, else by ``emotion``. With none of those, the run takes the one
+    column that can be meant, such as ``stress`` or ``condition``, and never one that counts, such as ``run``. If two
+    can be meant, it stops and asks.
     """
     path = _manifest_path(manifest)
     ends, faults = scale_ends(scale), Faults(path)

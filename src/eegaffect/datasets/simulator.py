@@ -127,6 +127,11 @@ def simulated(
     Dataset
         Every score from it is marked as simulated.
 
+    Notes
+    -----
+    It mixes 32 sources of 1/f background, alpha and beta into any montage, and adds blinks, mains hum and noise.
+    People, days and trials have gains of their own, which is what a leaky split learns.
+
     Examples
     --------
     >>> trial = next(simulated(channels="muse", duration=10).trials())

@@ -173,6 +173,20 @@ def plan(
     StudyPlan
         The table, findings, claims, power, paragraph and command.
 
+    Notes
+    -----
+    ``plan`` simulates the answers of a model in up to 2,000 studies, and applies a run's own test to them. In the
+    simulation the effect differs between people with a standard deviation of 40% of its size, and between stimuli of
+    20%. The model also favours one class in each person, and the commoner class in all. On real recordings with planted
+    effects, that foretold the power well.
+
+    - The accuracy is the same in the whole table: A larger study usually trains a better model, and a smaller one a
+      worse.
+    - It is the power to beat chance: To survive the confounds takes more.
+    - No trial is lost: Add people for drop-outs and bad recordings.
+    - The labels are classes that are known beforehand: For self-ratings, plan with the class that you intend. There is
+      no power for a regression.
+
     Examples
     --------
     >>> import pandas as pd

@@ -103,6 +103,70 @@ class Result:
     Ridge regression predicts the label from that, with people held out, or for known people with blocks held out if
     that does better. A band stands out if three quarters of its correlation with the label is more, in a paired t-test,
     than that of the lowest band, the highest and another. No other is needed if it leads those two by 0.6.
+
+    **Every metric.** Scores are pooled over the test folds. A trial's prediction is the class with the highest mean
+    score over its epochs. With repeats, each repeat's prediction counts.
+
+    - ``accuracy``, ``balanced_accuracy``: Per trial. Balanced accuracy is the mean recall of the tested classes.
+    - ``epoch_accuracy``, ``epoch_balanced_accuracy``: The same per epoch.
+    - ``precision_macro``, ``recall_macro``, ``f1_macro``, ``precision/CLASS``, ``recall/CLASS``, ``f1/CLASS``: Per
+      trial.
+    - ``auc``: Per trial, each class against the rest, averaged.
+    - ``worst_subject_balanced_accuracy``, ``best_subject_balanced_accuracy``: The lowest and the highest score of any
+      one person. Someone who lacks a class gets the others' mean recall of it.
+    - ``log_loss``, ``brier_score``: How good the probabilities are: lower is better, and 0 is perfect. Both are per
+      epoch, and count the classes alike. With two classes, even odds score 0.693 and 0.5. An SVM gives no
+      probabilities, so it has them only under ``validation=calibrated``.
+    - ``valence_accuracy``, ``valence_balanced_accuracy``, and the same for ``arousal``: With quadrants: whether the
+      predicted one is on the right side of that axis.
+    - ``chance``: The balanced accuracy of guessing. Regression has metrics of its own.
+    - ``baseline_majority``: The accuracy of always answering the commonest tested class.
+    - ``baseline_subject_prior``: The accuracy of answering each subject's commonest training label, or everyone's for a
+      new subject. Also with ``_balanced``.
+    - ``ci_low``, ``ci_high``, ``p_value``: The interval and the p-value of ``balanced_accuracy``. A split that leaks
+      proves nothing, so its p is 1.
+    - ``sweep_p_value``: In a sweep: the p-value that allows for its other runs.
+    - ``matched_balanced_accuracy``, ``matched_ci_low``, ``matched_ci_high``: The matched score and its interval. Absent
+      where the split leaks, or the label is inseparable.
+    - ``control/KIND``: The balanced accuracy of each control that the data allows.
+    - ``seconds_per_decision``: With smoothing: the EEG behind a typical epoch's answer.
+    - ``inner_best``: With a search: the mean over folds of its best inner score.
+    - ``n_subjects``, ``n_blocks``, ``n_trials``, ``n_epochs``, ``n_channels``, ``n_features``, ``n_classes``,
+      ``n_folds``: Sizes. With a search, ``n_features`` is that of the saved model.
+
+    **The effects** in ``effects.csv``, by the labels:
+
+    - Two classes, which six or more people both have. ``effect``: The paired Cohen's d: the mean of each person's
+      difference, over its SD. What is permuted: The sign of each person's difference.
+    - Two classes otherwise. ``effect``: The ordinary Cohen's d, over trials. What is permuted: Blocks within each
+      person, or whole people if each has one class.
+    - More classes. ``effect``: Their share of the variance within people. What is permuted: As for two classes.
+    - A rating. ``effect``: Its correlation within people. What is permuted: As for two classes.
+
+    **What is measured** in the signal, and the confound that it shows:
+
+    - Power below 1 Hz, at 1–3, 35–45 and 65–95 Hz, over the whole scalp: Gain, filter and impedance.
+    - The same at the forehead, temples and neck, against the whole scalp: Blinks, movement and muscle.
+    - At 1–3 and 35–45 Hz, each electrode against its neighbours, and the power of the difference of two neighbours: A
+      loose or dead electrode; a bridge, where they differ too little; a swap.
+    - The share of the power that all electrodes have in common: The reference.
+    - How far each 0.25 Hz stands above its flanks, at 3–8 and 13.5–63 Hz: Tremor, interference and mains hum.
+    - The rate and regularity of the spikiest mixture of electrodes: The heartbeat.
+    - Recorded EOG, EMG and ECG: Blinks, muscle and the heart rate.
+
+    **Order.** The order comes from the ``trial`` column if it holds numbers. Else it comes from the start times in the
+    files' headers, and where those do not tell, from the order of the rows. An empty ``trial`` column then leaves it
+    unknown. BIDS recordings go by their start times, and DEAP's trials by its table of ratings. AMIGOS and DREAMER do
+    not say in which order their trials were shown, and get no such control.
+
+    **Copies.** Each trial's signature holds the signs of its 4–22 Hz signal around its own peaks. A copy is found
+    whatever its format, unit, rate, reference, channel order or start, and after zero-phase filtering, ICA or added
+    noise down to r = 0.985. A run is refused if a fold would train on one copy and test on the other. A piece shorter
+    than about 4 s may be missed, and so is a copy that went through a steep causal filter.
+
+    The matched score must itself beat chance where a confound could pass for a rhythm, as a clip, a room, a narrow line
+    or the pulse can. Against blinks, muscle and faulty electrodes, which the band profile tells from a rhythm, it is
+    enough that a third of the lead over chance is left.
     """
 
     metrics: dict[str, float]

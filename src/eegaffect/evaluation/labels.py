@@ -304,6 +304,36 @@ class Continuous(Labels):
         Such as ``"arousal"``, or any column of numbers in a manifest. By default the dataset's own, or else valence.
     lag : float, optional
         For a rating that moves within a trial: the seconds by which the rater is behind the EEG.
+
+    Notes
+    -----
+    **A rating that moves** may be given in these ways.
+
+    - A number for each sample: The ``label_file``, with that one column and the rating's name above it.
+    - A channel, an XDF stream, or a column of a BIDS ``_physio`` or ``_stim`` file: Nothing, if it is called
+      ``valence``, ``arousal``, ``dominance`` or ``liking``. Else
+      ``'dataset.channel_types={joystick:rating}' labels.rating=joystick``.
+    - Clicks: times over 10 s apart, or uneven and over 2 s apart: The ``label_file``. The window before each click is a
+      trial, unless it would overlap the last one.
+    - A column of a table of features: The rows in time order. There, ``labels.lag`` counts rows.
+    - In Python: ``TrialInfo(..., traces={"arousal": Trace(times, values)})``. ``audit`` takes a ``y`` for each row, in
+      time order.
+
+    Neighbouring windows have similar EEG and similar ratings, so a model could score by recognising the moment. Five
+    things guard against that. They also apply where you list each window as a trial, which is seen from ratings that
+    are like their neighbours'. Rows that each name a ``stimulus`` of their own are taken for ordinary trials, so give
+    all the windows of one film the same ``stimulus``, or none.
+
+    - **Folds are stretches of time.** A person's recording is cut into five, or into whole trials if there are five or
+      more.
+    - **A gap** keeps training away from each tested stretch. It lasts until the rating's correlation with its own past
+      has fallen below 0.1.
+    - **The p-value** comes from shifting the rating in time, which keeps how slowly it moves. People who rated a film
+      alike count as fewer. On new people, the test over people must hold too.
+    - **Every score is taken over time within each person**: ``r``, RMSE, MAE and CCC.
+    - **Two more baselines** use no EEG. One is a straight line over the time since the start (``baseline_time_r``). The
+      other is the other people's mean trace for that ``stimulus`` (``baseline_stimulus_r``). If the film alone gives
+      the rating, the score survives only where the EEG adds to it, which ``matched_r`` shows.
     """
 
     rating: str | None = None

@@ -91,6 +91,26 @@ class Calibrated(Protocol):
         Whether those come from the subject's first session, and only the later sessions are scored.
     permutations : int, default=0
         How often the whole run is repeated on permuted labels, for an exact p-value.
+
+    Notes
+    -----
+    Each person's features are centred on the mean of their class means, and the group's model is fitted on that. For a
+    new person, a small ``family_ridge`` model of their own calibration is added to the group's log scores, at half
+    their weight.
+
+    One temperature turns those scores into probabilities. It is fitted on training subjects alone, who are held out in
+    four groups and calibrated as a new person is. So ``predictions.csv`` holds the very probabilities that
+    ``calibrate`` and ``predict`` give.
+
+    ``validation=calibrated`` does this with any features and classifier, but not with ``alignment``. A search tunes the
+    group's model without calibration. ``experiment=personal`` is ``best`` under this protocol.
+
+    A subject with too few trials is skipped and listed. A trial in the block of a calibration is not scored. The
+    controls are given the calibration too, so they find an artefact that follows another class in each person.
+
+    The report puts the score without calibration, on the same trials, beside the result (``uncalibrated_…`` in
+    ``metrics.json``). Its curves show how long to calibrate, and how many seconds one decision needs. A reliability
+    plot and ``brier_score`` show whether the probabilities are honest.
     """
 
     trials: int = 1

@@ -61,6 +61,12 @@ class Recipe:
     smoothing : LDS or MovingAverage, optional
         Over the epochs of each trial, before any alignment.
 
+    Notes
+    -----
+    - **Groups** reach any inner step that asks for them by scikit-learn's metadata routing, as ``GroupKFold`` does.
+      They are what the cross-validation scheme holds out: subjects under ``loso``, and otherwise sessions or blocks.
+    - **``seed``** takes the place of any ``random_state`` that is ``None``, in a classifier, selector or feature.
+
     Examples
     --------
     >>> from eegaffect.features import Hjorth

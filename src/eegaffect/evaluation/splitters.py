@@ -59,6 +59,40 @@ class Protocol:
         The column of the epoch table whose values stay on one side, in inner folds too.
     leaky : bool
         Whether a trial may be on both sides. The run is then marked, and claims nothing.
+
+    Notes
+    -----
+    **The p-value** depends on what the folds hold out.
+
+    - New people: For each person, we measure how far their predictions agree with their labels. A model that knew
+      nothing would be above chance for some people and below for others, as if by the toss of a coin. So we flip each
+      person's sign in every possible way, and p is how often the total is as large as the real one.
+    - New people and stimuli: The same over subjects and over stimuli, taking the larger p.
+    - New stimuli, shown to known people: The same over stimuli, and the test for known people, taking the larger p.
+    - Known people: The labels of each subject's blocks are shuffled 1,999 times, and p is how often that scores as
+      well. Knowing who tends to feel what earns nothing. If the shuffles score below chance on average, they are moved
+      up to it.
+
+    Stimuli count as new only if some are repeated among a model's trials and the folds keep those together. A personal
+    model of someone who saw each clip once is tested as one of known people.
+
+    For the interval, the same subjects or stimuli are drawn again at random, many times, and the score is computed for
+    each draw. This is a bootstrap. With one subject it draws blocks. The interval is Student's t on the spread of those
+    scores, and is never narrower than Wilson's intervals, the usual ones for a proportion, on the blocks of each class
+    (joined after Newcombe 1998). So a rare class widens it.
+
+    Cross-validation adds a twist: trial A helps to predict trial B, and B helps to predict A. Each such pair enters the
+    score twice, which can double its variance, and shuffling fixed predictions cannot see that. So a variance
+    correction widens both by √2 wherever folds train on each other's test data. This errs on the safe side.
+
+    **A subclass** has these members.
+
+    - ``split(epochs, rng)`` yields each ``Fold``, and a ``LeftOut`` for each subject that it cannot test. ``epochs``
+      has a row for each epoch, with ``subject``, ``session``, ``trial``, ``onset``, ``label``, ``stimulus``,
+      ``record``, which is the trial's number in the whole dataset (``trial`` is its name within a session), and
+      ``block``, which no fold may divide.
+    - ``holds_out`` is ``record`` (whole trials) by default, ``session`` or ``subject``. ``subject`` claims a test on
+      new people, and is checked.
     """
 
     permutations: int = 0

@@ -56,6 +56,21 @@ class Epochs:
         is a sum over samples scales itself to that length.
     memo : dict
         Transforms that fused features share. Leave it out.
+
+    Notes
+    -----
+    **A feature of your own** is a function of these. Set ``uses_baseline = True`` on a feature to receive
+    ``epochs.baseline``. A resting baseline may be shorter than the epochs that it is compared with, and
+    ``epochs.stands_for`` is then their length in samples. If your feature is a sum over samples, scale it to that
+    length. Set ``mixes_channels = True`` if one electrode's value depends on the others, so that ``electrodes``
+    computes it again without them.
+
+    A feature's cache entries follow its code, its settings, and the files and module-level arrays that those name.
+    Where its values depend on anything else, give it a ``cache_key``: a function with no arguments that returns text,
+    such as a digest of its weights. A feature that holds an object such as a torch module is cached only if it has one.
+
+    A saved model makes a feature again from its config, or from its constructor's arguments. So give it the path of its
+    weights, and not the loaded module.
     """
 
     data: FloatArray
@@ -113,6 +128,19 @@ class Labelled:
         the electrodes' names.
     sfreq : float, optional
         The sampling frequency of a ``signal`` in Hz, if it is not that of the epochs.
+
+    Notes
+    -----
+    A feature that returns a DataArray gives ``kind`` and ``channel_axes`` in its ``attrs``. A declaration that the
+    values contradict is refused. Without one:
+
+    - The axes of channels are ``channel``, ``channel2``, ``pair``, and any that is labelled with the electrodes. An
+      unlabelled axis with as many entries as there are electrodes is one too, unless it keeps its length when the
+      feature is tried on one electrode fewer.
+    - A matrix is kept whole, unless it lies on ``channel`` and ``channel2`` and is symmetric in every epoch.
+
+    Under ``electrodes``, a matrix, a signal and a variable with no axis of channels are computed again from those
+    electrodes alone.
     """
 
     values: FloatArray

@@ -154,6 +154,27 @@ class Heart(BodyFeature):
     sensor : str, optional
         The channel to read. It is needed where two show different heart rates.
 
+    Notes
+    -----
+    **Which channel is read**, here and for ``Skin``. A sensor is known by its name or its type in the file, and
+    ``eegaffect inspect FILE`` lists them. A channel that is only about a sensor, such as ``GSR_Range``, ``PPG_Ambient``
+    or ``PPGtoHR``, is not one. DEAP, DREAMER, AMIGOS and MAHNOB-HCI bring theirs. The skin is the channel whose unit is
+    a conductance or a resistance, and it is turned into µS. The heart is the channel with the most regular beats. Where
+    that leaves a doubt, the run stops and asks:
+
+    - A sensor under another name: ``'dataset.channel_types={AUX1:ecg,AUX2:skin}'``, or ``--channel-types``.
+    - Two channels that differ by over 5% in heart rate or conductance: The one to read: ``features.heart.sensor=PPG2``,
+      ``features.skin.sensor=GSR1``.
+    - A skin channel with no unit, so that responses cannot be counted: ``features.skin.unit=uS``, or ``nS``, ``Ohm``,
+      ``kOhm``. Empatica's E4 writes µS.
+    - A skin channel in a converter's counts, or a DEAP file whose resistance goes below zero:
+      ``'features.skin.variables=[skin_level,skin_response]'``. These are then in the file's own unit, so use only files
+      that share it.
+
+    Sensors that were recorded apart are put on the EEG's clock: other streams of an XDF file, and the
+    ``_physio.tsv.gz`` and ``_stim.tsv.gz`` files beside a BIDS recording, whose ``cardiac`` column counts as a pulse
+    unless its description says ECG. ``live`` and resting baselines cannot be used with these features.
+
     References
     ----------
     Makowski et al. 2021, NeuroKit2: A Python toolbox for neurophysiological signal processing. Behavior Research

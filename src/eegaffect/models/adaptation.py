@@ -193,6 +193,13 @@ class Adapter(Adaptation):
         Such as ``skada.SubspaceAlignmentAdapter(20)``. It gets standardised features.
     by : {"subject", "session"}, default="session"
         What counts as a domain.
+
+    Notes
+    -----
+    ``skada.OTLabelPropAdapter`` and ``skada.JCPOTLabelPropAdapter`` carry the training people's labels over to the
+    person's epochs by optimal transport, and the classifier is fitted on those epochs. The person's own labels play no
+    part. Only the first takes ratings. With hundreds of features the second gives every epoch one class, unless you
+    raise ``+alignment.adapter.reg``.
     """
 
     adapter: Any

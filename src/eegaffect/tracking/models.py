@@ -62,6 +62,21 @@ def save_model(model: Model, folder: Path | str, *, overwrite: bool = False) -> 
     overwrite : bool, default=False
         Whether to replace files that have a model's names, such as ``requirements.txt``, and that eegaffect did not
         write or that were edited since. A run's model is never replaced.
+
+    Notes
+    -----
+    **Serving.** A request is a table with a row for each sample, as CSV or as MLflow's ``dataframe_split``:
+
+    - One for each channel: µV, under the names in the model's signature, in any order.
+    - ``sfreq``: The sampling frequency in Hz, in every row.
+    - ``subject``: For a run with a model for each subject.
+    - ``calibration``: Optional: true in the rows of the reference recording.
+    - ``EOG1`` to ``EOG4``: For a model that removes eye artefacts.
+    - ``ECG`` or ``PPG``, and ``EDA`` in µS: For a model of the heart or the skin.
+
+    The reply has ``onset``, ``predicted``, the probabilities, ``quality`` and ``warnings`` for each epoch. A malformed
+    request gets a 400 with the cause. ``EEGAFFECT_TRUST`` lists the plug-ins that a served model may run, separated by
+    commas. The input example is noise, so a model carries nobody's recording.
     """
     with guarded(overwrite=overwrite, flag="overwrite=True"), replacing(Path(folder), MODEL_FILES) as staged:
         write_model_files(model, staged)
@@ -83,6 +98,22 @@ def load_model(location: Path | str, trust: Collection[str] = ()) -> Model:
     -------
     Model
         It has ``predict``, ``calibrate`` and ``classes``.
+
+    Notes
+    -----
+    A model holds a few made-up inputs with its answers to them, and is tried on them whenever it is loaded. If its
+    classifier answers otherwise, as under another scikit-learn it might, it is refused. If a feature has changed, it
+    warns. A model of format 1 has no such answers, and warns when NumPy, SciPy or scikit-learn is not the version that
+    saved it.
+
+    **Which code runs** for a plug-in, by what you have:
+
+    - The code, unchanged. Give: ``--trust my_conf/my_methods.py``. What runs: Your file.
+    - Edited it since training. Give: The same. What runs: In ``predict``, ``calibrate``, ``live`` and ``explain``, the
+      copy. If you have never run that copy on this machine, they stop and say how to trust it. ``repeat`` runs today's
+      code, and says so.
+    - Only a colleague's run. Give: ``--trust my_methods``. What runs: The copy. Read it first.
+    - Any of these. Give: ``--trust RUN_FOLDER/plug_in_code``. What runs: The copy.
     """
     if not str(location).startswith(("runs:/", "models:/")):
         return read_model_files(_data_folder(Path(location), str(location)), trust)

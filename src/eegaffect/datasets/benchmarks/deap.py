@@ -188,6 +188,19 @@ def deap(root: PathName | None = None, *, subjects: Subjects = None, last: float
     A ``.dat`` file is a pickle. One that refers to anything but NumPy arrays is refused without being run. The raw
     ``.bdf`` files are refused, since no two sources agree on how to cut them.
 
+    The true ratings are in ``participant_ratings``. A common copy of DEAP holds 9 minus the valence and arousal of each
+    trial that is high on both.
+
+    - True ratings. With the table: Train. Without it: Train, with no check of the trials' order.
+    - Flipped ratings. With the table: Train on the table's ratings, with one warning. Without it: Refused: get the
+      table.
+    - Ratings that differ from the table's in another way. With the table: Refused, with the first trial that differs.
+      Without it: Train on the files' ratings.
+
+    A file counts as flipped when it has no trial that is high on both axes, since every real subject has one. The table
+    also says in which order each person saw the videos, so the run checks whether the labels follow that order. A trial
+    is named after its video either way.
+
     References
     ----------
     Koelstra et al. 2012, DEAP: a database for emotion analysis using physiological signals, IEEE Transactions on

@@ -63,6 +63,10 @@ def dens(root: PathName | None = None, *, subjects: Subjects = None, last: float
     Ratings are joined by the clip's name, since some rated clips have no event. A subject who has no ratings, or whose
     files cannot be read, is left out and named in a warning.
 
+    Of DENS's 40 people, 25 can be used, with 149 trials. Most recordings are cut short as published, six people have no
+    ratings, and two have no recording. Warnings count the lost clips, and name anyone whose ratings are missing or
+    whose files cannot be read.
+
     References
     ----------
     Mishra et al. 2021, Dataset on Emotion with Naturalistic Stimuli (DENS), OpenNeuro,

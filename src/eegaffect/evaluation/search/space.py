@@ -93,6 +93,34 @@ class Search:
     name : str
         Begins the names of the stored studies.
 
+    Notes
+    -----
+    The inner score is balanced accuracy per epoch, averaged over the inner folds. Pooling them would reward a model
+    that ignores the EEG, whenever its one answer follows each fold's commoner class. Only folds that test a single
+    class are pooled, and each then trains on equally shortened classes. A setting that gives one answer in half of the
+    inner folds is passed over, and any run whose model gives all epochs one answer says so.
+
+    **Large datasets.** Two things keep a search close to the time of a plain run, and the Methods paragraph names them
+    where they apply.
+
+    - **Folds share a search** while it still sees 90% of each one's training data, and none of their test data. Under
+      LOSO that begins at 11 subjects, and 32 need eight searches.
+    - **A kernel SVM is tuned on about 6,000 epochs** at most, spread evenly over every trial, with ``C`` raised to make
+      up for the rest. The folds' own models are fitted on all epochs.
+
+    **Electrodes.** A reference, ICA, or a feature that mixes channels would carry the dropped electrodes into the kept
+    ones. So subsets are scored without a reference or ICA, and with any of the three the chosen subset is extracted
+    again from its own channels alone. The same holds for ``electrodes=[…]`` and regions. Otherwise the saved model
+    still reads every channel: for one that needs the chosen electrodes only, train again with them as
+    ``preprocess.channels``.
+
+    **Stored studies.** Two processes with the same config share its studies. Each takes the folds that the other does
+    not hold, and both end with the serial result. That needs SQLite or PostgreSQL; with another database, run one at a
+    time.
+
+    A study's name ends in a digest of the data, labels, recipe and space, so a run started again resumes only its own
+    studies and repeats no finished trial. A larger ``search.n_trials`` extends them.
+
     Examples
     --------
     >>> search = Search({"classifier.C": {"low": 0.1, "high": 100.0, "log": True}}, n_trials=10)

@@ -112,6 +112,82 @@ class Network(BestClassMixin, BaseEstimator):
         Its weights, in the safetensors format.
     history_ : dict
         `loss`, `held_out_loss` and `held_out_balanced_accuracy` after each pass, and the number of the `best` one.
+
+    Notes
+    -----
+    **Training.**
+
+    - **Early stopping never sees the test fold.** It holds out a fifth of the training fold, by subjects under
+      ``loso``, and otherwise by sessions or whole trials. The weights with the lowest held-out loss are kept. A run
+      warns where most folds were still improving at the end.
+    - **Scaling** is fitted without those groups too, and clips at 20 standard deviations. Batch norm's statistics start
+      afresh in each training epoch, so they are right on little data.
+    - **``seed``** decides the weights, the batches, augmentation and the held-out groups.
+    - **``classifier.device``** takes a CUDA GPU if there is one, where folds run one at a time. A GPU draws other
+      random numbers than the CPU, so its scores differ as another seed's do. Apple's ``mps`` has not been tried.
+
+    The report and MLflow show each fold's learning curves. A run trains one network for each fold, and five for the
+    saved model. The signal is in memory as 8 bytes a sample, several times over in each worker.
+
+    **With the rest of eegaffect.**
+
+    - Search: ``search=network`` tries three learning rates and two dropouts, which is 19 networks in each fold. Any
+      key can be searched, down to ``classifier.augment.mask.probability``.
+    - ``alignment``: The signal is whitened by the mean covariance of the person's reference, under either method: the
+      Euclidean alignment of He and Wu 2020. Features are aligned as usual.
+    - ``labels=continuous``: The module gets one output, and learns the rating in standard deviations from its mean, by
+      squared error.
+    - ``validation=calibrated``, ``calibrate``: The signal is whitened by the mean of the person's class covariances,
+      and no model of their own is added. Features are treated as usual. The weights are never fine-tuned. Each fold
+      trains six networks.
+    - ``explain``: Shuffles each electrode's whole signal, so there are no bands. Its curve over subjects trains every
+      fold again for each point.
+    - ``predict``, serving: Always on the CPU. The temperature may only make a network less sure, since the folds that
+      fit it can stop at other training epochs than the saved model.
+
+    The weights are ``model/data/eegaffect/network0.safetensors``, and nothing is pickled.
+
+    **One epoch of a module's input**, by the features:
+
+    - ``signal``: ``channel × sample``.
+    - Values of single electrodes: ``channel × value``. With ``classifier_input=array``, one variable keeps its own
+      axes, such as ``channel × band × coefficient``.
+    - One variable of connectivity or covariance: ``band × channel × channel``, or ``channel × channel`` for one band.
+
+    **The parts**, as keys of ``classifier``. Each is a dotted name, or a ``_target_`` with its keys.
+    ``callbacks`` and ``augment`` also take several, in a list or under names.
+
+    - ``optimizer``: Adam by default. It gets ``classifier.lr`` and ``classifier.weight_decay``, which is 0 unless you
+      set it, for AdamW too.
+    - ``criterion``: Cross-entropy by default. torch's own get the logits. Yours gets the module's whole output and
+      ``y``, and each epoch's person if it names ``subjects``, as in adversarial training. If it has no argument
+      ``weight=None`` for the class weights, the probabilities are weighted instead.
+    - ``callbacks``: skorch's. They can watch ``train_loss``, and the held-out groups' ``valid_loss``. Checkpoints are
+      refused, since the folds would share their files.
+    - ``augment``: From a batch's ``(X, y)`` to new ones. It gets training batches only, after scaling, so a size is in
+      standard deviations and not in µV.
+
+    Early stopping goes by cross-entropy or squared error, whatever the criterion. A saved model holds none of these
+    four, so it needs ``--trust`` for its module alone, here ``--trust braindecode.models``. ``repeat`` and ``explain``
+    need it for all but torch's optimizers, schedulers and layers, and skorch's callbacks that schedule, stop, clip or
+    freeze.
+
+    **Pretrained weights** are checked for the recordings that they learnt from.
+
+    - Learnt from a tested trial, under any name. Or from any of today's recordings of a test person, where the folds
+      test on new people: The run is refused, and names the people.
+    - Come from elsewhere, from other electrodes, or from a table of features in which no row is today's: A warning says
+      that they were not checked.
+    - Come from a run of an earlier release, which noted no signatures: They are refused. Make that run again with
+      ``eegaffect repeat``.
+
+    **A ready skorch or braindecode estimator** may be a recipe's classifier. It is trained as you set it up, except
+    that any ``train_split`` gives way to whole groups of the training fold. It gets the signal scaled by channel, and
+    other features as a standardised table. With ``classifier_input="array"``, nothing is scaled and the classes are not
+    weighted. Give it the class of its module: an instance cannot be saved, and its weights are not checked. Inside a
+    ``Pipeline`` it is left as it is.
+
+    Its parts may also be classes, functions or objects. An object keeps its own ``random_state``, so give it one.
     """
 
     __metadata_request__fit: ClassVar = {"groups": True}
