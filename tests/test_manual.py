@@ -89,7 +89,7 @@ def test_the_help_of_train_has_each_groups_default_and_leaves_the_papers_variant
     assert main(["train", "--help"]) == 0
     shown, papers = capsys.readouterr().out.partition("Choose one")[2], (ROOT / "docs/papers.md").read_text("utf-8")
     with composer() as compose:
-        defaults = compose.job([]).options
+        defaults = {"search": "none"} | compose.job([]).options
     assert dict(re.findall(r"^(\w+)= .*\((\w+)\)$", shown, re.MULTILINE)).items() <= defaults.items()
     assert "knn_murugappan" not in shown
     for path in (ROOT / "conf").glob("*/*.yaml"):

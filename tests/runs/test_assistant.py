@@ -20,7 +20,12 @@ INTERRUPTIBLE = "import signal; signal.signal(signal.SIGINT, signal.default_int_
 def test_a_sweep_is_recorded_without_loading_mlflow_and_a_failed_run_stops_no_other(tmp_path):
     code = "import atexit, sys; atexit.register(lambda: print('mlflow' in sys.modules)); "
     code += as_python(*SWEEP, "classifier=knn", "classifier.n_neighbors=3,9999,5")
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    # Python finds this in place of its own, unless told not to look here.
+    (tmp_path / "signal.py").write_text("raise ValueError")
+    script = tmp_path / "bin/command.py"
+    script.parent.mkdir()
+    script.write_text(f"if __name__ == '__main__': {code}")
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stdout.split()[-1]) == (1, "False")
     assert "n_neighbors=9999 is more than" in done.stderr and "Traceback" not in done.stderr
     assert [run.info.status for run in tracked(tmp_path)[1]] == ["FINISHED", "FAILED", "FINISHED"]

@@ -29,14 +29,11 @@ def assisted(wanted: bool = True) -> Iterator[None]:
         yield
         return
     others, token = set(multiprocessing.active_children()), _assistant.set(None)
-    # It inherits this, and so cannot answer a Ctrl-C with a traceback while it starts.
-    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Some containers have no semaphores, and then the errands are done here.
-    with suppress(OSError, NotImplementedError):
+    with _inherited_at_the_start(), suppress(OSError, NotImplementedError):
         pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), serve, (os.getpid(),))
         pool.submit(load_mlflow)
         _assistant.set(pool)
-    signal.signal(signal.SIGINT, on_interrupt)
     started = set(multiprocessing.active_children()) - others
     try:
         yield
@@ -47,6 +44,23 @@ def assisted(wanted: bool = True) -> Iterator[None]:
         if started:
             pool.shutdown()
         _assistant.reset(token)
+
+
+@contextmanager
+def _inherited_at_the_start() -> Iterator[None]:
+    """A new process would answer Ctrl-C with a traceback, and take a `signal.py` in the working folder for Python's."""
+    on_interrupt, variables = signal.signal(signal.SIGINT, signal.SIG_IGN), dict(os.environ)
+    try:
+        os.environ["PYTHONSAFEPATH"] = "1"
+        yield
+    finally:
+        _set_environment(variables)
+        signal.signal(signal.SIGINT, on_interrupt)
+
+
+def _set_environment(variables: Mapping[str, str]) -> None:
+    os.environ.clear()
+    os.environ.update(variables)
 
 
 class Errand:
@@ -80,8 +94,7 @@ class Errand:
 
 def _in_environment(variables: Mapping[str, str], work: Callable[[], Any]) -> Any:
     """Hydra can set variables for each job."""
-    os.environ.clear()
-    os.environ.update(variables)
+    _set_environment(variables)
     return work()
 
 

@@ -185,7 +185,7 @@ LATE_CHANGES = {
     "a comment": (False, lambda line: "# paused\n" + line),
     "a word": (False, lambda line: line.rpartition(",")[0] + ",loose"),
     "a further cell": (False, lambda line: line + ",1"),
-    "zero bytes": (False, lambda line: line + "\0\0"),
+    "zero bytes": (False, lambda line: line[:-2] + "\0\0"),
     "an open quote": (False, lambda line: '"' + line),
 }
 
