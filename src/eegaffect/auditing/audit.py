@@ -189,6 +189,9 @@ def audit(
     Equal rows are found from 3 columns on. Rescaled or slightly filtered copies of rows, trials and whole people need
     at least 8. Sums, shares and ratios of other columns do not count.
 
+    What your split tests is read from its folds, whatever made them. If no fold has a stimulus on both sides, the
+    stimulus is no confound.
+
     Examples
     --------
     >>> import numpy as np

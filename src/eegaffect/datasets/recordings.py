@@ -218,6 +218,12 @@ def read_recording(
     **EDF.** Pauses in EDF+D become gaps. NULs or blank labels in the header, and a BDF without its first byte, are
     accepted. So is a count of records that is too low, or too high by one or by up to a tenth, if the records are
     whole.
+
+    **Names.** Words that nearly all names share are dropped, with a warning: a common reference as in ``EEG P3-Pz``, or
+    a stream's name.
+
+    A reference that is stored as zeros is set aside, where the names, a line above a table's header or a BIDS sidecar
+    say that it is the reference.
     """
     return read_with(as_path(path), ReadingOptions.checked(sfreq, channel_names, units, stream, channel_types))
 

@@ -167,6 +167,10 @@ class Result:
     The matched score must itself beat chance where a confound could pass for a rhythm, as a clip, a room, a narrow line
     or the pulse can. Against blinks, muscle and faulty electrodes, which the band profile tells from a rhythm, it is
     enough that a third of the lead over chance is left.
+
+    A run warns of copies that stay on one side, of classes with fewer than five trials, and of labels that follow the
+    subject or the session. It also warns where folds pool subjects who have one trial of each class. That design scores
+    far *below* chance: the model learns the person, whose held-out trial has the other label.
     """
 
     metrics: dict[str, float]

@@ -134,6 +134,8 @@ class Preprocess:
 
     **The Laplacian** subtracts the mean of the nearest electrodes on the standard head. Murugappan et al. give no
     count.
+
+    An electrode that is flat for over 90% of a trial costs no data: it gets placeholder features and a warning.
     """
 
     channels: Sequence[str] | None = None
