@@ -40,9 +40,9 @@ class Fold:
 
     Notes
     -----
-    **Blocks.** Trials that are near in time are alike, whatever their labels. So where labels come in runs that are
-    longer than luck would give, as in an order of A, B, B, A, each run is one block too, and a finding says so. A label
-    with only one run in a session gets two halves, so that it can still be tested.
+    No fold may divide a block. Trials that are near in time are alike, whatever their labels. So where labels come in
+    runs that are longer than luck would give, as in an order of A, B, B, A, each run is one block too, and a finding
+    says so. A label with only one run in a session gets two halves, so that it can still be tested.
     """
 
     name: str

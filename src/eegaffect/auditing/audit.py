@@ -169,25 +169,22 @@ def audit(
 
     Notes
     -----
-    **With no trials given**, pieces of one recording are found by these signs.
+    **With no trials given**, pieces of one recording are found by three signs.
 
-    - The last samples of one piece run on into the first of another of its class. Works on: Signals with at least 4
-      channels. After shuffling: Yes.
-    - A person's rows come in runs of one class that are too long for luck, and each is nearly like the next. Works on:
-      Anything. After shuffling: No.
-    - A row's nearest neighbour in its own person has its class far more often than one from elsewhere. Works on:
-      Anything. After shuffling: Yes.
+    1. The last samples of one piece run on into the first of another of its class. This needs signals with at least 4
+       channels.
+    2. A person's rows come in runs of one class that are too long for luck, and each is nearly like the next. This sign
+       is lost if the rows were shuffled.
+    3. A row's nearest neighbour in its own person has its class far more often than one from elsewhere.
 
     The last sign also shows where each person has a strong effect of their own, which no other person shares. If every
     row really is a trial, give each its own number in ``trials``. Pieces that are no more alike than any two rows are
     not found, and leak little.
 
-    Rows, trials and whole people that are copies are a serious finding if your split parts them. The stricter splits
-    keep one of each.
-
-    **Copies.** Among ready-made features and in an audit, rows are compared as they were given, before any smoothing.
-    Equal rows are found from 3 columns on. Rescaled or slightly filtered copies of rows, trials and whole people need
-    at least 8. Sums, shares and ratios of other columns do not count.
+    **Copies** of rows, trials and whole people are a serious finding if your split parts them. The stricter splits keep
+    one of each. Rows are compared as they were given, before any smoothing, here and in a table of ready-made features.
+    Equal rows are found from 3 columns on, and rescaled or slightly filtered copies from 8. Columns that are sums,
+    shares or ratios of others do not count towards those.
 
     What your split tests is read from its folds, whatever made them. If no fold has a stimulus on both sides, the
     stimulus is no confound.

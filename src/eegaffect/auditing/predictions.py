@@ -70,13 +70,6 @@ def audit_predictions(
     Audit
         It has ``answer``, ``verdict``, ``findings`` and ``metrics``, and the one score ``given``.
 
-    Notes
-    -----
-    - **``folds``** says which fold tested each row, where all other rows trained it. If nobody was in both training and
-      test, give the subjects. Without it, the score is judged as one on new trials of known people, and a leaky split
-      goes unseen.
-    - **Without ``trials``**, a person's rows with one label count as one piece of evidence, which widens the interval.
-
     Examples
     --------
     >>> import numpy as np

@@ -162,34 +162,36 @@ def read_recording(
 
     Notes
     -----
+    **Names of channels.** In ``channel_names``, ``["Fp1", "Fp2", "unused", "O1"]`` names channels in order,
+    ``{"ch1": "Fp1"}`` renames one, and ``{0: "Fp1"}`` means the channel that is numbered 0. Words that nearly all of a
+    file's names share are dropped, with a warning: a stream's name, or a common reference as in ``EEG P3-Pz``. A
+    reference that is stored as zeros is set aside, where the names, a line above a table's header or a BIDS sidecar say
+    that it is the reference.
+
+    In XDF and in a live stream, a channel's own type comes before its name: an ``AF7`` of type EOG is an eye channel,
+    and any channel of type ECG is the heart.
+
     **Caps.** BioSemi's sockets (A1 to B32 and on) are not electrodes, even where one is called C3. Give the cap as the
     channel names, also where some channels were removed. Channels called E1 to E128 are taken as a HydroCel net, with a
     warning; for another net, give a mapping.
 
-    - ``biosemi16``, ``biosemi32``, ``biosemi64``: All.
-    - ``biosemi128``, ``biosemi160``, ``biosemi256``: Those within 7° of a site of ``biosemi64``.
-    - ``GSN-HydroCel-128``, ``GSN-HydroCel-129``: The usual equivalents of the 10-20 sites.
-
-    **Channels.** In XDF and in a live stream, a channel's own type comes before its name: an ``AF7`` of type EOG is an
-    eye channel, and any channel of type ECG is the heart.
+    - Of ``biosemi16``, ``biosemi32`` and ``biosemi64``, every electrode is read.
+    - Of ``biosemi128``, ``biosemi160`` and ``biosemi256``, those within 7° of a site of ``biosemi64`` are.
+    - Of ``GSN-HydroCel-128`` and ``GSN-HydroCel-129``, the usual equivalents of the 10-20 sites are.
 
     **Rates.** The sampling frequency of a table or stream is the first of these that there is. It is never guessed.
 
     1. The one that it states, as in a line ``Sample rate = 250`` above the header. If its timestamps are over 10% from
-    that, you are asked for the true one.
+       that, you are asked for the true one.
     2. Yours, unless the timestamps are over 5% from it, or over 1.5% and free of jitter. A warning then says so.
     3. The device's nominal rate or another usual one, where the timestamps agree with it, or else the rate fitted to
-    them.
+       them.
 
-    **Gaps.** Stamps may be late, early, out of order or in bursts, and no sample is lost by that. A gap is a rise in
-    the stamps' lateness that the next 30 s do not make up, and that is larger than their jitter or lifts even the
-    earliest of them by 25 ms. A smaller loss cannot be seen without a counter. A counter places each loss to the
-    sample, and puts rows back in order. Rows before an early restart of the counter are left over from an earlier
-    stream: they do not count towards the rate, and no epoch spans the restart.
-
-    In XDF, a marker goes to the sample that bears its time. Where only the EEG is stamped in Unix time, as by muse-lsl
-    and BlueMuse, the offset is estimated from where the clock chunks lie among the samples. A warning says how exact
-    that is, which is usually a few tenths of a second.
+    **Gaps.** Timestamps may be late, early, out of order or in bursts, and no sample is lost by that. A gap is a rise
+    in their lateness that the next 30 s do not make up, and that is larger than their jitter or lifts even the earliest
+    of them by 25 ms. A smaller loss cannot be seen without a counter. A counter places each loss to the sample, and
+    puts rows back in order. Rows before an early restart of the counter are left over from an earlier stream: they do
+    not count towards the rate, and no epoch spans the restart.
 
     Empty cells, stretches marked bad and the seams of a paused recording are gaps too. So are more than three empty
     rows in a table without times. No epoch spans a gap, and a run counts what was left out.
@@ -198,19 +200,23 @@ def read_recording(
     later onsets count on from the split. A pause in EDF+D keeps its length up to 50 million values, and its annotations
     keep their samples.
 
-    **Events.** What a file marks is read as follows.
+    **Events.** Where trials come from what a file marks, that is read as follows.
 
-    - An annotation with a duration: A trial, where trials come from annotations.
-    - A marker of one sample, or a trigger pulse of up to 0.25 s: A point, with a duration of 0.
-    - A channel called Status, Trigger, Marker, Event, Stim, ``STI101`` or the like: Trigger codes: its physical values,
-      or the low 16 bits of BioSemi's Status. A stray sample at a pulse's edge belongs to the pulse.
-    - A table's column called label, class, emotion, condition or the like: A trial for each run of one value. Among
-      numbered classes 0 is one too, unless the others are pulses.
-    - ``BAD…``, ``bad_…``, ``bad blink`` and the like: A gap. A bare ``bad``, or a phrase such as ``bad mood``, is a
+    - An annotation with a duration is a trial.
+    - A marker of one sample, or a trigger pulse of up to 0.25 s, is a point: its duration is 0.
+    - A channel called Status, Trigger, Marker, Event, Stim, ``STI101`` or the like holds trigger codes. These are its
+      physical values, or the low 16 bits of BioSemi's Status. A stray sample at a pulse's edge belongs to the pulse.
+    - A table's column called label, class, emotion, condition or the like gives a trial for each run of one value.
+      Among numbered classes 0 is one too, unless the others are pulses.
+    - ``BAD…``, ``bad_…``, ``bad blink`` and the like mark a gap. A bare ``bad``, or a phrase such as ``bad mood``, is a
       class.
-    - ``boundary``, ``New Segment``: A seam.
-    - A stored epoch: A trial of the epoch's whole length, labelled by its event at time zero. Epochs lie end to end,
-      and no window spans two.
+    - ``boundary`` and ``New Segment`` mark a seam, where the recording was paused.
+    - A stored epoch is a trial of its whole length, labelled by its event at time zero. Epochs lie end to end, and no
+      window spans two.
+
+    In XDF, a marker goes to the sample that bears its time. Where only the EEG is stamped in Unix time, as by muse-lsl
+    and BlueMuse, the offset is estimated from where the clock chunks lie among the samples. A warning says how exact
+    that is, which is usually a few tenths of a second.
 
     **Units.** ``--units`` overrules a header where the signal's size is more like EEG in the given unit. So one setting
     can serve a study in which only some files are wrong. Either outcome gets a warning.
@@ -218,12 +224,6 @@ def read_recording(
     **EDF.** Pauses in EDF+D become gaps. NULs or blank labels in the header, and a BDF without its first byte, are
     accepted. So is a count of records that is too low, or too high by one or by up to a tenth, if the records are
     whole.
-
-    **Names.** Words that nearly all names share are dropped, with a warning: a common reference as in ``EEG P3-Pz``, or
-    a stream's name.
-
-    A reference that is stored as zeros is set aside, where the names, a line above a table's header or a BIDS sidecar
-    say that it is the reference.
     """
     return read_with(as_path(path), ReadingOptions.checked(sfreq, channel_names, units, stream, channel_types))
 

@@ -180,12 +180,11 @@ def plan(
     20%. The model also favours one class in each person, and the commoner class in all. On real recordings with planted
     effects, that foretold the power well.
 
-    - The accuracy is the same in the whole table: A larger study usually trains a better model, and a smaller one a
-      worse.
-    - It is the power to beat chance: To survive the confounds takes more.
-    - No trial is lost: Add people for drop-outs and bad recordings.
-    - The labels are classes that are known beforehand: For self-ratings, plan with the class that you intend. There is
-      no power for a regression.
+    - The same accuracy is assumed for every size in the table, though a larger study usually trains a better model.
+    - It is the power to beat chance. To survive the confounds as well takes more.
+    - No trial is lost, so add people for drop-outs and bad recordings.
+    - The labels are classes that are known beforehand. For self-ratings, plan with the class that you intend. No power
+      is given for a regression.
 
     Examples
     --------

@@ -81,96 +81,59 @@ class Result:
 
     Notes
     -----
-    The matched score is made in five steps.
-
-    - The measures that go with the label are chosen one after another, by an F test within each person. It allows for
-      the number of measures tried, and counts a block once. Where the model knows the people, a measure may point
-      another way in each. Blinks, muscle and the signal's level are always taken, except in very small studies.
-    - For each pair of classes, a logistic model predicts the class from those measures and the person. A trial's weight
-      is its probability of the other class (Li, Morgan and Zaslavsky 2018). Where each person has one class, people are
-      compared with each other.
-    - A pair is inseparable if under 15% of the weight is left, or under half of it and under 20 trials' worth. It then
-      counts as chance. If the signal makes every pair so, the choice is made again without the electrodes and sensors
-      that the model does not get, lines that a notch removes, and what lies above 47 Hz behind a low-pass.
-    - The interval is a jackknife over people, or over blocks for a claim on a few known people, with the variance
-      correction and the floor of the score's own.
-    - A noisy measure removes too little, so half of the drop is taken off again before the test against chance (after
-      Oster 2019). Lines and the pulse are missed in some trials, so a score also fails if one of those tells the label
-      at least half as well. A line must also explain 15% of the label's variance. Where nothing that could pass for a
-      rhythm goes with the label, it is enough that a third of the lead over chance is left.
-
-    For the band profile, each trial's covariance in a band is whitened by its person's mean and its logarithm taken.
-    Ridge regression predicts the label from that, with people held out, or for known people with blocks held out if
-    that does better. A band stands out if three quarters of its correlation with the label is more, in a paired t-test,
-    than that of the lowest band, the highest and another. No other is needed if it leads those two by 0.6.
-
     **Every metric.** Scores are pooled over the test folds. A trial's prediction is the class with the highest mean
-    score over its epochs. With repeats, each repeat's prediction counts.
+    score over its epochs. With repeats, each repeat's prediction counts. A rating has metrics of its own, which the
+    manual lists under "Reading a correlation".
 
-    - ``accuracy``, ``balanced_accuracy``: Per trial. Balanced accuracy is the mean recall of the tested classes.
-    - ``epoch_accuracy``, ``epoch_balanced_accuracy``: The same per epoch.
-    - ``precision_macro``, ``recall_macro``, ``f1_macro``, ``precision/CLASS``, ``recall/CLASS``, ``f1/CLASS``: Per
-      trial.
-    - ``auc``: Per trial, each class against the rest, averaged.
-    - ``worst_subject_balanced_accuracy``, ``best_subject_balanced_accuracy``: The lowest and the highest score of any
-      one person. Someone who lacks a class gets the others' mean recall of it.
-    - ``log_loss``, ``brier_score``: How good the probabilities are: lower is better, and 0 is perfect. Both are per
-      epoch, and count the classes alike. With two classes, even odds score 0.693 and 0.5. An SVM gives no
-      probabilities, so it has them only under ``validation=calibrated``.
-    - ``valence_accuracy``, ``valence_balanced_accuracy``, and the same for ``arousal``: With quadrants: whether the
-      predicted one is on the right side of that axis.
-    - ``chance``: The balanced accuracy of guessing. Regression has metrics of its own.
-    - ``baseline_majority``: The accuracy of always answering the commonest tested class.
-    - ``baseline_subject_prior``: The accuracy of answering each subject's commonest training label, or everyone's for a
-      new subject. Also with ``_balanced``.
-    - ``ci_low``, ``ci_high``, ``p_value``: The interval and the p-value of ``balanced_accuracy``. A split that leaks
-      proves nothing, so its p is 1.
-    - ``sweep_p_value``: In a sweep: the p-value that allows for its other runs.
-    - ``matched_balanced_accuracy``, ``matched_ci_low``, ``matched_ci_high``: The matched score and its interval. Absent
-      where the split leaks, or the label is inseparable.
-    - ``control/KIND``: The balanced accuracy of each control that the data allows.
-    - ``seconds_per_decision``: With smoothing: the EEG behind a typical epoch's answer.
-    - ``inner_best``: With a search: the mean over folds of its best inner score.
-    - ``n_subjects``, ``n_blocks``, ``n_trials``, ``n_epochs``, ``n_channels``, ``n_features``, ``n_classes``,
-      ``n_folds``: Sizes. With a search, ``n_features`` is that of the saved model.
+    ``accuracy``, ``balanced_accuracy``
+        Per trial. Balanced accuracy is the mean recall of the tested classes.
+    ``epoch_accuracy``, ``epoch_balanced_accuracy``
+        The same per epoch.
+    ``precision_macro``, ``recall_macro``, ``f1_macro``, ``precision/CLASS``, ``recall/CLASS``, ``f1/CLASS``
+        Per trial.
+    ``auc``
+        Per trial, each class against the rest, averaged.
+    ``worst_subject_balanced_accuracy``, ``best_subject_balanced_accuracy``
+        The lowest and the highest score of any one person. Someone who lacks a class gets the others' mean recall of
+        it.
+    ``log_loss``, ``brier_score``
+        How good the probabilities are: lower is better, and 0 is perfect. Both are per epoch, and count the classes
+        alike. With two classes, even odds score 0.693 and 0.5. An SVM gives no probabilities, so it has them only under
+        ``validation=calibrated``.
+    ``valence_accuracy``, ``valence_balanced_accuracy``, and the same for ``arousal``
+        With quadrants: whether the predicted one is on the right side of that axis.
+    ``chance``
+        The balanced accuracy of guessing.
+    ``baseline_majority``
+        The accuracy of always answering the commonest tested class.
+    ``baseline_subject_prior``
+        The accuracy of answering each subject's commonest training label, or everyone's for a new subject. With
+        ``_balanced`` after the name, it is the balanced accuracy.
+    ``ci_low``, ``ci_high``, ``p_value``
+        The interval and the p-value of ``balanced_accuracy``. A split that leaks proves nothing, so its p is 1.
+    ``sweep_p_value``
+        In a sweep: the p-value that allows for its other runs.
+    ``matched_balanced_accuracy``, ``matched_ci_low``, ``matched_ci_high``
+        The matched score and its interval. They are absent where the split leaks, or the label is inseparable.
+    ``control/KIND``
+        The balanced accuracy of each control that the data allows.
+    ``seconds_per_decision``
+        With smoothing: how much EEG lies behind a typical epoch's answer.
+    ``inner_best``
+        With a search: the mean over folds of its best inner score.
+    ``n_subjects``, ``n_blocks``, ``n_trials``, ``n_epochs``, ``n_channels``, ``n_features``, ``n_classes``, ``n_folds``
+        Sizes. With a search, ``n_features`` is that of the saved model.
 
-    **The effects** in ``effects.csv``, by the labels:
+    **The effect** in a run's ``effects.csv`` depends on the labels.
 
-    - Two classes, which six or more people both have. ``effect``: The paired Cohen's d: the mean of each person's
-      difference, over its SD. What is permuted: The sign of each person's difference.
-    - Two classes otherwise. ``effect``: The ordinary Cohen's d, over trials. What is permuted: Blocks within each
-      person, or whole people if each has one class.
-    - More classes. ``effect``: Their share of the variance within people. What is permuted: As for two classes.
-    - A rating. ``effect``: Its correlation within people. What is permuted: As for two classes.
+    - With two classes that six or more people both have, it is the paired Cohen's d: the mean of each person's
+      difference, over its SD. Its p-value comes from flipping the signs of those differences.
+    - With two classes otherwise, it is the ordinary Cohen's d over trials.
+    - With more classes, it is their share of the variance within people.
+    - With a rating, it is the correlation within people.
 
-    **What is measured** in the signal, and the confound that it shows:
-
-    - Power below 1 Hz, at 1–3, 35–45 and 65–95 Hz, over the whole scalp: Gain, filter and impedance.
-    - The same at the forehead, temples and neck, against the whole scalp: Blinks, movement and muscle.
-    - At 1–3 and 35–45 Hz, each electrode against its neighbours, and the power of the difference of two neighbours: A
-      loose or dead electrode; a bridge, where they differ too little; a swap.
-    - The share of the power that all electrodes have in common: The reference.
-    - How far each 0.25 Hz stands above its flanks, at 3–8 and 13.5–63 Hz: Tremor, interference and mains hum.
-    - The rate and regularity of the spikiest mixture of electrodes: The heartbeat.
-    - Recorded EOG, EMG and ECG: Blinks, muscle and the heart rate.
-
-    **Order.** The order comes from the ``trial`` column if it holds numbers. Else it comes from the start times in the
-    files' headers, and where those do not tell, from the order of the rows. An empty ``trial`` column then leaves it
-    unknown. BIDS recordings go by their start times, and DEAP's trials by its table of ratings. AMIGOS and DREAMER do
-    not say in which order their trials were shown, and get no such control.
-
-    **Copies.** Each trial's signature holds the signs of its 4–22 Hz signal around its own peaks. A copy is found
-    whatever its format, unit, rate, reference, channel order or start, and after zero-phase filtering, ICA or added
-    noise down to r = 0.985. A run is refused if a fold would train on one copy and test on the other. A piece shorter
-    than about 4 s may be missed, and so is a copy that went through a steep causal filter.
-
-    The matched score must itself beat chance where a confound could pass for a rhythm, as a clip, a room, a narrow line
-    or the pulse can. Against blinks, muscle and faulty electrodes, which the band profile tells from a rhythm, it is
-    enough that a third of the lead over chance is left.
-
-    A run warns of copies that stay on one side, of classes with fewer than five trials, and of labels that follow the
-    subject or the session. It also warns where folds pool subjects who have one trial of each class. That design scores
-    far *below* chance: the model learns the person, whose held-out trial has the other label.
+    For the last three, the p-value comes from shuffling blocks within each person, or whole people if each has one
+    class.
     """
 
     metrics: dict[str, float]
@@ -278,6 +241,61 @@ def evaluate(
     -------
     Result
         The verdict, findings, scores, predictions and model.
+
+    Notes
+    -----
+    **What is measured.** The controls and the matched score use these measures of the signal as it was recorded.
+
+    - Gain, filter and impedance show in the whole scalp's power below 1 Hz, and at 1–3, 35–45 and 65–95 Hz.
+    - Blinks, movement and muscle show in the same at the forehead, temples and neck, against the whole scalp.
+    - A loose, dead or swapped electrode shows against its neighbours at 1–3 and 35–45 Hz. Two that are bridged differ
+      too little.
+    - The reference shows in the share of the power that all electrodes have in common.
+    - Tremor, interference and mains hum show as lines: a step of 0.25 Hz that stands above its flanks, at 3–8 or
+      13.5–63 Hz.
+    - The heartbeat shows in the rate and regularity of the spikiest mixture of electrodes.
+    - Recorded EOG, EMG and ECG are measured too.
+
+    **The order** of the trials comes from the ``trial`` column if it holds numbers. Else it comes from the start times
+    in the files' headers, and where those do not tell, from the order of the rows, unless the ``trial`` column is
+    empty. BIDS recordings go by their start times, and DEAP's trials by its table of ratings.
+
+    **The matched score** is made in five steps.
+
+    1. The measures that go with the label are chosen one after another, by an F test within each person. It allows for
+       the number of measures tried, and counts a block once. Where the model knows the people, a measure may point
+       another way in each. Blinks, muscle and the signal's level are always taken, except in very small studies.
+    2. For each pair of classes, a logistic model predicts the class from those measures and the person. A trial's
+       weight is its probability of the other class (Li, Morgan and Zaslavsky 2018). Where each person has one class,
+       people are compared with each other.
+    3. A pair is inseparable if under 15% of the weight is left, or under half of it and under 20 trials' worth. It then
+       counts as chance. If the signal makes every pair so, the choice is made again without what the model cannot see:
+       electrodes and sensors that it does not get, lines that a notch removes, and what lies above 47 Hz behind a
+       low-pass.
+    4. The interval is a jackknife over people, or over blocks for a claim on a few known people. It has the variance
+       correction and the least width of the score's own interval.
+    5. A noisy measure removes too little, so half of the drop is taken off again before the test against chance (after
+       Oster 2019).
+
+    **Whether a score survives.** Where a confound could pass for a rhythm, as a clip, a room, a narrow line or the
+    pulse can, the matched score must pass that test. Lines and the pulse are missed in some trials, so a score also
+    fails if one of those tells the label at least half as well; a line must also explain 15% of the label's variance.
+    The band profile tells blinks, muscle and faulty electrodes from a rhythm, so against those it is enough that a
+    third of the lead over chance is left.
+
+    **The band profile.** Each trial's covariance in a band is whitened by its person's mean, and its logarithm taken.
+    Ridge regression predicts the label from that, with people held out, or for known people with blocks held out if
+    that does better. A band stands out if three quarters of its correlation with the label is more, in a paired t-test,
+    than that of the lowest band, the highest and one other. That other is not needed if it leads the first two by 0.6.
+
+    **Copies.** Each trial's signature holds the signs of its 4–22 Hz signal around its own peaks. A copy is found
+    whatever its format, unit, rate, reference, channel order or start, and after zero-phase filtering, ICA or added
+    noise down to r = 0.985. A run is refused if a fold would train on one copy and test on the other. A piece shorter
+    than about 4 s may be missed, and so is a copy that went through a steep causal filter.
+
+    **Warnings** tell of copies that stay on one side, of classes with fewer than five trials, and of labels that follow
+    the subject or the session. They also tell where folds pool subjects who have one trial of each class. That design
+    scores far *below* chance: the model learns the person, whose held-out trial has the other label.
 
     Examples
     --------

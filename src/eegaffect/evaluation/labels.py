@@ -309,15 +309,15 @@ class Continuous(Labels):
     -----
     **A rating that moves** may be given in these ways.
 
-    - A number for each sample: The ``label_file``, with that one column and the rating's name above it.
-    - A channel, an XDF stream, or a column of a BIDS ``_physio`` or ``_stim`` file: Nothing, if it is called
-      ``valence``, ``arousal``, ``dominance`` or ``liking``. Else
+    - As a ``label_file`` with a column ``time``, or with one number for each sample under the rating's name.
+    - As a channel, an XDF stream, or a column of a BIDS ``_physio`` or ``_stim`` file. One that is called ``valence``,
+      ``arousal``, ``dominance`` or ``liking`` is found. For another, give
       ``'dataset.channel_types={joystick:rating}' labels.rating=joystick``.
-    - Clicks: times over 10 s apart, or uneven and over 2 s apart: The ``label_file``. The window before each click is a
-      trial, unless it would overlap the last one.
-    - A column of a table of features: The rows in time order. There, ``labels.lag`` counts rows.
-    - In Python: ``TrialInfo(..., traces={"arousal": Trace(times, values)})``. ``audit`` takes a ``y`` for each row, in
-      time order.
+    - As clicks in a ``label_file``: times that are over 10 s apart, or uneven and over 2 s apart. The window before
+      each click is a trial, unless it would overlap the last one.
+    - As a column of a table of features whose rows are in time order. There, ``labels.lag`` counts rows.
+    - In Python, as ``TrialInfo(..., traces={"arousal": Trace(times, values)})``. ``audit`` takes a ``y`` for each row,
+      in time order.
 
     Neighbouring windows have similar EEG and similar ratings, so a model could score by recognising the moment. Five
     things guard against that. They also apply where you list each window as a trial, which is seen from ratings that

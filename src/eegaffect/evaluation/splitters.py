@@ -64,14 +64,14 @@ class Protocol:
     -----
     **The p-value** depends on what the folds hold out.
 
-    - New people: For each person, we measure how far their predictions agree with their labels. A model that knew
-      nothing would be above chance for some people and below for others, as if by the toss of a coin. So we flip each
-      person's sign in every possible way, and p is how often the total is as large as the real one.
-    - New people and stimuli: The same over subjects and over stimuli, taking the larger p.
-    - New stimuli, shown to known people: The same over stimuli, and the test for known people, taking the larger p.
-    - Known people: The labels of each subject's blocks are shuffled 1,999 times, and p is how often that scores as
+    - For new people, we measure how far each person's predictions agree with their labels. A model that knew nothing
+      would be above chance for some people and below for others, as if by the toss of a coin. So we flip each person's
+      sign in every possible way, and p is how often the total is as large as the real one.
+    - For known people, the labels of each subject's blocks are shuffled 1,999 times, and p is how often that scores as
       well. Knowing who tends to feel what earns nothing. If the shuffles score below chance on average, they are moved
       up to it.
+    - For new stimuli, each stimulus's sign is flipped in the same way as a new person's. The test for the people, new
+      or known, is made too, and the larger p is taken.
 
     Stimuli count as new only if some are repeated among a model's trials and the folds keep those together. A personal
     model of someone who saw each clip once is tested as one of known people.

@@ -162,12 +162,12 @@ class Heart(BodyFeature):
     a conductance or a resistance, and it is turned into µS. The heart is the channel with the most regular beats. Where
     that leaves a doubt, the run stops and asks:
 
-    - A sensor under another name: ``'dataset.channel_types={AUX1:ecg,AUX2:skin}'``, or ``--channel-types``.
-    - Two channels that differ by over 5% in heart rate or conductance: The one to read: ``features.heart.sensor=PPG2``,
-      ``features.skin.sensor=GSR1``.
-    - A skin channel with no unit, so that responses cannot be counted: ``features.skin.unit=uS``, or ``nS``, ``Ohm``,
+    - If a sensor has another name, give ``'dataset.channel_types={AUX1:ecg,AUX2:skin}'``, or ``--channel-types``.
+    - If two channels differ by over 5% in heart rate or conductance, name the one to read, as in
+      ``features.heart.sensor=PPG2`` or ``features.skin.sensor=GSR1``.
+    - If a skin channel has no unit, responses cannot be counted. Give ``features.skin.unit=uS``, or ``nS``, ``Ohm`` or
       ``kOhm``. Empatica's E4 writes µS.
-    - A skin channel in a converter's counts, or a DEAP file whose resistance goes below zero:
+    - If a skin channel is in a converter's counts, or a DEAP file's resistance goes below zero, give
       ``'features.skin.variables=[skin_level,skin_response]'``. These are then in the file's own unit, so use only files
       that share it.
 

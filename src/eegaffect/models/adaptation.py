@@ -196,10 +196,9 @@ class Adapter(Adaptation):
 
     Notes
     -----
-    ``skada.OTLabelPropAdapter`` and ``skada.JCPOTLabelPropAdapter`` carry the training people's labels over to the
-    person's epochs by optimal transport, and the classifier is fitted on those epochs. The person's own labels play no
-    part. Only the first takes ratings. With hundreds of features the second gives every epoch one class, unless you
-    raise ``+alignment.adapter.reg``.
+    Two adapters propagate labels, by optimal transport: ``skada.OTLabelPropAdapter`` and
+    ``skada.JCPOTLabelPropAdapter``. The person's own labels play no part. Only the first takes ratings. With hundreds
+    of features the second gives every epoch one class, unless you raise ``+alignment.adapter.reg``.
     """
 
     adapter: Any

@@ -65,14 +65,15 @@ def save_model(model: Model, folder: Path | str, *, overwrite: bool = False) -> 
 
     Notes
     -----
-    **Serving.** A request is a table with a row for each sample, as CSV or as MLflow's ``dataframe_split``:
+    **Serving.** A request is a table with a row for each sample, as CSV or as MLflow's ``dataframe_split``. It has
+    these columns.
 
-    - One for each channel: µV, under the names in the model's signature, in any order.
-    - ``sfreq``: The sampling frequency in Hz, in every row.
-    - ``subject``: For a run with a model for each subject.
-    - ``calibration``: Optional: true in the rows of the reference recording.
-    - ``EOG1`` to ``EOG4``: For a model that removes eye artefacts.
-    - ``ECG`` or ``PPG``, and ``EDA`` in µS: For a model of the heart or the skin.
+    - Each channel, in µV, under the names in the model's signature and in any order.
+    - ``sfreq``, the sampling frequency in Hz, in every row.
+    - ``subject``, if the run has a model for each subject.
+    - ``calibration``, which is true in the rows of a reference recording, if you give one.
+    - ``EOG1`` to ``EOG4``, if the model removes eye artefacts.
+    - ``ECG`` or ``PPG``, and ``EDA`` in µS, if it is a model of the heart or the skin.
 
     The reply has ``onset``, ``predicted``, the probabilities, ``quality`` and ``warnings`` for each epoch. A malformed
     request gets a 400 with the cause. ``EEGAFFECT_TRUST`` lists the plug-ins that a served model may run, separated by
@@ -106,14 +107,14 @@ def load_model(location: Path | str, trust: Collection[str] = ()) -> Model:
     warns. A model of format 1 has no such answers, and warns when NumPy, SciPy or scikit-learn is not the version that
     saved it.
 
-    **Which code runs** for a plug-in, by what you have:
+    **Which code runs** for a plug-in depends on what you trust. A run keeps a copy of the modules that it was trained
+    with.
 
-    - The code, unchanged. Give: ``--trust my_conf/my_methods.py``. What runs: Your file.
-    - Edited it since training. Give: The same. What runs: In ``predict``, ``calibrate``, ``live`` and ``explain``, the
-      copy. If you have never run that copy on this machine, they stop and say how to trust it. ``repeat`` runs today's
-      code, and says so.
-    - Only a colleague's run. Give: ``--trust my_methods``. What runs: The copy. Read it first.
-    - Any of these. Give: ``--trust RUN_FOLDER/plug_in_code``. What runs: The copy.
+    - ``--trust my_conf/my_methods.py`` runs your file, if it is unchanged. If you have edited it since training,
+      ``predict``, ``calibrate``, ``live`` and ``explain`` run the copy. Where you have never run that copy on this
+      machine, they stop and say how to trust it. ``repeat`` runs the edited code, and says so.
+    - ``--trust my_methods`` runs the copy in a colleague's run, whose module you lack. Read it first.
+    - ``--trust RUN_FOLDER/plug_in_code`` always runs the copy.
     """
     if not str(location).startswith(("runs:/", "models:/")):
         return read_model_files(_data_folder(Path(location), str(location)), trust)

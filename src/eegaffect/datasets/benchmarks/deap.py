@@ -181,25 +181,18 @@ def deap(root: PathName | None = None, *, subjects: Subjects = None, last: float
 
     Notes
     -----
-    ``participant_ratings.csv`` or ``.xls`` is sought under `root`, and in ``Metadata`` beside the files' folder. It
-    gives the order in which each subject saw the videos, and the true ratings of a common copy whose files hold
-    flipped ones. Without it the order is unknown, and flipped files are refused.
+    A common copy of DEAP has flipped ratings: 9 minus the valence and arousal of each trial that is high on both. A
+    file counts as flipped when it has no such trial, since every real subject has one. The true ratings are in
+    ``participant_ratings.csv`` or ``.xls``, which is sought under the root, and in ``Metadata`` beside the files'
+    folder.
+
+    - With that table, flipped ratings are put right, with one warning. Ratings that differ from it in any other way are
+      refused. The table also gives the order in which each person saw the videos, so a run checks whether the labels
+      follow that order.
+    - Without it, flipped files are refused, and the order is not checked.
 
     A ``.dat`` file is a pickle. One that refers to anything but NumPy arrays is refused without being run. The raw
     ``.bdf`` files are refused, since no two sources agree on how to cut them.
-
-    The true ratings are in ``participant_ratings``. A common copy of DEAP holds 9 minus the valence and arousal of each
-    trial that is high on both.
-
-    - True ratings. With the table: Train. Without it: Train, with no check of the trials' order.
-    - Flipped ratings. With the table: Train on the table's ratings, with one warning. Without it: Refused: get the
-      table.
-    - Ratings that differ from the table's in another way. With the table: Refused, with the first trial that differs.
-      Without it: Train on the files' ratings.
-
-    A file counts as flipped when it has no trial that is high on both axes, since every real subject has one. The table
-    also says in which order each person saw the videos, so the run checks whether the labels follow that order. A trial
-    is named after its video either way.
 
     References
     ----------

@@ -60,12 +60,11 @@ def dens(root: PathName | None = None, *, subjects: Subjects = None, last: float
 
     Notes
     -----
-    Ratings are joined by the clip's name, since some rated clips have no event. A subject who has no ratings, or whose
-    files cannot be read, is left out and named in a warning.
+    Ratings are joined by the clip's name, since some rated clips have no event.
 
-    Of DENS's 40 people, 25 can be used, with 149 trials. Most recordings are cut short as published, six people have no
-    ratings, and two have no recording. Warnings count the lost clips, and name anyone whose ratings are missing or
-    whose files cannot be read.
+    Of the 40 people, 25 can be used, with 149 trials. Most recordings are cut short as published, six people have no
+    ratings, and two have no recording. Warnings count the lost clips, and name anyone who is left out because their
+    ratings are missing or their files cannot be read.
 
     References
     ----------

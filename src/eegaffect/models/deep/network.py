@@ -131,54 +131,51 @@ class Network(BestClassMixin, BaseEstimator):
 
     **With the rest of eegaffect.**
 
-    - Search: ``search=network`` tries three learning rates and two dropouts, which is 19 networks in each fold. Any
-      key can be searched, down to ``classifier.augment.mask.probability``.
-    - ``alignment``: The signal is whitened by the mean covariance of the person's reference, under either method: the
+    - ``search=network`` tries three learning rates and two dropouts, which is 19 networks in each fold. Any key can be
+      searched, down to ``classifier.augment.mask.probability``.
+    - ``alignment`` whitens the signal by the mean covariance of the person's reference, under either method: the
       Euclidean alignment of He and Wu 2020. Features are aligned as usual.
-    - ``labels=continuous``: The module gets one output, and learns the rating in standard deviations from its mean, by
-      squared error.
-    - ``validation=calibrated``, ``calibrate``: The signal is whitened by the mean of the person's class covariances,
-      and no model of their own is added. Features are treated as usual. The weights are never fine-tuned. Each fold
-      trains six networks.
-    - ``explain``: Shuffles each electrode's whole signal, so there are no bands. Its curve over subjects trains every
+    - With ``labels=continuous`` the module gets one output, and learns the rating in standard deviations from its mean.
+    - ``validation=calibrated`` and ``calibrate`` whiten the signal by the mean of the person's class covariances, and
+      add no model of their own. Features are treated as usual. The weights are never fine-tuned. Each fold trains six
+      networks.
+    - ``explain`` shuffles each electrode's whole signal, so it shows no bands. Its curve over subjects trains every
       fold again for each point.
-    - ``predict``, serving: Always on the CPU. The temperature may only make a network less sure, since the folds that
-      fit it can stop at other training epochs than the saved model.
+    - A saved model's temperature may only make a network less sure, since the folds that fit it can stop at other
+      training epochs than the saved model. The weights are in ``model/data/eegaffect/network0.safetensors``, and
+      nothing is pickled.
 
-    The weights are ``model/data/eegaffect/network0.safetensors``, and nothing is pickled.
+    **The module's input** for one epoch is ``channel × sample`` with ``features=signal``, and ``channel × value`` with
+    features of single electrodes. One variable of connectivity or covariance is ``band × channel × channel``, or
+    ``channel × channel`` for one band. With ``classifier_input=array``, one variable keeps its own axes, such as
+    ``channel × band × coefficient``.
 
-    **One epoch of a module's input**, by the features:
+    **Parts of your own** are keys of ``classifier``. An object that you give as one keeps its own ``random_state``, so
+    set that.
 
-    - ``signal``: ``channel × sample``.
-    - Values of single electrodes: ``channel × value``. With ``classifier_input=array``, one variable keeps its own
-      axes, such as ``channel × band × coefficient``.
-    - One variable of connectivity or covariance: ``band × channel × channel``, or ``channel × channel`` for one band.
+    ``optimizer``
+        It gets ``classifier.lr`` and ``classifier.weight_decay``, which is 0 unless you set it, for AdamW too.
+    ``criterion``
+        torch's own get the logits. Yours can also get each epoch's person, as in adversarial training. If it has no
+        argument ``weight=None`` for the class weights, the probabilities are weighted instead. Early stopping goes by
+        cross-entropy or squared error, whatever the criterion.
+    ``callbacks``
+        They can watch ``train_loss``, and the held-out groups' ``valid_loss``. Checkpoints are refused, since the folds
+        would share their files.
+    ``augment``
+        It gets training batches only, after scaling, so a size is in standard deviations and not in µV.
 
-    **The parts**, as keys of ``classifier``. Each is a dotted name, or a ``_target_`` with its keys.
-    ``callbacks`` and ``augment`` also take several, in a list or under names.
-
-    - ``optimizer``: Adam by default. It gets ``classifier.lr`` and ``classifier.weight_decay``, which is 0 unless you
-      set it, for AdamW too.
-    - ``criterion``: Cross-entropy by default. torch's own get the logits. Yours gets the module's whole output and
-      ``y``, and each epoch's person if it names ``subjects``, as in adversarial training. If it has no argument
-      ``weight=None`` for the class weights, the probabilities are weighted instead.
-    - ``callbacks``: skorch's. They can watch ``train_loss``, and the held-out groups' ``valid_loss``. Checkpoints are
-      refused, since the folds would share their files.
-    - ``augment``: From a batch's ``(X, y)`` to new ones. It gets training batches only, after scaling, so a size is in
-      standard deviations and not in µV.
-
-    Early stopping goes by cross-entropy or squared error, whatever the criterion. A saved model holds none of these
-    four, so it needs ``--trust`` for its module alone, here ``--trust braindecode.models``. ``repeat`` and ``explain``
-    need it for all but torch's optimizers, schedulers and layers, and skorch's callbacks that schedule, stop, clip or
-    freeze.
+    A saved model holds none of these four, so it needs ``--trust`` for its module alone, as in
+    ``--trust braindecode.models``. ``repeat`` and ``explain`` need it for the parts too, except for torch's optimizers,
+    schedulers and layers, and skorch's callbacks that schedule, stop, clip or freeze.
 
     **Pretrained weights** are checked for the recordings that they learnt from.
 
-    - Learnt from a tested trial, under any name. Or from any of today's recordings of a test person, where the folds
-      test on new people: The run is refused, and names the people.
-    - Come from elsewhere, from other electrodes, or from a table of features in which no row is today's: A warning says
-      that they were not checked.
-    - Come from a run of an earlier release, which noted no signatures: They are refused. Make that run again with
+    - A run is refused if they learnt from a tested trial, under any name. Where the folds test on new people, any
+      recording of a test person in the dataset counts. The error names the people.
+    - Weights from elsewhere, from other electrodes, or from a table of features that shares no row with yours cannot be
+      checked, and get a warning.
+    - Those of a run that noted no signatures, as before release 0.4, are refused. Make that run again with
       ``eegaffect repeat``.
 
     **A ready skorch or braindecode estimator** may be a recipe's classifier. It is trained as you set it up, except
@@ -186,8 +183,6 @@ class Network(BestClassMixin, BaseEstimator):
     other features as a standardised table. With ``classifier_input="array"``, nothing is scaled and the classes are not
     weighted. Give it the class of its module: an instance cannot be saved, and its weights are not checked. Inside a
     ``Pipeline`` it is left as it is.
-
-    Its parts may also be classes, functions or objects. An object keeps its own ``random_state``, so give it one.
     """
 
     __metadata_request__fit: ClassVar = {"groups": True}
