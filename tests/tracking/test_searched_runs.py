@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from eegaffect import load_model
-from eegaffect.runs.execution import log_finished
+from eegaffect.runs.recording import log_finished
 from eegaffect.store.run_folder import load_run
 from tests.cli import DIRECT, EEGAFFECT, background, eegaffect, free_port, tracked, train, wait_for
 

@@ -99,7 +99,7 @@ class Audit(Result):
             Its ``report.html``.
         """
         # Only saving needs Hydra, Matplotlib and MLflow.
-        from eegaffect.runs.execution import store_audit
+        from eegaffect.runs.storing import store_audit
 
         estimator, protocol = self.details["estimator"], self.details["protocol"]
         classifier = estimator.partition("(")[0]

@@ -20,7 +20,7 @@ from eegaffect.commands.terminal import print_table, say, warn
 from eegaffect.commands.usage import CommandParser
 from eegaffect.comparison.entries import is_value, values_of
 from eegaffect.errors import EEGAffectError
-from eegaffect.runs.execution import log_finished
+from eegaffect.runs.recording import log_finished
 from eegaffect.settings.config import default_config
 from eegaffect.settings.rules import suggestion
 from eegaffect.shell import command, one_line, printable, shown, some, without_password

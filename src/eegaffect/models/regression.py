@@ -20,7 +20,7 @@ from eegaffect.machine import free_bytes
 from eegaffect.models.decoder import BaseDecoder, Inputs, fit_explained
 from eegaffect.models.estimators import Needs, call_with_metadata, needs_of, seeded
 from eegaffect.models.personal import Centring
-from eegaffect.models.ridge import FURTHEST, FamilyRidge, fit_by_family
+from eegaffect.models.ridge import FamilyRidge, clipped_product, fit_by_family
 from eegaffect.models.smo import Kernel
 from eegaffect.models.svm import KernelSVM, resolve_gamma
 from eegaffect.settings.rules import GAMMA, NOT_NEGATIVE, NUMBER, POSITIVE, accepts, check_keys, one_of, whole
@@ -58,7 +58,7 @@ class RidgeRegression(RegressorMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=np.float64, reset=False)
-        return np.clip(rows, -FURTHEST, FURTHEST) @ self.coef_ + self.intercept_
+        return clipped_product(rows, self.coef_) + self.intercept_
 
 
 @accepts(

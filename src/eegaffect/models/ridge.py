@@ -22,12 +22,13 @@ from eegaffect.models.estimators import BestClassMixin, Needs
 from eegaffect.settings.rules import POSITIVE, WEIGHTS, accepts, check_keys
 
 # In standard deviations. One loose electrode must not outvote the others.
-FURTHEST = 4
+_FURTHEST = 4
 # Past this many rows and columns, iterating is quicker than solving.
 _LARGEST_SOLVED = 3000
 _LARGE, _BATCH_ROWS = 2**25, 4000
 # The rows of a block are read twice while they are in the processor's cache.
 _BLOCK_ROWS, _SAMPLE_ROWS = 64, 600
+_PREDICTED_ROWS = 600
 # Forming the normal equations takes as long as one pass over the rows for every so many columns.
 _COLUMNS_FOR_A_PASS, _USUAL_PASSES = 20, 30
 # As near as the normal equations come in single precision.
@@ -37,7 +38,7 @@ _TOLERANCE = 1e-6
 def _clipped(X: FloatArray, family: IntArray) -> SingleArray:
     """Single precision halves the time, and so strong a penalty needs no more."""
     own = X[:, family[0] : family[-1] + 1] if np.ptp(family) < len(family) else X.take(family, axis=1)
-    return np.clip(own, -FURTHEST, FURTHEST, out=reused_array(own.shape, np.float32), casting="same_kind")
+    return np.clip(own, -_FURTHEST, _FURTHEST, out=reused_array(own.shape, np.float32), casting="same_kind")
 
 
 class _LargeRidge:
@@ -97,6 +98,12 @@ class _LargeRidge:
         return (product - np.outer(coefficients @ self.mean, self.sums)).ravel()
 
 
+def clipped_product(rows: FloatArray, weights: FloatArray) -> FloatArray:
+    """With the rows clipped as in training. It goes by blocks, which spares two copies of a large table."""
+    blocks = np.split(rows, range(_PREDICTED_ROWS, len(rows), _PREDICTED_ROWS))
+    return np.concatenate([block.clip(-_FURTHEST, _FURTHEST) @ weights for block in blocks])
+
+
 def fit_by_family(
     X: FloatArray, targets: FloatArray, weights: FloatArray | None, columns: Sequence[Column] | None, penalty: float
 ) -> tuple[FloatArray, FloatArray]:
@@ -152,8 +159,6 @@ class FamilyRidge(BestClassMixin, BaseEstimator):
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
-        # In blocks, which spares two copies of a large table.
-        blocks = np.split(rows, range(_SAMPLE_ROWS, len(rows), _SAMPLE_ROWS))
-        shares = np.concatenate([block.clip(-FURTHEST, FURTHEST) @ self.coef_.T for block in blocks])
+        shares = clipped_product(rows, self.coef_.T)
         # Near even odds, a share moves by its logit over the number of classes.
         return softmax(len(self.classes_) * (shares + self.intercept_), axis=1)

@@ -2,32 +2,29 @@
 
 import json
 import os
-import shutil
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
-from eegaffect.configuration.composing import PLACE_KEYS, Job, key_of, replaced_options, set_value
+from eegaffect.configuration.composing import PLACE_KEYS, Job, key_of, replaced_options
 from eegaffect.errors import EXPLAINED, EEGAffectError, explain
 from eegaffect.imports import held
 from eegaffect.runs.assistant import Errand, Series, Steps, carried_out
-from eegaffect.settings.config import check_tracking, default_config
+from eegaffect.runs.recording import JobRecord
+from eegaffect.runs.storing import storing
 from eegaffect.shell import command, some, without_password
 from eegaffect.store import run_folder
-from eegaffect.store.files import claimed, guarded, remove, require_replaceable, write_file
+from eegaffect.store.files import claimed, guarded, require_replaceable, write_file
 from eegaffect.store.network_settings import weight_files
 from eegaffect.store.run_folder import Run
-from eegaffect.store.specs import digest, flattened
+from eegaffect.store.specs import flattened
 from eegaffect.store.trust import plug_ins_to_trust
-from eegaffect.store.user_code import COPY, Code, code_of, keep_copy
-from eegaffect.tracking.contents import as_text, searched_parameters, shown_name
-from eegaffect.tracking.mlflow_run import INTERRUPTED, Record
-from eegaffect.tracking.mlflow_store import DEFAULT_EXPERIMENT, experiment_now, quiet_mlflow
-from eegaffect.tracking.packaging import foreign_loader, package_model
+from eegaffect.store.user_code import Code, code_of
+from eegaffect.tracking.mlflow_run import INTERRUPTED
 
 if TYPE_CHECKING:
     from eegaffect.evaluation import Result
@@ -35,7 +32,6 @@ if TYPE_CHECKING:
 _ALWAYS_NAMED = ("features", "classifier", "validation")
 _NEVER_NAMED: tuple[str, ...] = ("tracking.", *PLACE_KEYS, "dataset.columns", "dataset.name", "test_dataset.")
 _NEVER_NAMED += ("search.storage", "search.space")
-_CHOSEN_WHEN_LOGGED = ("tracking.experiment=", "tracking.register=")
 _NOT_THE_METHOD = ("n_jobs", "cache_dir", "scheduler", "dataset@test_dataset")
 
 
@@ -119,7 +115,7 @@ def executing(
         }
         stored = json.loads(without_password(json.dumps(config)))
         register = tracking["register"] if full else None
-        record = _Recording(stored, about, register, str(folder.resolve()))
+        record = JobRecord(stored, about, register, str(folder.resolve()))
         opening = Errand(record.open)
 
         def look_up() -> None:
@@ -132,7 +128,7 @@ def executing(
         try:
             result = _evaluate(config, run_name(job), listener, look_up, series, refit=full, leak=leak)
             opening.result()
-            run = yield from _storing(result, folder, stored, about | _about_code(config, code), code, bool(series))
+            run = yield from storing(result, folder, stored, about | _about_code(config, code), code, bool(series))
         except Exception as error:
             opening.result()
             Errand(record.fail, note_failure(run_name(job), folder, error)).result()
@@ -143,33 +139,6 @@ def executing(
         listener.finished(run)
         yield (finishing := Errand(record.finish, run))
         return run, finishing.result()
-
-
-@dataclass(frozen=True)
-class _Recording:
-    """Stands for a job's `Record`, which stays in the process that opened it. Without tracking there is none."""
-
-    config: Mapping[str, Any]
-    about: Mapping[str, Any]
-    register: str | None
-    folder: str
-    _open: ClassVar[dict[str, Record]] = {}
-
-    def open(self) -> None:
-        if record := self._taken():
-            self._open[self.folder] = record
-
-    def finish(self, run: Run) -> dict[str, str]:
-        return record.finish(run) if (record := self._taken()) else {}
-
-    def fail(self, reason: str, status: str = "FAILED") -> None:
-        if record := self._open.pop(self.folder, None):
-            record.fail(reason, status)
-
-    def _taken(self) -> Record | None:
-        if not self.config["tracking"]["enabled"]:
-            return None
-        return self._open.pop(self.folder, None) or _record(self.config, self.about, self.register, folder=self.folder)
 
 
 def _about_code(config: Mapping[str, Any], code: Code) -> dict[str, Any]:
@@ -185,39 +154,6 @@ def note_failure(name: str, folder: Path, error: Exception) -> str:
         (folder / run_folder.ERROR).unlink(missing_ok=True)
         write_file(folder / run_folder.ERROR, f"{name}\n{reason}\n")
     return reason
-
-
-def log_finished(run: Run, overrides: Sequence[str] = (), warn: Callable[[str], None] = print) -> dict[str, str]:
-    """Record a stored run in MLflow. Gives its `run_id`, any `model_uri`, and `known` if it was there already."""
-    run_folder.require_no_outside_links(run.folder)
-    config = run.config()
-    check_tracking(tracking := config.get("tracking") or {})
-    # The run may be someone else's, whose name for its model would put it above the user's own.
-    tracking |= {"experiment": experiment_now(tracking["experiment"]), "register": None}
-    for override in overrides:
-        if not override.startswith(_CHOSEN_WHEN_LOGGED) or not set_value(config, override):
-            remedy = f"Give {' or '.join(_CHOSEN_WHEN_LOGGED)}NAME."
-            raise EEGAffectError(f"{override} cannot be changed in a finished run. {remedy}")
-    check_tracking(tracking)
-    register = tracking["register"] if (model := run.folder / run_folder.MODEL).is_dir() else None
-    if model.is_dir() and (foreign := foreign_loader(model)):
-        fault = f"{model / 'MLmodel'} would have MLflow run code from outside eegaffect ({foreign})"
-        if register:
-            raise EEGAffectError(f"{fault}, so it is not registered. Make the model again with eegaffect repeat.")
-        warn(f"{fault}, so the run is recorded without its model.")
-    reply = _record(config, run.details, register, result=run.result_key).finish(run)
-    remove(run.folder, [run_folder.ERROR])
-    return reply
-
-
-def _record(config: Mapping[str, Any], about: Mapping[str, Any], register: str | None, **tags: str) -> Record:
-    """Each group's option is a parameter of that name, so that a sweep reads at a glance."""
-    flat = {key: as_text(value) for key, value in flattened(config) if not key.startswith("tracking.")}
-    flat |= searched_parameters(config["search"])
-    tags |= {"command": about["command"], "job": digest(about["name"], run_folder.method_of(config))}
-    tags |= {"group": about["group"]} if about["group"] else {}
-    name = config["tracking"].get("name") or shown_name(about["name"], about["swept"])
-    return Record(config["tracking"]["experiment"], name, flat | about["options"], tags, register)
 
 
 def data_paths(config: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -259,71 +195,3 @@ def _evaluate(
 
         options |= {"n_jobs": n_jobs, "progress": progress, "warn": listener.warn, "search": build_search(config, name)}
         return evaluate(**build_study(config, series.datasets if series else None), **options)
-
-
-def store_audit(audit: "Result", folder: Path, about: Mapping[str, Any], log: bool, *, overwrite: bool = False) -> Path:
-    """Gives its report. Its config only describes it: the arrays and the estimator stay with the user."""
-    standard = default_config()
-    config = {"dataset": {"_target_": "eegaffect.audit"}, "estimator": audit.details["estimator"]}
-    config |= {"search": standard["search"], "tracking": standard["tracking"] | {"experiment": DEFAULT_EXPERIMENT}}
-    with guarded(overwrite=overwrite, flag="overwrite=True"):
-        run = carried_out(_storing(audit, folder, config, about, Code(), drawn=True))
-    if log:
-        log_finished(run)
-    return folder / run_folder.REPORT
-
-
-def _storing(
-    result: "Result",
-    folder: Path,
-    config: Mapping[str, Any],
-    about: Mapping[str, Any],
-    code: Code,
-    others_follow: bool = False,
-    drawn: bool = False,
-) -> Steps:
-    """Gives the run. What needs the user's code is written here, and errands work from those files."""
-    from eegaffect.tracking.writing import write_run
-
-    with run_folder.replacing_run(folder) as staged, ExitStack() as unsettled:
-        run = write_run(result, staged, config, about)
-        keep_copy(code, staged / COPY)
-        unsaved = _write_model(result, staged, folder)
-        unsettled.callback((packaging := Errand(_package, staged / run_folder.MODEL)).settle)
-        if drawn or result.model is not None:
-            # With nothing else to do, this process is the quicker, since it has most of the imports.
-            unsettled.callback((drawing := Errand(_draw, run, folder, here=not others_follow)).settle)
-            yield drawing
-            drawing.result()
-        packaging.result()
-    if unsaved:
-        raise EEGAffectError(f"{unsaved} The scores are in {folder}.") from unsaved
-    return run_folder.load_run(folder)
-
-
-def _write_model(result: "Result", staged: Path, folder: Path) -> EEGAffectError | None:
-    """Gives the reason if it cannot be saved, and the scores are worth keeping without it."""
-    from eegaffect.tracking.models import write_model_files
-
-    try:
-        if result.model is not None:
-            write_model_files(result.model, staged / run_folder.MODEL)
-    except EEGAffectError as error:
-        if (folder / run_folder.DETAILS).exists():
-            remedy = "For the scores alone, give a new hydra.run.dir."
-            raise EEGAffectError(f"{error} The earlier run in {folder} is kept. {remedy}") from error
-        shutil.rmtree(staged / run_folder.MODEL, ignore_errors=True)
-        return error
-    return None
-
-
-def _package(model: Path) -> None:
-    if model.is_dir():
-        quiet_mlflow()
-        package_model(model)
-
-
-def _draw(run: Run, home: Path) -> None:
-    from eegaffect.report.run_page import draw_report
-
-    draw_report(run, run.folder, home)

@@ -11,7 +11,7 @@ from eegaffect.judging.sweeps import in_a_sweep, sweep_p_values
 from eegaffect.report.run_page import write_run_page
 from eegaffect.report.style import save, styled
 from eegaffect.runs.assistant import Errand
-from eegaffect.runs.execution import log_finished
+from eegaffect.runs.recording import log_finished
 from eegaffect.store import run_folder
 from eegaffect.store.files import guarded, replacing
 from eegaffect.store.run_folder import Run
