@@ -28,11 +28,13 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC
 
 from eegaffect import Audit, audit, evaluate
+from eegaffect.auditing.own_arrays import AsGiven, own_of
 from eegaffect.datasets import dasps, files, from_trials, simulated
 from eegaffect.errors import EEGAffectError
 from eegaffect.evaluation import HighLow, Recipe, TrialKFold
 from eegaffect.features import BandPower, build_cube, to_table
 from eegaffect.preprocess import Preprocess
+from eegaffect.store.specs import describe
 from eegaffect.trial import Trial
 from tests.cli import eegaffect, tracked
 from tests.studies import quietly, small
@@ -269,3 +271,10 @@ def test_advice_in_an_audit_names_no_config_key():
     ):
         said = " ".join([*(each["message"] for each in found.findings), *found.warnings, *found.not_checked])
         assert found.findings and not re.search(r"validation=|classifier[.=]|dataset\.", said)
+
+
+def test_the_settings_of_an_audit_hold_the_estimator_and_none_of_the_data():
+    X, y, subjects, _ = drawn()
+    own = describe(AsGiven(own_of(SVC(C=3), X, y, None, None, None, subjects=subjects)))["own"]
+    assert own.keys() == {"_target_", "estimator"}
+    assert own["estimator"]["C"] == 3

@@ -62,6 +62,10 @@ class Own:
         """A copy for each fold would be one of all the data."""
         return self
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The data is no setting. Whatever describes the settings would otherwise spell out every value of X."""
+        return {"estimator": self.estimator}
+
     @property
     def has_signal(self) -> bool:
         """Whether blinks, muscle and faulty electrodes can be measured."""
