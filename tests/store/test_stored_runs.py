@@ -64,13 +64,35 @@ def test_models_whose_variables_declared_no_kind_give_the_answers_they_gave_then
         ("boosting", 0.48717),
         ("csp", 0.12202),
         ("coral", 0.45712),
+        ("network_rating", 4.79867),
+        ("skorch", 0.53766),
     ],
 )
 def test_the_other_kinds_of_model_of_format_3_give_the_answers_they_gave_then(name, answer):
     """Electrodes must share some signal, or it is not taken for EEG."""
+    if name in ("network_rating", "skorch"):
+        pytest.importorskip("skorch", reason="the deep extra is not installed")
     model = load_model(ROOT / "tests/fixtures/format_3_models" / name)
     table = model.predict(Recording(NOISE + NOISE.sum(axis=0), 128, ("F3", "F4")))
     assert table["predicted" if model.rating else "probability_high"][0] == pytest.approx(answer, abs=1e-4)
+
+
+def test_a_model_of_a_table_gives_the_answer_it_gave_then():
+    row = pd.DataFrame({"F3_alpha": [1.0], "F4_alpha": [0.0]})
+    table = load_model(ROOT / "tests/fixtures/format_3_models/table").predict(row)
+    assert table["probability_high"].tolist() == pytest.approx([0.52532], abs=1e-4)
+
+
+def test_a_run_with_an_answer_keeps_it_and_its_files_are_known_as_its_own(tmp_path):
+    run = load_run(shutil.copytree(ROOT / "tests/fixtures/format_3_answered", tmp_path / "run"))
+    headline = run.details["answer"]["headline"]
+    assert run.assessment.answer.headline == headline and "the alpha band carries the label" in headline
+    table = load_model(run.folder).predict(Recording(NOISE + NOISE.sum(axis=0), 128, ("F3", "F4")))
+    assert table["probability_high"].tolist() == pytest.approx([0.40241], abs=1e-4)
+    assert main(["report", str(run.folder)]) == 0
+    assert headline in (run.folder / "report.html").read_text(encoding="utf-8")
+    assert main(["runs", str(run.folder), "--delete", "--yes"]) == 0
+    assert not run.folder.exists()
 
 
 def test_a_searched_run_of_format_2_repeats_in_its_own_space_and_its_studies_stay_whole(tmp_path):
