@@ -6,7 +6,7 @@ import pickle
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import filterfalse
 from typing import ClassVar
 
@@ -52,7 +52,7 @@ class Examination:
 
     def __init__(self, study: Study, target: Target, split: Split) -> None:
         self.study, self.target, self.split = study, target, split
-        self.controls = cache(self._controls)
+        self._controls_by_seed: dict[int, dict[str, Estimate]] = {}
         self._y = study.trials["y"].to_numpy()
         self._subject, self._block = (pd.factorize(study.trials[name])[0] for name in ("subject", "block"))
         nothing = sparse.csr_array((len(self._y), 0))
@@ -184,8 +184,10 @@ class Examination:
         person = ["the person"] if self.within_people and np.ptp(tally.subject) else []
         return [*person, *dict.fromkeys(each.measure.topic for each in associations if each.measure.kind != "identity")]
 
-    def _controls(self, seed: int) -> dict[str, Estimate]:
+    def controls(self, seed: int) -> dict[str, Estimate]:
         """How well the measures of each kind predict the label by themselves, under the study's own folds."""
+        if seed in self._controls_by_seed:
+            return self._controls_by_seed[seed]
         split, row = self.split, pd.Index(self.study.trials["record"]).get_indexer(self.study.records)
         sides = [
             (np.flatnonzero(np.bincount(row[np.r_[fold.train, fold.calibration]])), np.unique(row[fold.test]))
@@ -209,7 +211,7 @@ class Examination:
                 )
                 if 2 * personal.p_value < min(found[kind].p_value, SIGNIFICANCE):
                     found[kind] = replace(personal, p_value=2 * personal.p_value)
-        return found
+        return self._controls_by_seed.setdefault(seed, found)
 
     def _by_person(self, sides: Sequence[tuple[IntArray, IntArray]]) -> Iterator[tuple[IntArray, IntArray]]:
         # A calibrated model learns a confound from very few trials, so its controls must try to as well.
