@@ -152,6 +152,8 @@ def test_a_pattern_fills_in_a_manifest_before_the_rate_is_known(tmp_path, capsys
     for number, name in enumerate(["anna/calm_1", "anna/fear_1", "ben/calm_1", "ben/fear_2", "ben/notes"]):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         write_rows(tmp_path / f"{name}.csv", CHANNELS, noise(seed=number).T.tolist())
+    # The second finds the first one's manifest, which is no recording.
+    assert main(["inspect", str(tmp_path), "--write-manifest"]) == 0
     assert main(["inspect", str(tmp_path), "--write-manifest", "{subject}/{label}_*.csv"]) == 0
     assert "do not fit the pattern, and are not listed: 1 (ben/notes.csv)" in capsys.readouterr().out
     assert not files(tmp_path, sfreq=SFREQ).in_order

@@ -203,7 +203,7 @@ def of_bids(root: Path, options: Options, picture: Path | None) -> Summary:
 
 
 def of_folder(folder: Path, options: Options, manifest: Path | None, pattern: str | None) -> Summary:
-    named, warnings = named_by(recordings_in(folder), folder, pattern)
+    named, warnings = named_by([path for path in recordings_in(folder) if path != manifest], folder, pattern)
     undescribed: list[Path] | None = None if manifest is None else []
     summary = _of_files(folder, list(named), options, undescribed)
     summary["warnings"] += warnings
