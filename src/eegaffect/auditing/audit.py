@@ -177,9 +177,9 @@ def audit(
        is lost if the rows were shuffled.
     3. A row's nearest neighbour in its own person has its class far more often than one from elsewhere.
 
-    The last sign also shows where each person has a strong effect of their own, which no other person shares. If every
-    row really is a trial, give each its own number in ``trials``. Pieces that are no more alike than any two rows are
-    not found, and leak little.
+    The last sign also shows where each person has a strong effect of their own, which no other person shares, and,
+    without ``subjects``, where the classes lie around each other like rings. If every row really is a trial, give each
+    its own number in ``trials``. The signs can miss pieces, above all one person's, so give ``trials`` if you can.
 
     **Copies** of rows, trials and whole people are a serious finding if your split parts them. The stricter splits keep
     one of each. Rows are compared as they were given, before any smoothing, here and in a table of ready-made features.

@@ -322,8 +322,7 @@ def by_likeness(X: FloatArray, y: IntArray, subject: IntArray, fold: IntArray) -
         luck.append(by_luck := np.sum(apart & (labels[:, None] == labels), axis=1) / apart.sum(axis=1))
         near.append((labels[distances.argmin(axis=1)] == labels) - by_luck)
         if len(people) == 1:
-            rank = min(apart.sum(axis=1).min() - 1, max(5, int(_FAR * len(rows))))
-            far.append((labels[distances.argpartition(rank, axis=1)[:, rank]] == labels) - by_luck)
+            far.append(_agreement_beyond(distances, labels, apart.sum(axis=1).min()))
             continue
         agreements = []
         for other in rng.permutation(np.delete(range(len(people)), number))[:3]:
@@ -341,6 +340,19 @@ def by_likeness(X: FloatArray, y: IntArray, subject: IntArray, fold: IntArray) -
     if len(people) == 1 and outside.mean() > _LEFT_FAR_AWAY * inside.mean():
         return None
     return float(np.mean(inside + base)), float(np.mean(outside + base))
+
+
+def _agreement_beyond(distances: FloatArray, labels: IntArray, n_others: int) -> FloatArray:
+    """For each row, whether those well beyond its nearest vote for its class, less the chance that they would.
+
+    Any one of them says too little, and would make a class that merely lies in clusters look like a recording's.
+    """
+    first = min(n_others - 1, max(5, int(_FAR * len(labels))))
+    ring = labels[distances.argsort(axis=1)[:, first : min(n_others, 2 * first + 1)]]
+    classes, counts = np.unique(labels, return_counts=True)
+    shares = counts / len(labels)
+    winner = (((ring[..., None] == classes).mean(axis=1) - shares) / np.sqrt(shares)).argmax(axis=1)
+    return (classes[winner] == labels) - shares[winner]
 
 
 def testing_fold(folds: Sequence[Fold], n_rows: int) -> IntArray:
