@@ -230,6 +230,47 @@ def test_slow_noise_is_not_predicted_and_a_shuffled_split_of_it_is_a_leak(trials
     assert shuffled.assessment.leaky and "neighbouring windows" in shuffled.findings[0]["message"]
 
 
+def in_threes(rows):
+    return rows.assign(trial=rows.index // 3, arousal=rows["arousal"].groupby(rows.index // 3).transform("mean"))
+
+
+@pytest.mark.parametrize(
+    ("bent", "is_timed"),
+    [
+        (lambda rows: rows.assign(stimulus=rows.index % 120), False),
+        (in_threes, False),
+        (lambda rows: rows.assign(arousal=(rows["arousal"] / 1.5).round() * 1.5), True),
+    ],
+    ids=["a stimulus each", "trials of three rows", "a slider with few notches"],
+)
+def test_slow_noise_is_not_predicted_where_a_table_hides_that_it_moves(bent, is_timed, tmp_path):
+    drifting(path := tmp_path / "table.csv", 1, trials=False)
+    bent(pd.read_csv(path)).to_csv(path, index=False)
+    found = quietly(table(path), recipe("classifier=svr"), validation=WithinSubject(), labels=AROUSAL)
+    assert found.metrics["p_value"] > 0.05 and found.metrics["r"] < 0.2
+    assert (found.assessment.split.gap is not None) == is_timed
+
+
+def test_trials_that_are_listed_by_their_rating_and_not_in_time_stay_apart(tmp_path):
+    drifting(path := tmp_path / "table.csv", 0, trials=False)
+    rows = pd.read_csv(path)
+    noise = np.random.default_rng(0).normal(size=(720, 8))
+    rows[list(rows.filter(like="power"))] = noise + rows[["arousal"]].to_numpy() / 4
+    rows.assign(stimulus=rows.index % 120).to_csv(path, index=False)
+    assert planned(table(path)).task.base.trials["block"].nunique() == 720
+
+
+def test_an_audit_names_the_leak_between_trials_whose_rating_drifts_but_not_between_sorted_ones(tmp_path):
+    drifting(path := tmp_path / "table.csv", 0, trials=False)
+    X, shuffled = in_threes(pd.read_csv(path)), KFold(5, shuffle=True, random_state=0)
+    y, about = X.pop("arousal"), {"subjects": X.pop("subject"), "trials": X.pop("trial")}
+    by_trial = [[np.isin(about["trials"], side).nonzero()[0] for side in fold] for fold in shuffled.split(range(240))]
+    assert audit(KNeighborsRegressor(), X, y, cv=by_trial, **about).assessment.leaky
+    y = np.linspace(1, 9, 300)
+    X = y[:, None] + np.random.default_rng(0).normal(size=(300, 8))
+    assert not audit(KNeighborsRegressor(), X, y, trials=np.arange(300), cv=shuffled).assessment.leaky
+
+
 @pytest.mark.parametrize("trials", [{"trials": np.ones(720)}, {}])
 def test_an_audit_tells_a_split_of_windows_from_one_of_people(trials, tmp_path):
     drifting(tmp_path / "table.csv", 0)

@@ -118,6 +118,8 @@ def table(
       ``validation=trial_kfold``.
     - With no trial column, runs of one label count as trials if they are pieces of one recording. Otherwise each row is
       a trial.
+    - Where each trial is like the next, the table is taken to be in time order. Long runs of one class, or of high or
+      low ratings, then stay in one fold.
     - ``predict`` finds the subject, session and trial columns as training does. With no trial column, it labels each
       row by itself. A model that aligns takes one person's rows at a time.
     - In ``predictions.csv``, ``onset`` is a row's place in its trial.

@@ -321,8 +321,8 @@ class Continuous(Labels):
 
     Neighbouring windows have similar EEG and similar ratings, so a model could score by recognising the moment. Five
     things guard against that. They also apply where you list each window as a trial, which is seen from ratings that
-    are like their neighbours'. Rows that each name a ``stimulus`` of their own are taken for ordinary trials, so give
-    all the windows of one film the same ``stimulus``, or none.
+    are like their neighbours'. Rows that each name a ``stimulus`` of their own are ordinary trials, of which a run of
+    high or of low ratings stays in one fold. That is cruder, so give a film's windows one ``stimulus``, or none.
 
     - **Folds are stretches of time.** A person's recording is cut into five, or into whole trials if there are five or
       more.

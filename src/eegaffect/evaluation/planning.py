@@ -20,7 +20,7 @@ from eegaffect.evaluation.fitting.task import Samples, Task, trial_table
 from eegaffect.evaluation.labels import Labels, Scale, held_against_scale, require_renamed_classes
 from eegaffect.evaluation.leaks.guard import later_copies
 from eegaffect.evaluation.moving_ratings import at_clicks, by_epoch, in_time, is_traced, with_rating_channels
-from eegaffect.evaluation.ready_made import extraction_of, recipe_for_table
+from eegaffect.evaluation.ready_made import extraction_of, is_in_time_order, recipe_for_table
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.evaluation.search.space import Search
 from eegaffect.evaluation.splitters import Protocol, is_splitter, plan_folds, protocol_of
@@ -108,7 +108,7 @@ class SampleStore:
         extraction = self.as_rated(number, whole)
         lost = [each.info for each in left_out if each.unit == "trials" and each.info]
         labels = self._labellings.setdefault(number, asked.among([*(each.info for each in extraction.records), *lost]))
-        trials = trials_of(extraction.records, labels, dataset, number)
+        trials = trials_of(extraction.records, labels, dataset, number, extraction.cube if extraction.given else None)
         if (unlabelled := int(trials["label"].isna().sum())) == len(trials):
             raise _no_labels(key, asked, dataset, extraction.records)
         if unlabelled:
@@ -143,7 +143,9 @@ def _needs_only_32_bits(extraction: Extraction, recipe: Recipe) -> bool:
     )
 
 
-def trials_of(records: Sequence[TrialRecord], labels: Labels, of: Dataset, dataset: int = 0) -> pd.DataFrame:
+def trials_of(
+    records: Sequence[TrialRecord], labels: Labels, of: Dataset, dataset: int = 0, ready_made: xr.Dataset | None = None
+) -> pd.DataFrame:
     """The `trial_table` of what was read from files. Trials that touch, or form a run in time, are one block."""
     trials = trial_table(
         pd.DataFrame(
@@ -176,8 +178,14 @@ def trials_of(records: Sequence[TrialRecord], labels: Labels, of: Dataset, datas
     if windows is not None:
         return windows
     trials["block"] = joined_groups(trials["block"], _touching(records, trials["label"].fillna("").tolist()))
-    runs = runs_in_time(trials, labels.target.contrasted(trials["label"].dropna())) if of.in_order else trials["record"]
-    return trials.assign(block=joined_groups(trials["block"], runs), in_runs=len(set(runs)) < len(runs))
+    return _with_runs(trials, labels.target.contrasted(trials["label"].dropna()), of.in_order, ready_made)
+
+
+def _with_runs(trials: pd.DataFrame, labels: pd.Series, in_order: bool, ready_made: xr.Dataset | None) -> pd.DataFrame:
+    runs = runs_in_time(trials, labels) if in_order or ready_made else trials["record"]
+    if len(set(runs)) < len(runs) and (in_order or (ready_made and is_in_time_order(ready_made, trials, labels))):
+        return trials.assign(block=joined_groups(trials["block"], runs), in_runs=True)
+    return trials.assign(in_runs=False)
 
 
 def _of_the_signal(record: TrialRecord) -> dict[str, Any]:

@@ -7,14 +7,17 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from eegaffect.datasets.feature_table import UNPLACED
 from eegaffect.datasets.tables.cells import plain
 from eegaffect.errors import EEGAffectError
-from eegaffect.evaluation.leaks.likeness import by_runs
+from eegaffect.evaluation.leaks.likeness import by_runs, is_like_the_next
 from eegaffect.evaluation.recipe import Recipe
 from eegaffect.features import Given, to_table
 from eegaffect.features.extraction.records import Extraction, TrialRecord
+from eegaffect.judging.study import place_in_session
+from eegaffect.judging.time_series import moves_row_by_row
 from eegaffect.preprocess import Preprocess
 from eegaffect.store.specs import digest
 from eegaffect.trial import Dataset, FeatureTable, Trace
@@ -71,7 +74,9 @@ def with_trials(table: FeatureTable) -> tuple[FeatureTable, list[str]]:
     labels = pd.factorize(pd.Series([repr((info.label, info.ratings, info.stimulus, info.block)) for info in infos]))[0]
     subjects = pd.factorize(pd.Series([repr((info.subject, info.session)) for info in infos]))[0]
     remedy = "If a column names the trials, say so, as in 'dataset.columns={trial:NAME}'."
-    if (runs := by_runs(to_table(table.cube)[0], labels, subjects)) is None:
+    ratings = pd.DataFrame([info.ratings for info in infos])
+    moves = any(moves_row_by_row(ratings[[name]].to_numpy(float), subjects) for name in ratings)
+    if moves or (runs := by_runs(to_table(table.cube)[0], labels, subjects)) is None:
         return table, [f"No column names the trials, so each row counts as one. {remedy}"]
     firsts, record = np.unique(runs, return_inverse=True)
     cube = table.cube.assign_coords(record=("epoch", record))
@@ -82,6 +87,14 @@ def with_trials(table: FeatureTable) -> tuple[FeatureTable, list[str]]:
         f"{remedy}"
     )
     return replace(table, cube=cube, infos=tuple(infos[first] for first in firsts), trials_known=True), [note]
+
+
+def is_in_time_order(cube: xr.Dataset, trials: pd.DataFrame, labels: pd.Series) -> bool:
+    """A table does not say whether its trials are numbered as they were recorded, but then neighbours are alike."""
+    listed = trials.assign(place=place_in_session(trials)).loc[labels.index].sort_values("place")
+    means = pd.DataFrame(to_table(cube)[0], copy=False).groupby(cube["record"].to_numpy()).mean()
+    sittings = listed.groupby(["subject", "session"]).ngroup().to_numpy()
+    return is_like_the_next(means.loc[listed.index].to_numpy(), pd.factorize(labels[listed.index])[0], sittings)
 
 
 def extraction_of(dataset: Dataset) -> Extraction:

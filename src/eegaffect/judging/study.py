@@ -112,7 +112,7 @@ def _files(trials: pd.DataFrame) -> pd.Series:
     return trials["file"].where(trials["start"].notna(), "")
 
 
-def _place_in_session(trials: pd.DataFrame) -> FloatArray:
+def place_in_session(trials: pd.DataFrame) -> FloatArray:
     """From 1. A session's trials go by their numbers or else their rows, and those of one file by their onsets."""
     sessions = [trials["subject"], trials["session"]]
     numbers = pd.to_numeric(trials["trial"], errors="coerce")
@@ -131,7 +131,7 @@ def runs_in_time(trials: pd.DataFrame, labels: pd.Series) -> IntArray:
     Neighbours are alike, so a model could tell a run by its time. A label's only run is halved, so that it can still be
     tested. Where that holds for all of a session's labels, nothing can help, and the control for order says so.
     """
-    groups, table = np.arange(len(trials)), trials.assign(kind=labels, place=_place_in_session(trials))
+    groups, table = np.arange(len(trials)), trials.assign(kind=labels, place=place_in_session(trials))
     table = table.dropna(subset="kind").sort_values("place")
     kinds, blocks, records = (pd.factorize(table["kind"])[0], table["block"].to_numpy(), table["record"].to_numpy())
     n_same = expected = variance = 0.0
@@ -153,7 +153,7 @@ def runs_in_time(trials: pd.DataFrame, labels: pd.Series) -> IntArray:
 
 
 def _places(trials: pd.DataFrame) -> Iterator[Measure]:
-    sessions, place = [trials["subject"], trials["session"]], _place_in_session(trials)
+    sessions, place = [trials["subject"], trials["session"]], place_in_session(trials)
     names = sorted(trials["session"].unique(), key=natural_order)
     session = trials["session"].map(names.index).groupby(trials["subject"]).rank(method="dense").to_numpy()
     sizes = trials["record"].groupby(sessions).transform("size").to_numpy()

@@ -16,6 +16,8 @@ BASELINES = ["elapsed", "others"]
 # Of the rating with itself some windows later.
 _FORGOTTEN = 0.1
 _STRETCHES = 5
+# Of a rating's steps. Trials that are rated at random on three notches give two thirds.
+_NOTCH_BY_NOTCH = 0.9
 # In standard errors of a rating's correlation with its neighbour, and as that correlation.
 _SURE, _BEYOND_DOUBT, _CLEARLY_ALIKE = 2.0, 3.0, 0.5
 
@@ -46,12 +48,18 @@ def in_their_order(trials: pd.DataFrame, ratings: FloatArray) -> pd.DataFrame | 
     """As `placed_in_time`, if a session's rows are windows. Only their order can tell, unless they were sorted."""
     sessions = trials.groupby(["subject", "session"], sort=False)
     series, place = sessions.ngroup().to_numpy(), sessions.cumcount().to_numpy(float)
-    steps = pd.Series(ratings[:, 0]).groupby(series).diff()
-    # Runs of one value are pieces of a trial with one rating.
-    moves = (steps > 0).any() and (steps < 0).any() and (steps.dropna() != 0).mean() > 0.5
-    if not (moves and is_slow(ratings, series, place, beyond_doubt=True)):
+    if not moves_row_by_row(ratings, series):
         return None
     return placed_in_time(trials, ratings, series, place * np.nan_to_num(trials["duration"].median(), nan=1.0))
+
+
+def moves_row_by_row(ratings: FloatArray, series: IntArray) -> bool:
+    """Runs of one value are pieces of a trial with one rating, unless it goes notch by notch, as a slider does."""
+    notch = pd.Series(ratings[:, 0]).rank(method="dense")
+    steps = notch.groupby(series).diff().dropna()
+    slides = notch.max() > 2 and (steps[steps != 0].abs() == 1).mean() > _NOTCH_BY_NOTCH
+    moves = (steps > 0).any() and (steps < 0).any() and (slides or (steps != 0).mean() > 0.5)
+    return bool(moves and is_slow(ratings, series, np.arange(len(series), dtype=float), beyond_doubt=True))
 
 
 def placed_in_time(windows: pd.DataFrame, ratings: FloatArray, series: IntArray, time: FloatArray) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from eegaffect.arrays import FloatArray, IntArray, SingleArray
 from eegaffect.assessment.findings import Finding, Remedy
 from eegaffect.assessment.split import Fold
 from eegaffect.evaluation.fitting.task import Samples
+from eegaffect.judging.targets import target_of
 from eegaffect.models.grouping import joined_groups
 
 _FEWEST_COLUMNS = 8
@@ -279,17 +280,23 @@ def by_runs(X: FloatArray, y: IntArray, subject: IntArray) -> IntArray | None:
     Runs alone would not do, since trials that have nothing in common may be listed class by class.
     """
     runs, n_same, n_expected, variance = np.zeros(len(y), np.intp), 0, 0.0, 0.0
-    nearer: list[FloatArray] = []
-    rng, people = np.random.default_rng(0), list(_rows_of(subject))
-    for rows in people:
+    for rows in _rows_of(subject):
         same, counts = y[rows[1:]] == y[rows[:-1]], np.bincount(y[rows])
         place = np.r_[0, np.cumsum(~same)]
         runs[rows] = rows[np.r_[0, np.flatnonzero(~same) + 1]][place]
         by_luck = np.sum(counts * (counts - 1)) / max(1, len(rows) * (len(rows) - 1))
         n_same, n_expected = n_same + same.sum(), n_expected + len(same) * by_luck
         variance += len(same) * by_luck * (1 - by_luck)
-        # Each row against the next, and against any other of its class.
-        firsts = rng.permutation(np.flatnonzero(same))[: _MOST_ROWS // len(people) // 3 + 1]
+    # Where each person has one class, their rows are one run, which is no luck either.
+    return runs if n_same - n_expected >= _SURE * np.sqrt(variance) and is_like_the_next(X, y, subject) else None
+
+
+def is_like_the_next(X: FloatArray, y: IntArray, subject: IntArray) -> bool:
+    """Whether a row is nearer to the next than to any other of its class, as rows in time order are."""
+    nearer: list[FloatArray] = []
+    rng, people = np.random.default_rng(0), list(_rows_of(subject))
+    for rows in people:
+        firsts = rng.permutation(np.flatnonzero(np.diff(y[rows]) == 0))[: _MOST_ROWS // len(people) // 3 + 1]
         of_class = {code: np.flatnonzero(y[rows] == code) for code in np.unique(y[rows])}
         others = np.array([rng.choice(of_class[y[rows[first]]]) for first in firsts], dtype=np.intp)
         if (usable := np.abs(others - firsts - 0.5) > 2).any():
@@ -298,9 +305,7 @@ def by_runs(X: FloatArray, y: IntArray, subject: IntArray) -> IntArray | None:
             )
             nearer.append(np.sign(np.sum((own - other) ** 2, axis=1) - np.sum((own - following) ** 2, axis=1)) / 2)
     votes = np.concatenate([np.empty(0), *nearer])
-    is_alike = len(votes) and votes.mean() > max(_LEAST_LIKENESS, _SURE / 2 / np.sqrt(len(votes)))
-    # Where each person has one class, their rows are one run, which is no luck either.
-    return runs if is_alike and n_same - n_expected >= _SURE * np.sqrt(variance) else None
+    return bool(len(votes) and votes.mean() > max(_LEAST_LIKENESS, _SURE / 2 / np.sqrt(len(votes))))
 
 
 def by_likeness(X: FloatArray, y: IntArray, subject: IntArray, fold: IntArray) -> tuple[float, float] | None:
@@ -397,7 +402,10 @@ def hidden_leak(samples: Samples, folds: Sequence[Fold]) -> Finding | None:
         return leak("seams", n_seams=len(seams) - len(set(seams)), n=len(seams))
     X = samples.likeness if samples.likeness is not None else samples.X
     X = X if len(X) == len(trials) and not (np.diff(row) < 0).any() else pd.DataFrame(X).groupby(row).mean().to_numpy()
-    runs = by_runs(X, y, subject)
+    runs, sides = by_runs(X, y, subject), pd.factorize(target_of(trials).contrasted(trials["label"]))[0]
+    # A rating that drifts has no runs of one value, but it has of high and low. One that was sorted has only two.
+    if runs is None and sides.max() < y.max() and np.count_nonzero(np.diff(sides)) > 2 * subject.max() + 1:
+        runs = by_runs(X, sides, subject)
     if runs is not None and is_scattered(runs, fold):
         return leak("runs")
     shares = None if samples.trials_known else by_likeness(X, y, subject, fold)
