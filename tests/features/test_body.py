@@ -1,6 +1,7 @@
 """The heart and the skin: read, measured, fused."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import edfio
 import mne
@@ -17,6 +18,7 @@ from eegaffect.datasets import files, from_mne, from_trials, read_recording
 from eegaffect.errors import EEGAffectError, EEGAffectWarning
 from eegaffect.evaluation import HighLow, Recipe
 from eegaffect.features import BandPower, Heart, Skin, build_cube, extract_trials
+from eegaffect.features.extraction import cache
 from eegaffect.live.deciding import Labeller
 from eegaffect.models import FScore
 from eegaffect.preprocess import Preprocess
@@ -173,6 +175,20 @@ def test_a_cached_eeg_feature_follows_the_epochs_that_the_body_keeps(tmp_path):
             build_cube(dataset, TEN, {"power": BandPower()} | features, cache_dir=tmp_path).cube.sizes["epoch"]
             == n_epochs
         )
+
+
+def test_another_neurokit_does_not_get_the_cached_values(tmp_path, monkeypatch):
+    dataset = from_trials(
+        [replace(TRIAL, recording=replace(TRIAL.recording, sensors=(Sensor("", "ecg", ecg([1]), 500),)))]
+    )
+
+    def n_entries():
+        build_cube(dataset, TEN, {"heart": Heart()}, cache_dir=tmp_path)
+        return cache.cache_size(tmp_path)[0]
+
+    assert (first := n_entries()) == n_entries() > 0
+    monkeypatch.setattr(cache, "distributions", lambda name: [SimpleNamespace(version="9")])
+    assert n_entries() == 2 * first
 
 
 @pytest.mark.parametrize("selection", [PCA(5), FScore(5)], ids=repr)

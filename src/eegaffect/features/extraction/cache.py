@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +110,10 @@ def code_version(package: Path = PACKAGE) -> str:
     return digest(code, [version(library) for library in _LIBRARIES])
 
 
-def settings_key(preprocess: Preprocess) -> str:
-    return digest(code_version(), _as_floats(describe(preprocess)))
+def settings_key(preprocess: Preprocess, body: Iterable[Feature] = ()) -> str:
+    """The features of the `body` count too, since they decide which epochs are kept."""
+    of_body = [(digest(each), [found.version for found in distributions(name="neurokit2")]) for each in body]
+    return digest(code_version(), _as_floats(describe(preprocess)), of_body)
 
 
 def source_key(source: Source, content: str, settings: str) -> str:

@@ -223,7 +223,7 @@ def build_cube(
         )
     keys = {name: key for name in features if cache_dir and (key := feature_key(name, features[name]))}
     request = Request(preprocess, dict(features), baselines, cache_dir, keys, by_epoch=by_epoch)
-    settings = settings_key(preprocess) + "".join(map(digest, body.values())) if cache_dir else ""
+    settings = settings_key(preprocess, body.values()) if cache_dir else ""
     settings += " by epoch" if by_epoch else ""
     jobs = []
     # Hashing needs no process of its own, so a run that finds everything cached starts no worker.
