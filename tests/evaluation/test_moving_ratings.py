@@ -271,6 +271,13 @@ def test_an_audit_names_the_leak_between_trials_whose_rating_drifts_but_not_betw
     assert not audit(KNeighborsRegressor(), X, y, trials=np.arange(300), cv=shuffled).assessment.leaky
 
 
+def test_an_audit_names_the_leak_where_the_windows_of_a_moving_rating_were_shuffled(tmp_path):
+    drifting(path := tmp_path / "table.csv", 0, trials=False)
+    X = pd.read_csv(path).sample(frac=1, random_state=0)
+    y, subjects = X.pop("arousal"), X.pop("subject")
+    assert audit(KNeighborsRegressor(), X, y, subjects, cv=KFold(5)).assessment.leaky
+
+
 @pytest.mark.parametrize("trials", [{"trials": np.ones(720)}, {}])
 def test_an_audit_tells_a_split_of_windows_from_one_of_people(trials, tmp_path):
     drifting(tmp_path / "table.csv", 0)

@@ -132,9 +132,9 @@ leaks:
   pieces: >-
     {% if sign == "seams" %}The {{ rows }} are pieces of longer recordings: the signal of {{ n_seams }} of the {{ n }}
     runs on into another of the same class.
-    {%- elif sign == "runs" %}The {{ rows }} look like pieces of longer recordings: they come in long runs of one class,
+    {%- elif sign == "runs" %}The {{ rows }} look like pieces of longer recordings: they come in long runs of like labels,
     and each is nearly like the next.
-    {%- else %}The rows look like pieces of longer recordings: a row's nearest neighbour has its class in
+    {%- else %}The rows look like pieces of longer recordings: a row's nearest neighbour has a like label in
     {{ near | percent }} of cases, against {{ far | percent }} for rows from elsewhere.{% endif %}
     The folds put such pieces in both training and test, so a model can score by recognising the recording.
   parted: >-

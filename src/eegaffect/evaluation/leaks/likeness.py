@@ -353,11 +353,12 @@ def _agreement_beyond(distances: FloatArray, labels: IntArray, n_others: int) ->
     Any one of them says too little, and would make a class that merely lies in clusters look like a recording's.
     """
     first = min(n_others - 1, max(5, int(_FAR * len(labels))))
-    ring = labels[distances.argsort(axis=1)[:, first : min(n_others, 2 * first + 1)]]
-    classes, counts = np.unique(labels, return_counts=True)
-    shares = counts / len(labels)
-    winner = (((ring[..., None] == classes).mean(axis=1) - shares) / np.sqrt(shares)).argmax(axis=1)
-    return (classes[winner] == labels) - shares[winner]
+    codes = pd.factorize(labels)[0]
+    shares = np.bincount(codes) / len(codes)
+    ring = codes[distances.argsort(axis=1)[:, first : min(n_others, 2 * first + 1)]]
+    votes = np.apply_along_axis(np.bincount, 1, ring, minlength=len(shares)) / ring.shape[1]
+    winner = ((votes - shares) / np.sqrt(shares)).argmax(axis=1)
+    return (winner == codes) - shares[winner]
 
 
 def testing_fold(folds: Sequence[Fold], n_rows: int) -> IntArray:
@@ -408,5 +409,6 @@ def hidden_leak(samples: Samples, folds: Sequence[Fold]) -> Finding | None:
         runs = by_runs(X, sides, subject)
     if runs is not None and is_scattered(runs, fold):
         return leak("runs")
-    shares = None if samples.trials_known else by_likeness(X, y, subject, fold)
+    kinds = sides if 2 * y.max() >= len(y) else y  # A rating of its own for each row is shared with no neighbour.
+    shares = None if samples.trials_known else by_likeness(X, kinds, subject, fold)
     return shares and leak("likeness", Remedy("own_trials"), near=shares[0], far=shares[1])
