@@ -1,7 +1,6 @@
 """The heart and the skin: read, measured, fused."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import edfio
 import mne
@@ -187,7 +186,7 @@ def test_another_neurokit_does_not_get_the_cached_values(tmp_path, monkeypatch):
         return cache.cache_size(tmp_path)[0]
 
     assert (first := n_entries()) == n_entries() > 0
-    monkeypatch.setattr(cache, "distributions", lambda name: [SimpleNamespace(version="9")])
+    monkeypatch.setattr(cache, "version_of", lambda package: "9")
     assert n_entries() == 2 * first
 
 

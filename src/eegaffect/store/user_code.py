@@ -141,7 +141,7 @@ def _follow(code: Code, dotted: str, importer: str = "") -> None:
         return
     if file_of(package) and not source_of(package):
         if package not in sys.stdlib_module_names:
-            code.libraries[package] = _version_of(package)
+            code.libraries[package] = version_of(package)
         return
     for name in _with_parents(dotted):
         source = source_of(name)
@@ -183,7 +183,7 @@ def _imported_by(node: ast.AST, package: str) -> list[str]:
 
 
 @cache
-def _version_of(package: str) -> str:
+def version_of(package: str) -> str:
     return " ".join(sorted({metadata.version(name) for name in _distributions().get(package, ())}))
 
 

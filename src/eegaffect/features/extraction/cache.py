@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
-from importlib.metadata import distributions, version
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from eegaffect.features.extraction.outputs import declared
 from eegaffect.preprocess import Preprocess
 from eegaffect.settings.config import PACKAGE
 from eegaffect.store.specs import describe, digest, is_complete
-from eegaffect.store.user_code import code_of, fingerprint
+from eegaffect.store.user_code import code_of, fingerprint, version_of
 from eegaffect.trial import Source
 
 FORMAT = 2
@@ -112,7 +112,7 @@ def code_version(package: Path = PACKAGE) -> str:
 
 def settings_key(preprocess: Preprocess, body: Iterable[Feature] = ()) -> str:
     """The features of the `body` count too, since they decide which epochs are kept."""
-    of_body = [(digest(each), [found.version for found in distributions(name="neurokit2")]) for each in body]
+    of_body = [(digest(each), version_of("neurokit2")) for each in body]
     return digest(code_version(), _as_floats(describe(preprocess)), of_body)
 
 
