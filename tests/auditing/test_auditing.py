@@ -115,6 +115,11 @@ def test_honest_splits_of_a_planted_effect_raise_nothing_serious():
     for named in ({"cv": GroupKFold(5)}, {"cv": by_trial, "trials": trials}, {"cv": by_trial}):
         found = audit(NEAREST, X, y, subjects=subjects, **named)
         assert (serious(found), found.survives) == ([], "unchecked"), named
+    # Independent rows, listed class by class, in clusters that no line separates.
+    X, y = make_classification(600, 12, n_informative=4, random_state=0, flip_y=0)
+    X, y = X[np.argsort(y, kind="stable")], np.sort(y)
+    for subjects in (None, np.arange(600) % 10):
+        assert serious(audit(NEAREST, X, y, subjects=subjects, cv=SHUFFLED)) == []
 
 
 @pytest.mark.parametrize("kind", [{"n_informative": 10}, {"n_informative": 5, "n_classes": 3}], ids=str)

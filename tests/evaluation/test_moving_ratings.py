@@ -251,7 +251,7 @@ def test_slow_noise_is_not_predicted_where_a_table_hides_that_it_moves(bent, is_
     assert (found.assessment.split.gap is not None) == is_timed
 
 
-def test_trials_that_are_listed_by_their_rating_and_not_in_time_stay_apart(tmp_path):
+def test_runs_of_a_rating_are_no_blocks_where_the_features_do_not_drift(tmp_path):
     drifting(path := tmp_path / "table.csv", 0, trials=False)
     rows = pd.read_csv(path)
     noise = np.random.default_rng(0).normal(size=(720, 8))
