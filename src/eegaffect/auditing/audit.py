@@ -169,7 +169,8 @@ def audit(
 
     Notes
     -----
-    **With no trials given**, pieces of one recording are found by three signs.
+    **With no trials given**, pieces of one recording are found by three signs. For a rating that moves, high and low
+    stand for the classes in the last two.
 
     1. The last samples of one piece run on into the first of another of its class. This needs signals with at least 4
        channels.
